@@ -1,0 +1,1 @@
+"""Speed ratios and statistical experiments; see docs/benchmarks.md."""

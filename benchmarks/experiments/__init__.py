@@ -1,0 +1,1 @@
+"""Seeded simulations: the experiments of the papers, and measured level and power."""

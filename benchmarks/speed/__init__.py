@@ -1,0 +1,1 @@
+"""Speed and memory, as ratios beside a peer measured in the same run."""

@@ -1,0 +1,1 @@
+"""The bridge to sktime and scikit-learn, and the input rules that every family shares."""
