@@ -1,0 +1,56 @@
+"""What an sktime estimator needs in order to be a scikit-learn estimator too."""
+
+from typing import Any, Self
+
+from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags
+
+from skchange_graph.base.exceptions import NotFittedError
+
+FORMAT_VERSION = 1
+
+# scikit-learn attaches these from outside, and sktime's reset would delete them.
+_SKLEARN_ATTRIBUTES = ("_parent_callback_ctx", "_sklearn_output_config")
+
+
+class SklearnBridge:
+    """Mixin to list before the sktime base class."""
+
+    is_fitted: bool
+
+    __hash__ = object.__hash__
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self.is_fitted
+
+    def __sklearn_tags__(self) -> Tags:
+        transforms = hasattr(self, "transform")
+        return Tags(
+            estimator_type=None,
+            target_tags=TargetTags(required=False),
+            transformer_tags=TransformerTags(preserves_dtype=[]) if transforms else None,
+            input_tags=InputTags(allow_nan=True),
+        )
+
+    def check_is_fitted(self, method_name: str | None = None) -> None:
+        """Raise an error that both libraries recognise unless ``fit`` has been called."""
+        if not self.is_fitted:
+            raise NotFittedError(f"This {type(self).__name__} has not been fitted; call fit first.")
+
+    def reset(self) -> Self:
+        """Forget what was fitted, and keep the parameters and the output configuration."""
+        kept = {name: value for name, value in vars(self).items() if name in _SKLEARN_ATTRIBUTES}
+        super().reset()  # type: ignore[misc]
+        vars(self).update(kept)
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (version := state.pop("_format_version")) > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {version}, and this release "
+                f"reads formats up to {FORMAT_VERSION}. Upgrade skchange-graph."
+            )
+        vars(self).update(state)

@@ -1,0 +1,139 @@
+"""The one reader of a series, for functions and estimators alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skchange_graph.base.clock import Clock, make_clock
+from skchange_graph.base.stamps import as_stamps, check_order, split_off_dates
+from skchange_graph.base.typing import FloatArray
+from skchange_graph.base.values import as_floats
+
+__all__ = ["Observations", "as_floats", "as_observations"]
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """A validated series.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n_rows, n_columns)
+        A copy of the data, with NaN where an observation is missing.
+    times : ndarray of shape (n_rows,)
+        Time since the first row, in ``time_unit``. It never decreases, and may repeat.
+    index : pandas.Index
+        The caller's index.
+    stamps : pandas.Index
+        The time labels: ``t``, a date column, or the index.
+    columns : pandas.Index
+        The names of the measured columns.
+    clock : Clock
+        Converts between stamps and times.
+    """
+
+    values: FloatArray
+    times: FloatArray
+    index: pd.Index
+    stamps: pd.Index
+    columns: pd.Index
+    clock: Clock
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def series(self) -> FloatArray:
+        """The first column."""
+        return np.ascontiguousarray(self.values[:, 0])
+
+    @property
+    def time_unit(self) -> str:
+        """What one unit of ``times`` is."""
+        return self.clock.unit
+
+
+def as_observations(
+    X: Any,
+    t: Any = None,
+    *,
+    name: str = "X",
+    time_unit: str | None = None,
+    univariate: bool = False,
+    min_rows: int = 1,
+) -> Observations:
+    """Read values and times from anything that holds one series."""
+    X = _from_foreign_table(X)
+    dates = None
+    if isinstance(X, pd.DataFrame):
+        X, dates = split_off_dates(X, name)
+    values = _as_matrix(as_floats(X, name=name), name, univariate)
+    empty_rows = np.isnan(values).all(axis=1)
+    n_observed = len(values) - int(empty_rows.sum())
+    if n_observed < min_rows:
+        raise ValueError(
+            f"{name} has {n_observed} sample(s) that are not missing, and at least {min_rows} "
+            "are needed. Pass a longer series."
+        )
+    index = X.index if isinstance(X, pd.Series | pd.DataFrame) else pd.RangeIndex(len(values))
+    if t is not None:
+        stamps = _read_stamps(t, "t", empty_rows)
+    elif dates is not None:
+        stamps = _read_stamps(dates, f"Column {dates.name!r} of {name}", empty_rows)
+    elif isinstance(index, pd.MultiIndex):
+        raise ValueError(
+            f"{name} has a MultiIndex, so it holds several series. Select one with "
+            f"{name}.loc[key], or give the panel to an estimator."
+        )
+    else:
+        stamps = _read_stamps(index, f"The index of {name}", empty_rows)
+    if stamps is None and t is not None:
+        raise ValueError(f"t must hold numbers or dates; got {next(iter(t))!r}.")
+    measured = pd.RangeIndex(len(values)) if stamps is None or stamps.empty else stamps
+    clock = make_clock(measured, time_unit if len(values) else None)
+    labels = index if stamps is None else stamps
+    return Observations(values, clock.times(measured), index, labels, _columns(X, values), clock)
+
+
+def _from_foreign_table(X: Any) -> Any:
+    if isinstance(X, dict):
+        return pd.DataFrame(X)
+    library = type(X).__module__.partition(".")[0]
+    if library == "polars" and hasattr(X, "columns"):  # to_pandas would need pyarrow
+        return pd.DataFrame({label: X[label].to_numpy() for label in X.columns})
+    if library == "xarray" and getattr(X, "ndim", 0) in (1, 2):
+        return X.to_pandas()
+    return X
+
+
+def _as_matrix(values: FloatArray, name: str, univariate: bool) -> FloatArray:
+    if values.ndim not in (1, 2):
+        raise ValueError(
+            f"{name} must have shape (n_rows,) or (n_rows, n_columns); got {values.shape}."
+        )
+    if values.ndim == 1:
+        return values[:, None].copy()
+    if values.shape[1] == 0:
+        raise ValueError(
+            f"{name} has 0 feature(s) (shape={values.shape}) while a minimum of 1 is required."
+        )
+    if univariate and values.shape[1] > 1:
+        raise ValueError(f"{name} must be one series; got {values.shape[1]} columns. Select one.")
+    return values
+
+
+def _read_stamps(labels: Any, name: str, empty_rows: np.ndarray) -> pd.Index | None:
+    stamps = as_stamps(labels, name)
+    if len(labels) != len(empty_rows):
+        raise ValueError(f"{name} has {len(labels)} times for {len(empty_rows)} rows; give one each.")
+    return None if stamps is None else check_order(stamps, empty_rows, name)
+
+
+def _columns(X: Any, values: FloatArray) -> pd.Index:
+    if isinstance(X, pd.DataFrame):
+        return X.columns
+    if isinstance(X, pd.Series) and X.name is not None:
+        return pd.Index([X.name])
+    return pd.RangeIndex(values.shape[1])

@@ -1,0 +1,105 @@
+"""Finding the time stamps of a table: in its index, in a date column, or given apart."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skchange_graph.base.clock import is_temporal
+from skchange_graph.base.typing import BoolArray
+
+_DATE_TEXT = re.compile(
+    r"\s*(\d{4}-\d\d(?!\d)|\d{1,4}([/.-])\d{1,2}\2\d{1,4}|\d{1,2}[ -][A-Za-z]{3,9}[ -]\d{2,4}"
+    r"|[A-Za-z]{3,9}[ -](\d{1,2},? )?\d{4}$|\d{1,2}/\d{4}$)"
+)
+_BOOKKEEPING_NAME = re.compile(r"year|date|time|timestamp|index|id|.*[_ ]id|unnamed: \d+", re.I)
+
+
+def split_off_dates(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, pd.Series | None]:
+    """Separate a frame's measurements from its date column, if it has one."""
+    if frame.shape[1] < 2:
+        return frame, None
+    is_date = np.zeros(frame.shape[1], dtype=bool)
+    for i, (label, dtype) in enumerate(frame.dtypes.items()):
+        is_date[i] = dtype.kind not in "biuf" and _holds_dates(frame.iloc[:, i])
+        if not is_date[i] and isinstance(label, str) and _BOOKKEEPING_NAME.fullmatch(label.strip()):
+            raise ValueError(
+                f"Column {label!r} of {name} looks like a time or an identifier, not a "
+                f"measurement. Use {name}.set_index({label!r}) if it is the time, drop it if it "
+                "is an identifier (or make it the outer index level of a panel), or rename it."
+            )
+    if is_date.sum() > 1:
+        raise ValueError(
+            f"{name} has several date columns, {frame.columns[is_date].tolist()}; keep one."
+        )
+    if not is_date.any():
+        return frame, None
+    return frame.loc[:, ~is_date], frame.iloc[:, int(is_date.argmax())]
+
+
+def as_stamps(labels: Any, name: str) -> pd.Index | None:
+    """Parse labels as dates or numbers; None if they are names that say nothing of time."""
+    if np.ndim(labels) != 1:
+        raise ValueError(f"{name} must be one-dimensional; got shape {np.shape(labels)}.")
+    stamps = pd.Index(labels)
+    if isinstance(stamps, pd.CategoricalIndex):
+        stamps = pd.Index(np.asarray(stamps), name=stamps.name)
+    if is_temporal(stamps) or stamps.dtype.kind in "iuf":
+        return stamps
+    if _holds_dates(stamps):
+        return _parse_dates(stamps, name)
+    try:
+        return pd.Index(pd.to_numeric(stamps))
+    except (TypeError, ValueError):
+        return None
+
+
+def check_order(stamps: pd.Index, empty_rows: BoolArray, name: str) -> pd.Index:
+    """Require stamps that never go back; an empty row without one takes its neighbour's."""
+    if stamps.hasnans:
+        unstamped = np.flatnonzero(stamps.isna() & ~empty_rows)
+        if unstamped.size or stamps.isna().all():
+            raise ValueError(
+                f"{name} has no time for row {unstamped[0] if unstamped.size else 0}; "
+                "supply it or drop the row."
+            )
+        stamps = pd.Index(stamps.to_series().ffill().bfill(), name=stamps.name)
+    if stamps.dtype.kind == "f" and np.isinf(stamps).any():
+        raise ValueError(f"{name} holds infinity; give every row a finite time.")
+    if not stamps.is_monotonic_increasing:
+        row = int(np.argmax(stamps[1:] < stamps[:-1])) + 1
+        problem = "runs newest first" if stamps.is_monotonic_decreasing else "is not in order"
+        raise ValueError(
+            f"{name} {problem}: row {row} ({stamps[row]}) is earlier than the row before "
+            f"({stamps[row - 1]}). Sort the rows, oldest first, with sort_index() or "
+            "sort_values(...).reset_index(drop=True)."
+        )
+    return stamps
+
+
+def _holds_dates(labels: pd.Index | pd.Series) -> bool:
+    if is_temporal(labels):
+        return True
+    first = next(iter(labels.dropna()), None)
+    if isinstance(first, str):
+        return _DATE_TEXT.match(first) is not None
+    return isinstance(first, datetime.date)
+
+
+def _parse_dates(labels: pd.Index, name: str) -> pd.Index:
+    tidy = labels.map(lambda label: label.strip() if isinstance(label, str) else label)
+    sample = str(next(iter(tidy.dropna())))
+    # Offsets change with daylight saving, so such stamps are read as instants.
+    has_offset = re.search(r"\d:\d\d.*([+-]\d\d:?\d\d|Z)$", sample) is not None
+    try:
+        if not re.match(r"\d{4}", sample):
+            raise ValueError(f"the order of day and month in {sample!r} cannot be assumed")
+        return pd.to_datetime(tidy, format="ISO8601", utc=has_offset)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} holds dates that are not written year-month-day "
+            f"({str(error).split('. You might')[0]}). Convert them first, for example with "
+            "pd.to_datetime(dates, format='%d/%m/%Y')."
+        ) from None

@@ -1,0 +1,185 @@
+"""The simulation of each paper, returned with its truth."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from skchange_graph.base.parameters import as_generator, check_choice, check_integer, check_number
+from skchange_graph.base.results import Result
+from skchange_graph.base.typing import FloatArray, IntArray, Seed
+
+_WEIBULL_SHAPE = 1.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Result):
+    """Simulated data and the truth behind them.
+
+    Attributes
+    ----------
+    data : ndarray of shape (n,) or (n, n_columns)
+    signal : ndarray, shaped like ``data``
+        The mean of each observation.
+    change_points : ndarray of int
+        The first position of each new regime.
+    states : ndarray of shape (n,)
+        The hidden state of each row: the mode of a switched trend, else the regime's number.
+    """
+
+    data: FloatArray
+    signal: FloatArray
+    change_points: IntArray
+    states: IntArray
+
+
+def _with_regimes(data: FloatArray, signal: FloatArray, changes: list[int]) -> Simulation:
+    points = np.array([point for point in changes if 0 < point < len(data)], dtype=np.int64)
+    return Simulation(data, signal, points, np.searchsorted(points, np.arange(len(data)), "right"))
+
+
+def make_switched_trend(
+    n: int = 10,
+    *,
+    slope: float = 0.08,
+    offset: float = -1.0,
+    noise: float = 0.1,
+    start: int = 0,
+    random_state: Seed = 0,
+) -> Simulation:
+    """A trend seen through a random switch between two modes (Huang, Guerriero and Wang).
+
+    Parameters
+    ----------
+    n : int, default=10
+    slope : float, default=0.08
+        The rise per row, from position ``start`` on.
+    offset : float, default=-1.0
+        What mode 1 adds. Each row is in either mode with probability 1/2.
+    noise : float, default=0.1
+        The standard deviation of the Gaussian noise.
+    start : int, default=0
+    random_state : int, Generator or None, default=0
+    """
+    check_integer("start", start, minimum=0, maximum=check_integer("n", n, minimum=1))
+    rng = as_generator(random_state)
+    states = rng.integers(2, size=n)
+    signal = check_number("slope", slope) * np.maximum(np.arange(1.0, n + 1) - start, 0)
+    signal += check_number("offset", offset) * states
+    data = signal + rng.normal(scale=check_number("noise", noise, minimum=0), size=n)
+    changes = [start] if slope and 0 < start < n else []
+    return Simulation(data, signal, np.array(changes, dtype=np.int64), states)
+
+
+def make_state_space_shift(
+    n: int = 150,
+    *,
+    change_point: int = 100,
+    state_shift: float = 2.0,
+    observation_shift: float = 2.0,
+    cross_transition: float = 0.0,
+    random_state: Seed = 0,
+) -> Simulation:
+    """A mean shift in a stationary two-dimensional system (Kuhn, Mandjes and Taimre).
+
+    The system has A = B = I / 2 and Q = R = I.
+
+    Parameters
+    ----------
+    n : int, default=150
+    change_point : int, default=100
+        The first row that carries ``observation_shift``; ``state_shift`` shows a row later.
+    state_shift, observation_shift : float, default=2.0
+        Both entries of the paper's M and N.
+    cross_transition : float, default=0.0
+        The off-diagonal entries of A, between -0.5 and 0.5.
+    random_state : int, Generator or None, default=0
+    """
+    check_integer("change_point", change_point, minimum=0, maximum=check_integer("n", n, minimum=1))
+    if abs(check_number("cross_transition", cross_transition)) >= 0.5:
+        raise ValueError(f"cross_transition must be between -0.5 and 0.5; got {cross_transition}.")
+    check_number("state_shift", state_shift)
+    check_number("observation_shift", observation_shift)
+    rng = as_generator(random_state)
+    transition = np.array([[0.5, cross_transition], [cross_transition, 0.5]])
+    stationary_cov = np.linalg.inv(np.eye(2) - transition @ transition)
+    deviation, mean = rng.multivariate_normal(np.zeros(2), stationary_cov), np.zeros(2)
+    signal, data = np.empty((n, 2)), rng.normal(size=(n, 2))
+    for row, state_noise in enumerate(rng.normal(size=(n, 2))):
+        shifted = row >= change_point
+        signal[row] = 0.5 * mean + shifted * observation_shift
+        data[row] += signal[row] + 0.5 * deviation
+        mean = transition @ mean + shifted * state_shift
+        deviation = transition @ deviation + state_noise
+    return _with_regimes(data, signal, [change_point] if state_shift or observation_shift else [])
+
+
+def make_distribution_change(
+    n: int = 200,
+    *,
+    n_columns: int = 5,
+    change_point: int = 100,
+    size: float = 1.0,
+    shape: str = "jump",
+    scenario: str = "mean",
+    random_state: Seed = 0,
+) -> Simulation:
+    """A jump or drift in a multivariate distribution (Ruth and Koyak, Table 5).
+
+    Parameters
+    ----------
+    n : int, default=200
+    n_columns : int, default=5
+    change_point : int, default=100
+    size : float, default=1.0
+        The paper's delta: the final norm of the mean, or the relative growth of a parameter.
+    shape : {"jump", "drift"}, default="jump"
+        A drift grows linearly from ``change_point`` and reaches ``size`` at the last row.
+    scenario : {"mean", "covariance", "mixture", "weibull"}, default="mean"
+        The mean of a Gaussian; the variance of its first column; the mean of a Gaussian with a
+        tenth of its rows four times as wide; or the scale of the first of several Weibull columns.
+    random_state : int, Generator or None, default=0
+    """
+    check_integer("change_point", change_point, minimum=0, maximum=check_integer("n", n, minimum=1))
+    check_choice("scenario", scenario, ("mean", "covariance", "mixture", "weibull"))
+    progress = np.clip(np.arange(1.0, n + 1) - change_point, 0, None) / max(n - change_point, 1)
+    if check_choice("shape", shape, ("jump", "drift")) == "jump":
+        progress = np.ceil(progress)
+    change = check_number("size", size, minimum=0) * progress
+    rng = as_generator(random_state)
+    signal = np.zeros((n, check_integer("n_columns", n_columns, minimum=1)))
+    scale = np.ones_like(signal)
+    if scenario == "weibull":
+        scale[:, 0] += change
+        signal = scale * math.gamma(1 + 1 / _WEIBULL_SHAPE)
+        data = scale * rng.weibull(_WEIBULL_SHAPE, size=scale.shape)
+    else:
+        if scenario == "covariance":
+            scale[:, 0] = np.sqrt(1 + change)
+        else:
+            signal += change[:, None] / math.sqrt(n_columns)
+        if scenario == "mixture":
+            scale[rng.random(n) < 0.1] = 4.0
+        data = signal + scale * rng.normal(size=scale.shape)
+    return _with_regimes(data, signal, [change_point] if size else [])
+
+
+def make_wear(n: int = 100, *, noise: float = 1.0, random_state: Seed = 0) -> Simulation:
+    """Monotone wear with two jumps and two inflections, after Gorinevsky's example.
+
+    With s = 100 t / n for t = 0 to n - 1, the signal jumps by 2 at s = 20 and by 3 at s = 55, and
+    its slope grows by 0.05 at s = 35 and by 0.15 at s = 75.
+
+    Parameters
+    ----------
+    n : int, default=100
+    noise : float, default=1.0
+        The noise is uniform between ``-noise`` and ``noise``.
+    random_state : int, Generator or None, default=0
+    """
+    s = 100 * np.arange(check_integer("n", n, minimum=1)) / n
+    signal = 2.0 * (s >= 20) + 3.0 * (s >= 55)
+    signal += 0.05 * np.maximum(s - 35, 0) + 0.15 * np.maximum(s - 75, 0)
+    check_number("noise", noise, minimum=0)
+    data = signal + as_generator(random_state).uniform(-noise, noise, size=n)
+    return _with_regimes(data, signal, np.unique(np.searchsorted(s, [20, 35, 55, 75])).tolist())

@@ -1,0 +1,32 @@
+"""The check suites of sktime and scikit-learn, as every estimator must pass them."""
+
+import warnings
+
+from sklearn.utils.estimator_checks import check_estimator as sklearn_check_estimator
+from sktime.utils.estimator_checks import check_estimator as sktime_check_estimator
+
+WAIVED = {
+    "check_methods_sample_order_invariance": "The order of the rows is the information.",
+    "check_methods_subset_invariance": "A row's result depends on the rows around it.",
+    "check_fit1d": "A 1-D array is a series, so it is accepted.",
+    "check_fit2d_predict1d": "A 1-D array is a series, so the advice to reshape would be wrong.",
+}
+
+
+def run_sktime_checks(cls):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        results = sktime_check_estimator(cls, raise_exceptions=False, verbose=False)
+    assert len(results) > 50
+    failed = {name: outcome for name, outcome in results.items() if outcome != "PASSED"}
+    assert not failed, failed
+
+
+def run_sklearn_checks(estimator, also_waived=None):
+    waived = WAIVED | (also_waived or {})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        results = sklearn_check_estimator(estimator, expected_failed_checks=waived, on_fail=None)
+    assert len(results) > 30
+    failed = {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}
+    assert not failed, failed
