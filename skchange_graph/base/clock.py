@@ -68,7 +68,8 @@ class Clock:
         elif self.basis == "weekday":
             moment = origin + pd.offsets.BDay(whole) + pd.Timedelta(days=count - whole)
         elif self.basis == "wall":
-            moment = origin + pd.DateOffset(seconds=whole)
+            moment = origin + pd.DateOffset(days=int(count // _DAY))
+            moment += pd.Timedelta(seconds=count % _DAY)
         else:
             moment = origin + pd.Timedelta(seconds=count)
         return pd.Period(moment, self.origin.freq) if isinstance(self.origin, pd.Period) else moment
@@ -102,7 +103,7 @@ def make_clock(stamps: pd.Index, time_unit: str | None) -> Clock:
     if steps.size and steps[0] > 0 and np.ptp(steps) <= 1e-6 * min(steps[0], 1.0):
         step = float(steps[0])
         return Clock(origin, basis, step, _name(step, _MONTHS if basis == "month" else _SECONDS))
-    if basis == "wall" and steps.size and (dates.dayofweek < 5).all():
+    if basis == "wall" and steps.size and (dates.day_of_week < 5).all():
         weekdays = Clock(origin, "weekday", 1.0, "business day")
         if (np.diff(weekdays.times(stamps)) == 1).all():
             return weekdays

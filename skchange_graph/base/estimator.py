@@ -13,6 +13,8 @@ from skchange_graph.base.input import Observations, as_observations
 from skchange_graph.base.panel import Panel, as_panel, run_each
 from skchange_graph.base.parameters import check_flag, check_n_jobs
 
+_COLUMN_ATTRIBUTES = ("n_features_in_", "feature_names_in_")
+
 
 class SeriesEstimator(SklearnBridge):
     """Fits one series or a panel, and changes nothing unless the fit succeeds."""
@@ -136,6 +138,3 @@ class SeriesEstimator(SklearnBridge):
         if names is None:
             return [f"x{i}" for i in range(self.n_features_in_)]
         return [str(name) for name in names]
-
-
-_COLUMN_ATTRIBUTES = ("n_features_in_", "feature_names_in_")

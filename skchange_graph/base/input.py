@@ -79,26 +79,30 @@ def as_observations(
         )
     index = X.index if isinstance(X, pd.Series | pd.DataFrame) else pd.RangeIndex(len(values))
     if t is not None:
-        stamps = _read_stamps(t, "t", empty_rows)
+        source, source_name = t, "t"
     elif dates is not None:
-        stamps = _read_stamps(dates, f"Column {dates.name!r} of {name}", empty_rows)
+        source, source_name = dates, f"Column {dates.name!r} of {name}"
     elif isinstance(index, pd.MultiIndex):
         raise ValueError(
             f"{name} has a MultiIndex, so it holds several series. Select one with "
             f"{name}.loc[key], or give the panel to an estimator."
         )
     else:
-        stamps = _read_stamps(index, f"The index of {name}", empty_rows)
+        source, source_name = index, f"The index of {name}"
+    stamps = as_stamps(source, source_name)
     if stamps is None and t is not None:
         raise ValueError(f"t must hold numbers or dates; got {next(iter(t))!r}.")
-    measured = pd.RangeIndex(len(values)) if stamps is None or stamps.empty else stamps
-    clock = make_clock(measured, time_unit if len(values) else None)
-    labels = index if stamps is None else stamps
-    return Observations(values, clock.times(measured), index, labels, _columns(X, values), clock)
+    if stamps is None or not len(values):
+        stamps, clock, times = index, make_clock(pd.RangeIndex(0), None), np.arange(len(values))
+    else:
+        filled = check_order(stamps, empty_rows, source_name)
+        clock = make_clock(stamps.dropna() if stamps.hasnans else stamps, time_unit)
+        stamps, times = filled, clock.times(filled)
+    return Observations(values, np.asarray(times, float), index, stamps, _columns(X, values), clock)
 
 
 def _from_foreign_table(X: Any) -> Any:
-    if isinstance(X, dict):
+    if type(X) is dict:
         return pd.DataFrame(X)
     library = type(X).__module__.partition(".")[0]
     if library == "polars" and hasattr(X, "columns"):  # to_pandas would need pyarrow
@@ -122,13 +126,6 @@ def _as_matrix(values: FloatArray, name: str, univariate: bool) -> FloatArray:
     if univariate and values.shape[1] > 1:
         raise ValueError(f"{name} must be one series; got {values.shape[1]} columns. Select one.")
     return values
-
-
-def _read_stamps(labels: Any, name: str, empty_rows: np.ndarray) -> pd.Index | None:
-    stamps = as_stamps(labels, name)
-    if len(labels) != len(empty_rows):
-        raise ValueError(f"{name} has {len(labels)} times for {len(empty_rows)} rows; give one each.")
-    return None if stamps is None else check_order(stamps, empty_rows, name)
 
 
 def _columns(X: Any, values: FloatArray) -> pd.Index:

@@ -74,7 +74,9 @@ def check_number(
 def check_n_jobs(n_jobs: Any) -> int | None:
     """Require a worker count as joblib reads it."""
     if n_jobs is not None and (not _is_number(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None, a number of workers, or -1 for all; got {n_jobs!r}.")
+        raise ValueError(
+            f"n_jobs must be None, a number of workers, or -1 for all; got {n_jobs!r}."
+        )
     return n_jobs
 
 

@@ -21,7 +21,9 @@ class Result:
 def _brief(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
-    if np.shape(value) if hasattr(value, "shape") else False:
+    if isinstance(value, np.generic):
+        return repr(value.item())
+    if hasattr(value, "shape"):
         if np.size(value) > 6:
             return f"<{type(value).__name__} of shape {value.shape}>"
         return np.array2string(np.asarray(value), precision=6, separator=", ").replace("\n", "")

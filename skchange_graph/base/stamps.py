@@ -58,6 +58,10 @@ def as_stamps(labels: Any, name: str) -> pd.Index | None:
 
 def check_order(stamps: pd.Index, empty_rows: BoolArray, name: str) -> pd.Index:
     """Require stamps that never go back; an empty row without one takes its neighbour's."""
+    if len(stamps) != len(empty_rows):
+        raise ValueError(
+            f"{name} has {len(stamps)} times for {len(empty_rows)} rows; give one each."
+        )
     if stamps.hasnans:
         unstamped = np.flatnonzero(stamps.isna() & ~empty_rows)
         if unstamped.size or stamps.isna().all():

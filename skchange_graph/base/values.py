@@ -68,8 +68,8 @@ def _as_float(item: Any, name: str, position: int) -> float:
     except ValueError:
         raise ValueError(
             f"{name} holds {item!r} at position {position}, which is no number. Drop a column "
-            "of names or identifiers; for decimal commas, thousands marks or missing-value "
-            "codes, give read_csv its decimal=, thousands= or na_values=."
+            "of names or identifiers; for semicolons, decimal commas, thousands marks or "
+            "missing-value codes, give read_csv its sep=, decimal=, thousands= or na_values=."
         ) from None
     except TypeError as error:
         raise TypeError(

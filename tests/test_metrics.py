@@ -1,0 +1,58 @@
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
+
+from skchange_graph.metrics import covering, detection_delay, f1_score
+
+N = 40
+points = st.sets(st.integers(1, N - 1), max_size=8).map(sorted)
+
+
+@given(points, points)
+def test_covering_equals_its_definition_on_sets(true, predicted):
+    own, found = ([set(range(*ends)) for ends in pairwise([0, *p, N])] for p in (true, predicted))
+    expected = sum(len(a) * max(len(a & b) / len(a | b) for b in found) for a in own) / N
+    assert covering(true, predicted, N) == pytest.approx(expected)
+
+
+@given(points, points, st.integers(0, 6))
+def test_f1_uses_a_largest_one_to_one_pairing(true, predicted, margin):
+    near = np.abs(np.subtract.outer([0, *true], [0, *predicted])) <= margin
+    hits = near[linear_sum_assignment(near, maximize=True)].sum()
+    assert f1_score(true, predicted, margin) == pytest.approx(2 * hits / sum(near.shape))
+
+
+@given(points, points)
+def test_only_the_truth_gets_the_best_score(true, predicted):
+    best = true == predicted
+    assert (covering(true, predicted, N) == pytest.approx(1)) == best
+    assert (f1_score(true, predicted, margin=0) == 1) == best
+    assert (detection_delay(true, predicted, N) == 0) == best
+
+
+def test_several_opinions():
+    opinions = {"a": [50], "b": [], "c": [20, 50]}
+    assert covering(opinions, [50], 100) == pytest.approx((1 + 0.5 + 0.76) / 3)
+    recall = (1 + 1 + 2 / 3) / 3
+    assert f1_score(opinions, [50]) == pytest.approx(2 * recall / (1 + recall))
+
+
+def test_delay_charges_misses_and_false_alarms():
+    assert detection_delay([30, 60], [34], 90) == (4 + 30) / 2
+    assert detection_delay([50], [10, 53], 100) == 3 + 50
+    assert detection_delay([50], range(100), 100) > detection_delay([50], [], 100)
+
+
+def test_the_frame_of_predict_is_accepted():
+    assert f1_score([50], pd.DataFrame({"ilocs": [45]})) == 1
+
+
+@pytest.mark.parametrize("predicted", [[1899], [-1], [2.5], [np.nan]])
+def test_labels_are_not_taken_for_positions(predicted):
+    with pytest.raises(ValueError, match="row positions"):
+        covering([28], predicted, 100)
