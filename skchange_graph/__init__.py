@@ -1,18 +1,50 @@
 """Trend tests, change detection and wear estimation for sktime and scikit-learn."""
 
-from contextlib import suppress
-from importlib import import_module
-from typing import Any
+from skchange_graph import datasets, metrics, model_selection
+from skchange_graph.base.exceptions import ApproximationWarning, SkippedSeriesWarning, TooLargeError
+from skchange_graph.base.pipeline import DetectorPipeline
+from skchange_graph.kalman.detector import KalmanLLRDetector
+from skchange_graph.kalman.innovations import KalmanInnovations
+from skchange_graph.kalman.model import StateSpaceModel
+from skchange_graph.kendall.detectors import GMKTrendDetector, MannKendallTrendDetector
+from skchange_graph.kendall.generalized import generalized_mann_kendall
+from skchange_graph.kendall.mann_kendall import mann_kendall
+from skchange_graph.kendall.sen import sens_slope
+from skchange_graph.matching.detector import MNBMChangeDetector
+from skchange_graph.matching.ensemble import matching_ensemble, min_weight_matching
+from skchange_graph.matching.espm import espm_test
+from skchange_graph.matching.single import cross_match_test, sam_test, spm_test
+from skchange_graph.trend.detector import MonotoneJumpDetector
+from skchange_graph.trend.filters import GaussianTrendFilter, MonotoneTrendFilter
+from skchange_graph.trend.monotone import monotone_trend
 
 __version__ = "0.1.0"
 
-_FAMILIES = ("base.exceptions", "kendall", "kendall.switched", "kalman", "matching", "trend", "trend.changes")
-
-
-def __getattr__(name: str) -> Any:
-    if name in ("base", "kendall", "kalman", "matching", "trend", "datasets", "metrics", "model_selection"):
-        return import_module(f"{__name__}.{name}")
-    for family in () if name.startswith("_") else _FAMILIES:
-        with suppress(ImportError, AttributeError, SyntaxError):
-            return getattr(import_module(f"{__name__}.{family}"), name)
-    raise AttributeError(name)
+__all__ = [
+    "ApproximationWarning",
+    "DetectorPipeline",
+    "GMKTrendDetector",
+    "GaussianTrendFilter",
+    "KalmanInnovations",
+    "KalmanLLRDetector",
+    "MNBMChangeDetector",
+    "MannKendallTrendDetector",
+    "MonotoneJumpDetector",
+    "MonotoneTrendFilter",
+    "SkippedSeriesWarning",
+    "StateSpaceModel",
+    "TooLargeError",
+    "cross_match_test",
+    "datasets",
+    "espm_test",
+    "generalized_mann_kendall",
+    "mann_kendall",
+    "matching_ensemble",
+    "metrics",
+    "min_weight_matching",
+    "model_selection",
+    "monotone_trend",
+    "sam_test",
+    "sens_slope",
+    "spm_test",
+]

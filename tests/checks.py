@@ -5,17 +5,11 @@ import warnings
 from sklearn.utils.estimator_checks import check_estimator as sklearn_check_estimator
 from sktime.utils.estimator_checks import check_estimator as sktime_check_estimator
 
-from skchange_graph.base.transformer import FeatureTransformer
-
 WAIVED = {
     "check_methods_sample_order_invariance": "The order of the rows is the information.",
     "check_methods_subset_invariance": "A row's result depends on the rows around it.",
     "check_fit1d": "A 1-D array is a series, so it is accepted.",
     "check_fit2d_predict1d": "A 1-D array is a series, so the advice to reshape would be wrong.",
-}
-WAIVED_FOR_FEATURES = {
-    "check_transformer_general": "A series becomes one row, so the row count changes.",
-    "check_transformer_data_not_an_array": "A series becomes one row, so the row count changes.",
 }
 
 
@@ -29,10 +23,9 @@ def run_sktime_checks(cls):
 
 
 def run_sklearn_checks(estimator):
-    waived = WAIVED | (WAIVED_FOR_FEATURES if isinstance(estimator, FeatureTransformer) else {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        results = sklearn_check_estimator(estimator, expected_failed_checks=waived, on_fail=None)
+        results = sklearn_check_estimator(estimator, expected_failed_checks=WAIVED, on_fail=None)
     assert len(results) > 30
     failed = {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}
     assert not failed, failed

@@ -23,6 +23,7 @@ class Detector(SeriesEstimator, TransformerMixin, BaseDetector):
         "maintainers": "skchange-graph developers",
         "learning_type": "unsupervised",
         "capability:missing_values": True,
+        "capability:multivariate": True,
     }
     _report_columns: ClassVar[dict[str, str]] = {
         "position": "int64",

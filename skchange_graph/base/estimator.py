@@ -83,7 +83,6 @@ class SeriesEstimator(SklearnBridge):
         return as_observations(
             X,
             time_unit=getattr(self, "time_unit", None),
-            univariate=not self.get_tag("capability:multivariate"),
             min_rows=min_rows,
         )
 

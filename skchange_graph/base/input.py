@@ -8,7 +8,7 @@ import pandas as pd
 
 from skchange_graph.base.clock import Clock, make_clock
 from skchange_graph.base.stamps import as_stamps, check_order, split_off_dates
-from skchange_graph.base.typing import FloatArray
+from skchange_graph.base.typing import FloatArray, IntArray
 from skchange_graph.base.values import as_floats
 
 __all__ = ["Observations", "as_floats", "as_observations"]
@@ -44,10 +44,10 @@ class Observations:
     def __len__(self) -> int:
         return len(self.values)
 
-    @property
-    def series(self) -> FloatArray:
-        """The first column."""
-        return np.ascontiguousarray(self.values[:, 0])
+    def observed(self, column: int = 0) -> tuple[FloatArray, FloatArray, IntArray]:
+        """The values, times and positions of the rows in which a column is not missing."""
+        rows = np.flatnonzero(~np.isnan(self.values[:, column]))
+        return self.values[rows, column], self.times[rows], rows
 
     @property
     def time_unit(self) -> str:
@@ -70,7 +70,7 @@ def as_observations(
     if isinstance(X, pd.DataFrame):
         X, dates = split_off_dates(X, name)
     values = _as_matrix(as_floats(X, name=name), name, univariate)
-    empty_rows = np.isnan(values).all(axis=1)
+    empty_rows = np.asarray(np.isnan(values).all(axis=1))
     n_observed = len(values) - int(empty_rows.sum())
     if n_observed < min_rows:
         raise ValueError(
@@ -93,12 +93,13 @@ def as_observations(
     if stamps is None and t is not None:
         raise ValueError(f"t must hold numbers or dates; got {next(iter(t))!r}.")
     if stamps is None or not len(values):
-        stamps, clock, times = index, make_clock(pd.RangeIndex(0), None), np.arange(len(values))
+        stamps, clock = index, make_clock(pd.RangeIndex(0), None)
+        times: FloatArray = np.arange(len(values), dtype=np.float64)
     else:
         filled = check_order(stamps, empty_rows, source_name)
         clock = make_clock(stamps.dropna() if stamps.hasnans else stamps, time_unit)
         stamps, times = filled, clock.times(filled)
-    return Observations(values, np.asarray(times, float), index, stamps, _columns(X, values), clock)
+    return Observations(values, times, index, stamps, _columns(X, values), clock)
 
 
 def _from_foreign_table(X: Any) -> Any:

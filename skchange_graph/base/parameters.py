@@ -80,6 +80,15 @@ def check_n_jobs(n_jobs: Any) -> int | None:
     return n_jobs
 
 
+def check_resolution(n_resamples: Any, level: float) -> None:
+    """Require enough resamples for a p-value to be able to reach ``level``."""
+    if 1 / (check_integer("n_resamples", n_resamples, minimum=0) + 1) > level:
+        raise ValueError(
+            f"n_resamples={n_resamples} can never give a p-value of {level:g} or less, so nothing "
+            f"could be found. Raise it to at least {math.ceil(1 / level)}, or raise alpha."
+        )
+
+
 def check_size(what: str, size: int, max_size: int, *, estimate: str, remedy: str) -> None:
     """Refuse work past ``max_size`` before anything is allocated."""
     if size > check_integer("max_size", max_size, minimum=1):

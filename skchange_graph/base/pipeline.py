@@ -1,7 +1,7 @@
 """The pipeline that ``transformer * detector`` builds."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -30,14 +30,12 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
     Examples
     --------
     >>> from sklearn.preprocessing import StandardScaler
-    >>> from skchange_graph import TrendChangeDetector
+    >>> from skchange_graph import KalmanLLRDetector
     >>> from skchange_graph.datasets import load_nile
-    >>> pipeline = StandardScaler() * TrendChangeDetector()
+    >>> pipeline = StandardScaler() * KalmanLLRDetector()
     >>> pipeline.fit_predict(load_nile())["ilocs"].tolist()
     [28]
     """
-
-    _tags: ClassVar[dict[str, Any]] = {"capability:multivariate": True}
 
     def __init__(self, steps: list[Any]) -> None:
         super().__init__(steps=steps)
@@ -117,10 +115,10 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
         """Parameter sets for sktime's checks."""
         from sktime.transformations.exponent import ExponentTransformer
 
-        from skchange_graph import MannKendallTrendDetector, TrendChangeDetector
+        from skchange_graph import KalmanLLRDetector, MannKendallTrendDetector
 
         return [
-            {"steps": [ExponentTransformer(power=1), TrendChangeDetector()]},
+            {"steps": [ExponentTransformer(power=1), KalmanLLRDetector()]},
             {"steps": [("root", ExponentTransformer()), ("trend", MannKendallTrendDetector())]},
         ]
 

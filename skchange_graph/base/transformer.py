@@ -13,14 +13,16 @@ from skchange_graph.base.panel import as_panel
 from skchange_graph.base.typing import FloatArray
 
 
-class Transformer(SeriesEstimator, TransformerMixin, BaseTransformer):
-    """Base of all transformers. A subclass supplies ``_apply``."""
+class SeriesTransformer(SeriesEstimator, TransformerMixin, BaseTransformer):
+    """Base of transformers that return a row for each row given. A subclass supplies ``_apply``."""
 
     _tags: ClassVar[dict[str, Any]] = {
         "authors": "skchange-graph developers",
         "maintainers": "skchange-graph developers",
         "fit_is_empty": False,
-        "capability:multivariate": False,
+        "capability:multivariate": True,
+        "transform-returns-same-time-index": True,
+        "skip-inverse-transform": True,
         "capability:missing_values": True,
         "X_inner_mtype": "pd.DataFrame",
     }
@@ -28,9 +30,6 @@ class Transformer(SeriesEstimator, TransformerMixin, BaseTransformer):
     def _apply(self, data: Observations) -> FloatArray:
         """Transform one series."""
         raise NotImplementedError
-
-    def _output_names(self, columns: list[str]) -> list[str]:
-        return columns
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit to ``X`` and transform it."""
@@ -45,51 +44,18 @@ class Transformer(SeriesEstimator, TransformerMixin, BaseTransformer):
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The names of the columns that ``transform`` returns."""
-        return np.array(self._output_names(self._input_names(input_features)), dtype=object)
+        return np.array(self._input_names(input_features), dtype=object)
 
     def _applied(self, X: Any) -> FloatArray:
         return self._apply(self._read(X))
 
-
-class SeriesTransformer(Transformer):
-    """Base of transformers that return one row for each row given."""
-
-    _tags: ClassVar[dict[str, Any]] = {"transform-returns-same-time-index": True}
-
-    def _invert(self, data: Observations) -> FloatArray:
-        """Undo ``_apply``, where the tag ``capability:inverse_transform`` is set."""
-        raise NotImplementedError
-
-    def _learn_series(self, X: Any) -> dict[str, Any]:
-        learned = super()._learn_series(X)
-        if self.get_tag("capability:inverse_transform"):
-            learned["clock_"] = self._parse(X, 0).clock
-        return learned
-
     def transform(self, X: Any, y: Any = None) -> Any:
         """Transform one series or a panel, and return it in the container that it came in."""
-        return self._per_row(X, inverse=False)
-
-    def inverse_transform(self, X: Any, y: Any = None) -> Any:
-        """Undo ``transform``."""
-        if self.get_tag("skip-inverse-transform"):
-            return X
-        if not self.get_tag("capability:inverse_transform"):
-            raise NotImplementedError(f"{self!r} has no inverse.")
-        return self._inverse_transform(X)
-
-    def _inverse_transform(self, X: Any, y: Any = None) -> Any:
-        return self._per_row(X, inverse=True)
-
-    def _inverted(self, X: Any) -> FloatArray:
-        return self._invert(self._read(X, min_rows=0))
-
-    def _per_row(self, X: Any, inverse: bool) -> Any:
         panel = as_panel(X)
         if panel is None:
-            data = self._read(X, min_rows=0 if inverse else None)
-            return self._like(X, data, self._invert(data) if inverse else self._apply(data))
-        results, _ = self._run_panel("_inverted" if inverse else "_applied", panel)
+            data = self._read(X)
+            return self._like(X, data, self._apply(data))
+        results, _ = self._run_panel("_applied", panel)
         values = panel.join_rows(results)
         if isinstance(X, np.ndarray):
             return values.reshape(X.shape[0], X.shape[2], -1).transpose(0, 2, 1)
@@ -101,27 +67,9 @@ class SeriesTransformer(Transformer):
         """Put transformed values in the kind of container that ``X`` is."""
         if isinstance(X, pd.Series | pd.DataFrame):
             return self._labelled(X, values, data.index, data.columns)
-        return values[:, 0] if values.shape[1] == 1 and np.asarray(X).ndim == 1 else values
+        return values[:, 0] if np.asarray(X).ndim == 1 else values
 
     def _labelled(self, X: Any, values: FloatArray, index: pd.Index, columns: pd.Index) -> Any:
-        if isinstance(X, pd.Series) and values.shape[1] == 1:
+        if isinstance(X, pd.Series):
             return pd.Series(values[:, 0], index=index, name=X.name)
-        names = [str(label) for label in columns]
-        renamed = self._output_names(names)
-        return pd.DataFrame(values, index=index, columns=columns if renamed == names else renamed)
-
-
-class FeatureTransformer(Transformer):
-    """Base of transformers that return one row for each series given."""
-
-    _tags: ClassVar[dict[str, Any]] = {"scitype:transform-output": "Primitives"}
-
-    def transform(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """Describe each series in one row; a series that is skipped gets NaN."""
-        panel = as_panel(X)
-        if panel is None:
-            return pd.DataFrame([self._applied(X)], columns=self.get_feature_names_out())
-        results, _ = self._run_panel("_applied", panel)
-        names = self.get_feature_names_out()
-        rows = [results.get(key, np.full(len(names), np.nan)) for key in panel.rows]
-        return pd.DataFrame(rows, index=panel.keys_as_index(list(panel.rows)), columns=names)
+        return pd.DataFrame(values, index=index, columns=columns)

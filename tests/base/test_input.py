@@ -64,7 +64,7 @@ def read_csv(text):
 
 def test_empty_rows_keep_their_position():
     data = read_csv("date,v\n2020-01-01,1\n,\n2020-01-03,3\n2020-01-04,4\n,\n")
-    assert_array_equal(data.series, [1, np.nan, 3, 4, np.nan])
+    assert_array_equal(data.values[:, 0], [1, np.nan, 3, 4, np.nan])
     assert_array_equal(data.times[[0, 2, 3]], [0, 2, 3])
 
 

@@ -1,0 +1,1 @@
+"""Mann-Kendall, Sen's slope and the generalized Mann-Kendall test."""

@@ -1,0 +1,1 @@
+"""Minimum non-bipartite matchings, and the homogeneity tests built on them."""

@@ -1,0 +1,89 @@
+"""From observations to their matchings."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial.distance import pdist
+from scipy.stats import rankdata
+
+from skchange_graph.base.input import as_observations
+from skchange_graph.base.typing import FloatArray, IntArray
+from skchange_graph.matching.ensemble import as_distances, check_n_points, matching_ensemble
+
+Metric = str | Callable[[FloatArray, FloatArray], float]
+
+MIN_ROWS = 4
+_SMOOTHER_WIDTH = 0.1  # of the length of the series
+
+
+def read_distances(X: Any, metric: Metric, max_size: int) -> FloatArray:
+    """The distances between the rows of ``X`` that are not wholly missing."""
+    if metric != "precomputed":
+        points, _ = complete_rows(as_observations(X, min_rows=MIN_ROWS).values)
+        return distances_between(points, metric, max_size)
+    distances = as_distances(X, "X", max_size)
+    if len(distances) < MIN_ROWS:
+        raise ValueError(f"X must hold at least {MIN_ROWS} points; got {len(distances)}.")
+    return distances
+
+
+def complete_rows(values: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Drop empty rows, and fill other gaps with the column's median, which is blind to order."""
+    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+    points = values[rows]
+    points[:, np.isnan(points).all(axis=0)] = 0
+    return np.where(np.isnan(points), np.nanmedian(points, axis=0), points), rows
+
+
+def robust_scale(points: FloatArray) -> FloatArray:
+    """Each column's interquartile range or, where ties make that zero, its range."""
+    low, lower, upper, high = np.percentile(points, [0, 25, 75, 100], axis=0)
+    return np.where(upper > lower, upper - lower, np.where(high > low, high - low, 1.0))
+
+
+def distances_between(points: FloatArray, metric: Metric, max_size: int) -> FloatArray:
+    """A square matrix of distances between complete rows."""
+    check_n_points(len(points), max_size)
+    if metric == "rank":
+        condensed = pdist(_whitened_ranks(points), "sqeuclidean")
+    elif metric in ("mahalanobis", "smoothed_mahalanobis"):
+        points = (points - np.median(points, axis=0)) / robust_scale(points)
+        centre = points.mean(axis=0)
+        if metric == "smoothed_mahalanobis":
+            centre = gaussian_filter1d(points, _SMOOTHER_WIDTH * len(points), axis=0)
+        condensed = pdist(_whitened(points, (points - centre).T @ (points - centre)))
+    else:
+        try:
+            condensed = pdist(points, metric)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"metric={metric!r} failed ({error}). Use a metric of scipy's pdist, 'rank', "
+                "'smoothed_mahalanobis', 'precomputed', or a function of two rows."
+            ) from error
+    return as_distances(condensed, f"metric={metric!r}", max_size)
+
+
+def shuffled_ensemble(
+    distances: FloatArray, n_matchings: int | None, solver: str, rng: np.random.Generator
+) -> IntArray:
+    """An ensemble whose ties are broken at random; a solver would break them by row order."""
+    order = rng.permutation(len(distances))
+    shuffled = distances[np.ix_(order, order)]
+    ensemble = matching_ensemble(shuffled, n_matchings, solver=solver, max_size=len(order))
+    return np.sort(order[ensemble], axis=2)
+
+
+def _whitened_ranks(points: FloatArray) -> FloatArray:
+    """Rosenbaum's ranks: their covariance is rescaled so that ties do not add weight."""
+    ranks = rankdata(points, axis=0) - (len(points) + 1) / 2
+    norms = np.linalg.norm(ranks, axis=0)
+    standard = ranks / np.where(norms > 0, norms, 1)
+    return _whitened(ranks, standard.T @ standard)
+
+
+def _whitened(points: FloatArray, scatter: FloatArray) -> FloatArray:
+    variances, axes = np.linalg.eigh(scatter)
+    varying = variances > 1e-12 * variances[-1]
+    return points @ axes[:, varying] / np.sqrt(variances[varying]) if varying.any() else 0 * points

@@ -1,0 +1,133 @@
+"""Minimum-weight matchings, and ensembles of them that share no pair."""
+
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import squareform
+
+from skchange_graph.base.exceptions import ApproximationWarning
+from skchange_graph.base.input import as_floats
+from skchange_graph.base.parameters import check_choice, check_integer, check_size
+from skchange_graph.base.typing import FloatArray, IntArray
+from skchange_graph.matching.engine.rounds import exact_rounds
+
+MAX_SIZE = 5000
+SOLVERS = ("exact", "networkx")
+_WHOLE_ENSEMBLE_ROWS = 1000
+_TRUNCATED_MATCHINGS = 100
+_BYTES_PER_PAIR = 50
+
+
+def min_weight_matching(D: Any, *, solver: str = "exact", max_size: int = MAX_SIZE) -> IntArray:
+    """Pair N points so that the sum of the distances within pairs is least.
+
+    Parameters
+    ----------
+    D : array-like
+        Distances, square or condensed. Infinity forbids a pair. If N is odd, one point is left out.
+    solver : {"exact", "networkx"}, default="exact"
+        Both are optimal; "networkx" is far slower.
+    max_size : int, default=5000
+        The most points accepted.
+
+    Returns
+    -------
+    ndarray of shape (N // 2, 2)
+        The pairs in order, each with its lower position first.
+
+    Examples
+    --------
+    >>> from scipy.spatial.distance import pdist
+    >>> min_weight_matching(pdist([[0], [10], [1], [11], [50]])).tolist()
+    [[0, 2], [1, 3]]
+    """
+    return matching_ensemble(D, 1, solver=solver, max_size=max_size)[0]
+
+
+def matching_ensemble(
+    D: Any, n_matchings: int | None = None, *, solver: str = "exact", max_size: int = MAX_SIZE
+) -> IntArray:
+    """Find matchings in turn, each the best that uses no pair of an earlier one.
+
+    Parameters
+    ----------
+    D, solver, max_size
+        See :func:`min_weight_matching`.
+    n_matchings : int, optional
+        At most N // 2, which is the default up to 1,000 points. Past that it is 100, with a warning.
+
+    Returns
+    -------
+    ndarray of shape (n_matchings, N // 2, 2)
+    """
+    check_choice("solver", solver, SOLVERS)
+    distances = as_distances(D, "D", max_size)
+    n = len(distances)
+    if n_matchings is None and n > _WHOLE_ENSEMBLE_ROWS:
+        n_matchings = _TRUNCATED_MATCHINGS
+        message = f"The ensemble stops at {n_matchings} of {n // 2} matchings; set n_matchings."
+        warnings.warn(message, ApproximationWarning, stacklevel=2)
+    wanted = n // 2 if n_matchings is None else check_integer("n_matchings", n_matchings, 1, n // 2)
+    rounds = exact_rounds(distances) if solver == "exact" else _networkx_rounds(distances)
+    matchings = list(islice(rounds, wanted))
+    if len(matchings) < wanted:
+        raise ValueError(
+            f"No matching is left after {len(matchings)} of {wanted}: too many distances are "
+            "infinite. Forbid fewer pairs, or lower n_matchings."
+        )
+    return np.array(matchings, dtype=np.int64)
+
+
+def check_n_points(n: int, max_size: int) -> None:
+    """Refuse more points than a distance matrix should be built for."""
+    check_size(
+        "The set of points",
+        n,
+        max_size,
+        estimate=f"its distances would take about {_BYTES_PER_PAIR * n * n / 1e9:.2g} GB",
+        remedy="use MNBMChangeDetector, which works on block means",
+    )
+
+
+def as_distances(D: Any, name: str, max_size: int) -> FloatArray:
+    """A validated square matrix of distances."""
+    if hasattr(D, "__len__"):
+        check_n_points(len(D) if np.ndim(D) > 1 else int((2 * len(D)) ** 0.5) + 1, max_size)
+    matrix = as_floats(D, name=name, allow_inf=True)
+    n = int((2 * matrix.size) ** 0.5) + 1
+    if matrix.shape == (n * (n - 1) // 2,):
+        matrix = squareform(matrix, checks=False)
+    if matrix.ndim != 2 or not 2 <= len(matrix) == matrix.shape[1]:
+        raise ValueError(
+            f"{name} must be a square or condensed matrix of distances between at least 2 points; "
+            f"got shape {matrix.shape}. Compute one with scipy.spatial.distance.pdist."
+        )
+    np.fill_diagonal(matrix, 0)
+    for problem, bad in (
+        ("negative or NaN", ~(matrix >= 0)),
+        ("not symmetric", ~np.isclose(matrix, matrix.T, rtol=1e-6, atol=0)),
+    ):
+        if bad.any():
+            i, j = np.argwhere(bad)[0]
+            raise ValueError(
+                f"The distances of {name} are {problem}: entry ({i}, {j}) is {matrix[i, j]}. "
+                "Use a metric that is defined for all rows; infinity forbids a pair."
+            )
+    return np.minimum(matrix, matrix.T)
+
+
+def _networkx_rounds(distances: FloatArray) -> Iterator[IntArray]:
+    import networkx
+
+    graph = networkx.Graph()
+    pairs = np.argwhere(np.triu(np.isfinite(distances), 1)).tolist()
+    graph.add_weighted_edges_from((i, j, -distances[i, j]) for i, j in pairs)
+    while (
+        len(found := networkx.max_weight_matching(graph, maxcardinality=True))
+        == len(distances) // 2
+    ):
+        graph.remove_edges_from(found)
+        yield np.array(sorted(map(sorted, found)))

@@ -1,0 +1,96 @@
+"""Finding several changes: test a stretch, split it where fewest pairs cross, and repeat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skchange_graph.base.typing import FloatArray, IntArray
+from skchange_graph.matching import nulls
+from skchange_graph.matching.distances import MIN_ROWS, Metric, distances_between, shuffled_ensemble
+from skchange_graph.matching.espm import permutation_pvalue
+from skchange_graph.matching.single import accumulated_matches, spm_of
+
+_ZOOM = 8  # each closer look covers this fraction of the last on either side of its best split
+MAX_RESAMPLES = 100_000
+_RESAMPLES_BELOW_LEVEL = 5
+
+
+@dataclass(frozen=True)
+class Segmenter:
+    """The options of the detector, and the complete rows (or distances) that it works on."""
+
+    points: FloatArray
+    test: str
+    metric: Metric
+    n_matchings: int | None
+    n_resamples: int
+    max_blocks: int
+    solver: str
+    rng: np.random.Generator
+
+    def changes(self, alpha: float) -> dict[int, float]:
+        """Positions and p-values.
+
+        A stretch is tested at its share of ``alpha``, by length, and only inside a stretch that
+        was rejected. Unchanged stretches that get tested are disjoint, so they share ``alpha``.
+        """
+        n = len(self.points)
+        found: dict[int, float] = {}
+        pending = [(0, n, 0.0)]
+        while pending:
+            start, stop, parent_pvalue = pending.pop()
+            if stop - start < MIN_ROWS:
+                continue
+            share = (stop - start) / n
+            ensemble, n_blocks, width = self._ensemble(start, stop)
+            pvalue = max(self._pvalue(ensemble, n_blocks, alpha * share) / share, parent_pvalue)
+            if pvalue <= alpha:
+                position = self._zoom(start, stop, _best_split(ensemble, n_blocks), width)
+                found[position] = pvalue
+                pending += [(start, position, pvalue), (position, stop, pvalue)]
+        return found
+
+    def _ensemble(self, start: int, stop: int) -> tuple[IntArray, int, int]:
+        """The ensemble of a stretch, on means of equal blocks if it is long; their count and width."""
+        if self.metric == "precomputed":
+            distances, width = self.points[start:stop, start:stop], 1
+        else:
+            width = -(-(stop - start) // self.max_blocks)
+            rows = self.points[start : stop - (stop - start) % width]
+            means = rows.reshape(-1, width, rows.shape[1]).mean(axis=1)
+            distances = distances_between(means, self.metric, self.max_blocks)
+        n = len(distances)
+        n_matchings = min(self.n_matchings or n, n // 2)
+        return shuffled_ensemble(distances, n_matchings, self.solver, self.rng), n, width
+
+    def _pvalue(self, ensemble: IntArray, n: int, level: float) -> float:
+        if self.test == "sam":
+            return nulls.sam_pvalue(accumulated_matches(ensemble[0], n), n, 2, n - 1)
+        if self.test == "spm":
+            return spm_of(ensemble[0], n).pvalue
+        needed = min(int(_RESAMPLES_BELOW_LEVEL / level), MAX_RESAMPLES)
+        return permutation_pvalue(ensemble, n, max(self.n_resamples, needed), self.rng)
+
+    def _zoom(self, start: int, stop: int, split: int, width: int) -> int:
+        """Look ever closer around a split between blocks, until the blocks are single rows."""
+        position = start + split * width
+        while width > 1:
+            reach = max((stop - start) // _ZOOM, MIN_ROWS)
+            start, stop = max(start, position - reach), min(stop, position + reach)
+            ensemble, n_blocks, width = self._ensemble(start, stop)
+            position = start + _best_split(ensemble, n_blocks) * width
+        return position
+
+
+def _best_split(ensemble: IntArray, n: int) -> int:
+    """The split that the fewest pairs cross, in the null standard deviations of Chen and Zhang."""
+    low, high = (np.bincount(ends, minlength=n) for ends in ensemble.reshape(-1, 2).T)
+    splits = np.arange(2, n - 1)
+    crossing = np.cumsum(low - high)[splits - 1]
+    n_edges = low.sum()
+    one = 2 * splits * (n - splits) / (n * (n - 1))
+    two = 2 * one * (splits - 1) * (n - splits - 1) / ((n - 2) * (n - 3))
+    variance = (
+        two * n_edges + (one / 2 - two) * ((low + high) ** 2).sum() + (two - one**2) * n_edges**2
+    )
+    return int(splits[np.argmax((one * n_edges - crossing) / np.sqrt(np.maximum(variance, 1e-12)))])

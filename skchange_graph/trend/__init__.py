@@ -1,0 +1,1 @@
+"""Monotone and Gaussian trend filters, and detection of jumps and inflections."""
