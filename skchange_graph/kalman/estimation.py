@@ -39,7 +39,9 @@ def resolve_model(model: StateSpaceModel | None, values: FloatArray) -> StateSpa
             standard = (series[rows] - means[column]) / scale
             coefficients[column], variance, errors = _fit_autoregression(standard)
             variances[column] = variance * scale**2
-            residuals[rows[1:], column] = errors / math.sqrt(max(errors @ errors, _NOISE_FLOOR))
+            residuals[rows[1:], column] = errors / math.sqrt(
+                max(float(errors @ errors), _NOISE_FLOOR)
+            )
     # Shrinking keeps the covariance invertible when there are few rows for the columns.
     correlation = residuals.T @ residuals * n_rows / (n_rows + n_columns)
     np.fill_diagonal(correlation, 1.0)
@@ -68,7 +70,9 @@ def _fit_autoregression(series: FloatArray) -> tuple[float, float, FloatArray]:
 
 
 def _best_break(centred: FloatArray, edges: list[int]) -> int | None:
-    """The break that most lowers the residuals, with the coefficient refitted, if it is worth it."""
+    """The break that most lowers the residuals, with the coefficient refitted, if it is
+    worth it.
+    """
     n = len(centred)
     cuts = np.arange(1, n)
     regime = np.searchsorted(edges, cuts, side="right")

@@ -23,8 +23,8 @@ class KalmanInnovations(SeriesTransformer):
 
     Examples
     --------
-    >>> KalmanInnovations(StateSpaceModel(0.6, 1, 1, 0)).fit_transform([5.0, 3.0, 2.8]).round(6)
-    array([4., 0., 1.])
+    >>> KalmanInnovations(StateSpaceModel(0.6, 1, 1, 0)).fit_transform([5.0, 5.0, 2.0]).round(6)
+    array([ 4.,  2., -1.])
     """
 
     model_: StateSpaceModel

@@ -104,4 +104,5 @@ def steady_evidence(
 
 def best_shifts(score: FloatArray, information: FloatArray) -> FloatArray:
     """The most likely size of each shift."""
-    return np.linalg.solve(information + _RIDGE * np.eye(score.shape[1]), score[..., None])[..., 0]
+    shifts = np.linalg.solve(information + _RIDGE * np.eye(score.shape[1]), score[..., None])
+    return np.asarray(shifts[..., 0], dtype=np.float64)

@@ -27,7 +27,7 @@ def bisect_by_enumeration(signs: IntArray) -> IntArray:
         growth[0, vertex] = signs[vertex].sum()
     cut = np.zeros(half + 1, np.int64)
     members = np.full(half, -1, np.int64)
-    best, best_cut = members.copy(), n * n
+    best, best_cut = members.copy(), np.int64(n * n)
     depth = 0
     while depth >= 0:
         members[depth] += 1

@@ -39,7 +39,9 @@ _TABLE = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ESPMResult(MatchingTestResult):
-    """Adds the ``path``: the standardised evidence after each matching. The statistic is its peak."""
+    """Adds the ``path``: the standardised evidence after each matching. The statistic is
+    its peak.
+    """
 
     path: FloatArray
 

@@ -51,7 +51,9 @@ class Segmenter:
         return found
 
     def _ensemble(self, start: int, stop: int) -> tuple[IntArray, int, int]:
-        """The ensemble of a stretch, on means of equal blocks if it is long; their count and width."""
+        """The ensemble of a stretch, on means of equal blocks if it is long; their count
+        and width.
+        """
         if self.metric == "precomputed":
             distances, width = self.points[start:stop, start:stop], 1
         else:

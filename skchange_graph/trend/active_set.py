@@ -87,7 +87,7 @@ def prune(y: FloatArray, times: FloatArray, sizes: FloatArray, threshold: float)
         precision = 1 / (np.linalg.inv(factor) ** 2).sum(axis=1)
         variance = n * np.var(y - trend_of(sizes, times)) / max(n - 1 - len(events), 1)
         loss = np.where(removable, sizes[events] ** 2 * precision, np.inf)
-        if loss.min() > threshold * max(variance, _TOLERANCE) and len(events) < n - 1:
+        if loss.min() > threshold * max(float(variance), _TOLERANCE) and len(events) < n - 1:
             break
         sizes[events[loss.argmin()]] = 0
         sizes = refit_support(y, times, sizes)
@@ -98,5 +98,5 @@ def _factorise(y: FloatArray, times: FloatArray, events: IntArray) -> tuple[Floa
     """The triangular factor of the centred columns, and the data in their orthogonal basis."""
     columns, k = event_columns(times, events), len(events)
     stacked = np.block([[columns - columns.mean(axis=0), y[:, None]], [_RIDGE * np.eye(k, k + 1)]])
-    factor = np.linalg.qr(stacked, mode="r")
+    factor = np.asarray(np.linalg.qr(stacked, mode="r"))
     return factor[:k, :k], factor[:k, k]

@@ -13,7 +13,9 @@ _OPTIMALITY = 1e-4
 
 
 def solve_osqp(y: FloatArray, times: FloatArray, prices: FloatArray) -> tuple[FloatArray, bool]:
-    """The sizes of the events of ``active_set``, and whether they pass the optimality conditions."""
+    """The sizes of the events of ``active_set``, and whether they pass the optimality
+    conditions.
+    """
     import osqp
 
     n = len(y)

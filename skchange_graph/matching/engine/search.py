@@ -1,7 +1,8 @@
 """The shortest augmenting path from one exposed vertex, on the candidate edges.
 
 As time passes, the duals of outer nodes rise and those of inner nodes fall. A heap holds the times
-at which an edge becomes tight or an inner blossom's dual reaches zero. Entries may go stale, so each
+at which an edge becomes tight or an inner blossom's dual reaches zero. Entries may go
+stale, so each
 is checked when it comes up; whatever changes a label queues the vertices for fresh entries.
 """
 

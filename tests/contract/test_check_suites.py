@@ -1,0 +1,14 @@
+import pytest
+
+from tests.checks import run_sklearn_checks, run_sktime_checks
+from tests.contract.registry import CLASSES, each_estimator
+
+
+@pytest.mark.parametrize("cls", CLASSES)
+def test_sktime(cls):
+    run_sktime_checks(cls)
+
+
+@each_estimator
+def test_sklearn(cls):
+    run_sklearn_checks(cls())

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
+from scipy.stats import multivariate_normal
+
+from skchange_graph import KalmanLLRDetector, StateSpaceModel
+from skchange_graph.kalman.thresholds import brownian_threshold
+from tests.kalman.test_model import PAPER
+
+
+def scores(X, model=PAPER, **options):
+    return KalmanLLRDetector(model, **options).fit(X).transform_scores(X)["scores"].to_numpy()
+
+
+def test_the_exact_ratio_is_that_of_the_joint_densities():
+    model, n, window = StateSpaceModel(0.5, 0.5, 1, 1), 12, 5
+    x = model.simulate(n)[:, 0]
+    x[7] = np.nan
+    cov = toeplitz(0.5 ** np.arange(n)) / 3 + np.eye(n)
+    response = 1 + 2 * (1 - 0.5 ** np.arange(n))  # N + B (I + A + ...) M
+    expected = []
+    for end in range(1, n + 1):
+        seen = np.flatnonzero(~np.isnan(x[:end]))
+        density = multivariate_normal(cov=cov[np.ix_(seen, seen)]).logpdf
+        means = [np.append(np.zeros(k), response)[seen] for k in range(max(end - window, 0), end)]
+        expected.append(max(density(x[seen] - mean) for mean in means) - density(x[seen]))
+    found = scores(x, model, state_shift=2, observation_shift=1, window=window, threshold=0)
+    assert_allclose(found, expected, atol=1e-10)
+
+
+def test_clt_thresholds():
+    found = [brownian_threshold(strength, 50, 0.01) for strength in (16, 4, 0.25)]
+    assert_allclose(found, [4.6052, 4.6052, 4.3897], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("threshold", "rate"), [("ld", 0.0129), ("clt", 0.0032), (0, 0.20), (3.49, 0.01)]
+)
+def test_false_alarms_per_window(threshold, rate):
+    options = {"alpha": 0.01, "alpha_scope": "window", "llr": "steady", "threshold": threshold}
+    margins = scores(PAPER.simulate(60_000), observation_shift=2, **options)
+    assert np.mean(margins > 0) == pytest.approx(rate, abs=5 * np.sqrt(rate / 60_000))
+
+
+@pytest.mark.parametrize("llr", ["exact", "steady"])
+def test_a_known_shift_is_one_event(llr):
+    shift = {"state_shift": 2, "observation_shift": 2}
+    X = PAPER.simulate(300, change_point=100, **shift)
+    (row,) = KalmanLLRDetector(PAPER, llr=llr, **shift).fit(X).report(X).itertuples()
+    assert 100 <= row.position <= row.alarm <= 103
+    assert row.size == pytest.approx(4)
+
+
+def test_a_return_to_normal_is_found():
+    x = np.random.default_rng(0).normal(size=300) + np.repeat([0, 6, 0], 100)
+    report = KalmanLLRDetector().fit(x).report(x)
+    assert report["position"].tolist() == [100, 200]
+    assert_allclose(report["size"], [6, -6], atol=2)
+
+
+@pytest.mark.parametrize("coefficient", [0, 0.8])
+def test_level_and_power_without_a_model(coefficient):
+    model = StateSpaceModel(coefficient, 1, 1 - coefficient**2, 0)
+    series = [model.simulate(200, random_state=seed)[:, 0] for seed in range(100)]
+    assert np.mean([len(KalmanLLRDetector().fit_predict(x)) > 0 for x in series]) <= 0.08
+    found = [KalmanLLRDetector().fit_predict(x + np.repeat([0, 4], 100)) for x in series[:40]]
+    assert np.mean([(abs(points["ilocs"] - 100) <= 5).any() for points in found]) >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"threshold": "ld"}, "needs a known shift"),
+        ({"model": StateSpaceModel(1, 1, 1, 1), "observation_shift": 1}, "no lasting signature"),
+        ({"model": PAPER}, "observes 2"),
+    ],
+)
+def test_impossible_requests(options, message):
+    with pytest.raises(ValueError, match=message):
+        KalmanLLRDetector(**options).fit(np.arange(20.0))

@@ -1,0 +1,118 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.spatial.distance import cdist, pdist
+
+from skchange_graph import cross_match_test, espm_test, sam_test, spm_test
+from skchange_graph.datasets import load_breast_cancer_mortality
+from skchange_graph.matching import nulls
+
+MORTALITY = load_breast_cancer_mortality()
+FIGURE_1 = [
+    (2, 3),
+    (4, 5),
+    (6, 7),
+    (1, 9),
+    (8, 10),
+    (12, 13),
+    (11, 15),
+    (14, 18),
+    (16, 19),
+    (17, 20),
+]
+
+
+def points_matched_as(pairs, n):
+    points = np.full(n, -1000.0)
+    points[np.array(pairs) - 1] = 10 * np.arange(len(pairs))[:, None]
+    return points
+
+
+def test_rosenbaums_example():
+    x1 = [0.47, 0.39, 0.47, 0.78, 1, 1, 0.54, 1, 0.38, 1, 0.27, 0.63, 0.22, 0, -1, -0.42, -1, -1]
+    x2 = np.array([3, 11, 16, -10, -5, 16, 12, 40, 4, 71, 1, 21, -18, -8, -35, 26, -60, -100]) / 100
+    X = np.column_stack([x1, x2])
+    ranked, plain = cross_match_test(X[:9], X[9:], metric="rank"), cross_match_test(X[:9], X[9:])
+    assert (ranked.statistic, ranked.pvalue) == (1, approx(1260 / 48620))
+    assert (plain.statistic, plain.pvalue) == (3, approx(0.302, abs=5e-4))
+    assert cross_match_test(cdist(X[:9], X), cdist(X[9:], X), metric="precomputed").statistic == 3
+
+
+def test_cross_match_sums_to_one_at_any_size():
+    assert nulls.cross_match_cdf(40_000, 40_000, 50_000) == approx(1)
+
+
+def test_the_papers_first_example():
+    x = points_matched_as(FIGURE_1, 20)
+    assert (spm_test(x).statistic, spm_test(x).pvalue) == (119, approx(0.00058269, abs=1e-8))
+    assert spm_test(x, method="normal").pvalue == approx(0.0008, abs=5e-5)
+    sam = sam_test(x)
+    assert (sam.statistic, sam.level) == (1, approx(0.0460, abs=5e-5))
+    splits = np.array([3, 5, 7, 9, 10, 13, 15, 18, 19])
+    assert sam.critical_values[splits - 2].tolist() == [1, 2, 3, 3, 4, 6, 7, 9, 9]
+
+
+def test_spm_null():
+    exact = [nulls.spm_cdf(t, 20, "exact") for t in (128, 129)]
+    assert exact == approx([0.04269553, 0.05840770], abs=1e-8)
+    t = 1220 - 60
+    errors = [
+        nulls.spm_cdf(t, 60, m) - nulls.spm_cdf(t, 60, "exact") for m in ("edgeworth", "normal")
+    ]
+    assert abs(errors[0]) < abs(errors[1]) / 2
+
+
+def test_sam_levels():
+    tails = nulls._sam_tails(100)
+    levels = [nulls._sam_level(tails, common, 2, 99) for common in (0.0046, 0.0005)]
+    assert levels == approx([0.047696, 0.006064], abs=1e-6)
+
+
+@pytest.mark.parametrize("test", [sam_test, spm_test])
+@pytest.mark.parametrize("n", [7, 8])
+def test_pvalues_are_exact_over_all_matchings(test, n):
+    orders = np.array(list(permutations(range(1, n + 1))))[:, : n // 2 * 2].reshape(-1, n // 2, 2)
+    canonical = (orders[..., 0] < orders[..., 1]).all(1) & (np.diff(orders[..., 0]) > 0).all(1)
+    pvalues = np.array([test(points_matched_as(pairs, n)).pvalue for pairs in orders[canonical]])
+    assert pvalues == approx([np.mean(pvalues <= p + 1e-12) for p in pvalues])
+
+
+def test_breast_cancer_table():
+    r = espm_test(MORTALITY, n_resamples=19_999)
+    path = [0.069, 0.620, 0.896, 0.896, 1.034, 1.171, 1.413, 1.723, 2.033, 2.205]
+    assert r.path == approx(path, abs=6e-4)
+    assert r.pvalue == approx(0.0023, abs=0.0012)
+    assert espm_test(MORTALITY).pvalue <= 0.01
+    assert espm_test(MORTALITY, method="table").pvalue == 0.01
+    assert spm_test(MORTALITY).statistic == 138
+    assert espm_test(MORTALITY, metric="mahalanobis").path[-1] == approx(1.447, abs=6e-4)
+    assert espm_test(MORTALITY, metric="smoothed_mahalanobis").pvalue < 0.05
+
+
+def test_the_bridge_has_the_papers_critical_values():
+    from skchange_graph.matching.espm import _bridge_pvalue
+
+    assert [_bridge_pvalue(b, 0.5) for b in (1.133, 1.438)] == approx([0.05, 0.01], abs=1e-4)
+
+
+def test_every_way_to_give_a_metric():
+    expected = espm_test(MORTALITY).path
+    assert espm_test(pdist(MORTALITY), metric="precomputed").path == approx(expected)
+    assert espm_test(MORTALITY, metric=lambda a, b: np.hypot(*(a - b))).path == approx(expected)
+    with pytest.raises(ValueError, match="metric='nope' failed"):
+        espm_test(MORTALITY, metric="nope")
+
+
+def test_a_constant_column_changes_nothing():
+    for metric in ("mahalanobis", "rank"):
+        wider = espm_test(MORTALITY.assign(constant=3.0), metric=metric)
+        assert wider.path[0] == approx(espm_test(MORTALITY, metric=metric).path[0])
+
+
+@pytest.mark.parametrize("test", [sam_test, spm_test, espm_test])
+def test_level_with_heavy_ties_and_odd_n(test):
+    rng = np.random.default_rng(0)
+    pvalues = [test(rng.integers(3, size=21), random_state=rng).pvalue for _ in range(600)]
+    assert 0.01 < np.mean(np.less_equal(pvalues, 0.05)) < 0.075

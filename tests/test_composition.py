@@ -1,0 +1,97 @@
+"""Pipelines and searches of both ecosystems."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sktime.transformations.difference import Differencer
+
+import skchange_graph as sg
+from skchange_graph.datasets import load_sales
+from skchange_graph.model_selection import WholeSeriesSplit, make_change_scorer
+from tests.contract.registry import STEP, each_detector, each_estimator
+
+FRAME = pd.DataFrame({"x": STEP}, index=pd.date_range("2024", periods=50))
+LABELS = np.repeat([0, 1], 25)
+# The detector, the parameter, its candidates with the right one in the middle, and the truth.
+SEARCHES = {
+    "kendall": (
+        sg.MannKendallTrendDetector(),
+        "alpha",
+        [0.01, 0.1, 0.05],
+        load_sales().to_frame(),
+        np.ones(20),
+    ),
+    "kalman": (sg.KalmanLLRDetector(), "threshold", [0.5, 12.0, 1e6], FRAME, LABELS),
+    "matching": (sg.MNBMChangeDetector(test="spm"), "alpha", [1e-30, 0.01, 0.999], FRAME, LABELS),
+    "trend": (sg.MonotoneJumpDetector(), "jump_penalty", [0.0, "auto", 1e3], FRAME, LABELS),
+}
+
+
+@pytest.mark.parametrize("library", ["sklearn", "sktime"])
+@pytest.mark.parametrize("family", SEARCHES)
+def test_the_right_candidate_wins_a_search_through_a_pipeline(family, library):
+    detector, name, candidates, X, y = SEARCHES[family]
+    if library == "sklearn":
+        pipeline, step = Pipeline([("scale", StandardScaler()), ("find", detector)]), "find"
+    else:
+        pipeline, step = StandardScaler() * detector, type(detector).__name__
+    search = GridSearchCV(
+        pipeline, {f"{step}__{name}": candidates}, cv=WholeSeriesSplit(), n_jobs=2
+    )
+    first, right, last = search.fit(X, y).cv_results_["mean_test_score"]
+    assert right == 1 > max(first, last)
+
+
+@pytest.mark.parametrize("metric", ["covering", "f1", "delay"])
+def test_a_randomized_search_with_known_positions(metric):
+    search = RandomizedSearchCV(
+        make_pipeline(StandardScaler(), sg.KalmanLLRDetector()),
+        {"kalmanllrdetector__threshold": [0.5, 12.0, 1e6]},
+        n_iter=3,
+        scoring=make_change_scorer([25], metric=metric),
+        cv=WholeSeriesSplit(),
+        n_jobs=2,
+    )
+    assert list(search.fit(FRAME).best_params_.values()) == [12.0]
+
+
+def test_nested_parameters_take_effect():
+    pipeline = StandardScaler() * sg.KalmanLLRDetector()
+    assert pipeline.set_params(KalmanLLRDetector__threshold=1e6).fit_predict(FRAME).empty
+
+
+@each_detector
+def test_a_product_has_the_methods_of_its_detector(cls):
+    pipeline = clone(StandardScaler() * (StandardScaler() * cls())).fit(FRAME)
+    pipeline, alone = pickle.loads(pickle.dumps(pipeline)), cls().fit(FRAME)
+    for method in ("predict", "predict_points", "predict_segments", "transform", "update_predict"):
+        assert getattr(pipeline, method)(FRAME).equals(getattr(alone, method)(FRAME))
+
+
+def test_positions_survive_a_transformer_that_drops_rows():
+    pipeline = Differencer(na_handling="drop_na") * sg.KalmanLLRDetector()
+    report = pipeline.fit(FRAME.cumsum()).report(FRAME.cumsum())
+    assert report[["position", "alarm", "label"]].to_numpy().tolist() == [[25, 25, FRAME.index[25]]]
+    assert np.isnan(pipeline.transform_scores(FRAME.cumsum())["scores"].iloc[0])
+
+
+def test_whitening_before_matching():
+    pipeline = sg.KalmanInnovations() * sg.MNBMChangeDetector()
+    assert pipeline.fit_predict(FRAME)["ilocs"].tolist() == [25]
+
+
+@each_estimator
+def test_column_transformer_and_pandas_output(cls):
+    columns = ColumnTransformer([("ours", cls(), ["x"])], remainder="passthrough")
+    result = columns.set_output(transform="pandas").fit_transform(FRAME.assign(other=1.0))
+    assert result.index.equals(FRAME.index)
+    np.testing.assert_allclose(result.iloc[:, :1], cls().fit_transform(FRAME))
+    middle = make_pipeline(cls(), StandardScaler()).set_output(transform="pandas")
+    assert isinstance(clone(middle).fit_transform(STEP[:, None]), pd.DataFrame)
