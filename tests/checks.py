@@ -1,8 +1,10 @@
 """The check suites of sktime and scikit-learn, as every estimator must pass them."""
 
 import warnings
+from unittest.mock import patch
 
 from sklearn.utils.estimator_checks import check_estimator as sklearn_check_estimator
+from sklearn.utils.estimator_checks import check_estimators_pickle, check_fit_idempotent
 from sktime.utils.estimator_checks import check_estimator as sktime_check_estimator
 
 WAIVED = {
@@ -11,6 +13,9 @@ WAIVED = {
     "check_fit1d": "A 1-D array is a series, so it is accepted.",
     "check_fit2d_predict1d": "A 1-D array is a series, so the advice to reshape would be wrong.",
 }
+
+# These subtract predictions, and sktime requires a segmenter to predict intervals.
+NEED_NUMERIC_PREDICTIONS = (check_estimators_pickle, check_fit_idempotent)
 
 
 def run_sktime_checks(cls):
@@ -28,4 +33,10 @@ def run_sklearn_checks(estimator):
         results = sklearn_check_estimator(estimator, expected_failed_checks=WAIVED, on_fail=None)
     assert len(results) > 30
     failed = {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}
+    if estimator.get_tag("task", raise_error=False) == "segmentation":
+        cls = type(estimator)
+        with patch.object(cls, "predict", cls.transform):  # the same findings, as dense labels
+            for check in NEED_NUMERIC_PREDICTIONS:
+                failed.pop(check.__name__, None)
+                check(cls.__name__, estimator)
     assert not failed, failed

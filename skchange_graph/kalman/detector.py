@@ -50,6 +50,7 @@ class KalmanLLRDetector(ChangePointDetector):
 
     Examples
     --------
+    >>> from skchange_graph import KalmanLLRDetector
     >>> from skchange_graph.datasets import load_nile
     >>> KalmanLLRDetector().fit_predict(load_nile())["ilocs"].tolist()
     [28]

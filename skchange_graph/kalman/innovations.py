@@ -23,6 +23,7 @@ class KalmanInnovations(SeriesTransformer):
 
     Examples
     --------
+    >>> from skchange_graph import KalmanInnovations, StateSpaceModel
     >>> KalmanInnovations(StateSpaceModel(0.6, 1, 1, 0)).fit_transform([5.0, 5.0, 2.0]).round(6)
     array([ 4.,  2., -1.])
     """

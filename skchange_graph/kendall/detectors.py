@@ -65,6 +65,7 @@ class MannKendallTrendDetector(_WholeSeriesDetector):
 
     Examples
     --------
+    >>> from skchange_graph import MannKendallTrendDetector
     >>> from skchange_graph.datasets import load_nile
     >>> MannKendallTrendDetector().fit(load_nile()).report(load_nile())["kind"].tolist()
     ['decreasing']
@@ -111,6 +112,7 @@ class GMKTrendDetector(_WholeSeriesDetector):
 
     Examples
     --------
+    >>> from skchange_graph import GMKTrendDetector
     >>> from skchange_graph.datasets import make_switched_trend
     >>> x = make_switched_trend(20, slope=0.1).data
     >>> GMKTrendDetector().fit(x).report(x)["kind"].tolist()

@@ -46,6 +46,7 @@ class MNBMChangeDetector(ChangePointDetector):
 
     Examples
     --------
+    >>> from skchange_graph import MNBMChangeDetector
     >>> from skchange_graph.datasets import load_nile
     >>> MNBMChangeDetector().fit_predict(load_nile())["ilocs"].tolist()
     [28]

@@ -48,7 +48,19 @@ class Segmenter:
                 position = self._zoom(start, stop, _best_split(ensemble, n_blocks), width)
                 found[position] = pvalue
                 pending += [(start, position, pvalue), (position, stop, pvalue)]
-        return found
+        return self._replaced(found) if len(found) > 1 else found
+
+    def _replaced(self, found: dict[int, float]) -> dict[int, float]:
+        """Place each change again between its neighbours, where no other change pulls at it."""
+        edges = [0, *sorted(found), len(self.points)]
+        placed = {}
+        for i, pvalue in enumerate([found[position] for position in edges[1:-1]], start=1):
+            ensemble, n_blocks, width = self._ensemble(edges[i - 1], edges[i + 1])
+            edges[i] = self._zoom(
+                edges[i - 1], edges[i + 1], _best_split(ensemble, n_blocks), width
+            )
+            placed[edges[i]] = pvalue
+        return placed
 
     def _ensemble(self, start: int, stop: int) -> tuple[IntArray, int, int]:
         """The ensemble of a stretch, on means of equal blocks if it is long; their count

@@ -59,7 +59,7 @@ def _descend(
 ) -> IntArray:
     """Move ``sizes`` to the minimum over ``events``, dropping those that reach zero."""
     while len(events):
-        factor, projection = _factorise(y, times, events)
+        factor, projection = factorise(y, times, events)
         pull = solve_triangular(factor, prices[events], trans="T")
         target, current = solve_triangular(factor, projection - pull), sizes[events]
         if (target > 0).all():
@@ -79,22 +79,7 @@ def refit_support(y: FloatArray, times: FloatArray, sizes: FloatArray) -> FloatA
     return solve_active_set(y, times, prices)
 
 
-def prune(y: FloatArray, times: FloatArray, sizes: FloatArray, threshold: float) -> FloatArray:
-    """Drop the weakest event of a refitted trend until each has an F ratio above ``threshold``."""
-    n, y = len(y), y - y.mean()
-    while (removable := (events := np.flatnonzero(sizes)) != n).any():
-        factor, _ = _factorise(y, times, events)
-        precision = 1 / (np.linalg.inv(factor) ** 2).sum(axis=1)
-        variance = n * np.var(y - trend_of(sizes, times)) / max(n - 1 - len(events), 1)
-        loss = np.where(removable, sizes[events] ** 2 * precision, np.inf)
-        if loss.min() > threshold * max(float(variance), _TOLERANCE) and len(events) < n - 1:
-            break
-        sizes[events[loss.argmin()]] = 0
-        sizes = refit_support(y, times, sizes)
-    return sizes
-
-
-def _factorise(y: FloatArray, times: FloatArray, events: IntArray) -> tuple[FloatArray, FloatArray]:
+def factorise(y: FloatArray, times: FloatArray, events: IntArray) -> tuple[FloatArray, FloatArray]:
     """The triangular factor of the centred columns, and the data in their orthogonal basis."""
     columns, k = event_columns(times, events), len(events)
     stacked = np.block([[columns - columns.mean(axis=0), y[:, None]], [_RIDGE * np.eye(k, k + 1)]])

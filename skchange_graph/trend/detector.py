@@ -29,6 +29,7 @@ class MonotoneJumpDetector(MonotoneOptions, ChangePointDetector):
 
     Examples
     --------
+    >>> from skchange_graph import MonotoneJumpDetector
     >>> from skchange_graph.datasets import make_wear
     >>> wear = make_wear(noise=0.3).data
     >>> MonotoneJumpDetector().fit(wear).report(wear).query("kind == 'jump'")["position"].tolist()

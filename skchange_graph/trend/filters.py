@@ -41,6 +41,7 @@ class MonotoneTrendFilter(MonotoneOptions, _TrendFilter):
 
     Examples
     --------
+    >>> from skchange_graph import MonotoneTrendFilter
     >>> MonotoneTrendFilter(jump_penalty=0, slope_penalty=9).fit_transform([1, 3, 2, 4]).round(6)
     array([1. , 2.5, 2.5, 4. ])
     """
@@ -91,6 +92,7 @@ class GaussianTrendFilter(_TrendFilter):
 
     Examples
     --------
+    >>> from skchange_graph import GaussianTrendFilter
     >>> GaussianTrendFilter(output="slope").fit_transform([1, 3, 5, 7]).round(6)
     array([2., 2., 2., 2.])
     """

@@ -14,12 +14,13 @@ from skchange_graph.base.results import Result
 from skchange_graph.base.typing import FloatArray
 from skchange_graph.trend import active_set
 from skchange_graph.trend.osqp_solver import solve_osqp
+from skchange_graph.trend.selection import select_events
 
 MAX_SIZE = 50_000
 # Automatic penalties are low, so as to propose too many events; pruning keeps those that pay.
 _AUTO_JUMP_PENALTY = 0.1  # times noise * sqrt(n)
 _AUTO_SLOPE_SPAN = 0.02  # a hinge costs as much as the step that it builds over this share of time
-_EVENT_PRICE = 3.0  # times log n: BIC for a size, with its position counted twice
+_EVENT_PRICES = (2.5, 1.5)  # of a jump and an inflection, times log n; jumps have more places to be
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -42,8 +43,9 @@ class MonotoneTrendResult(Result):
     time_unit: str
 
     def __str__(self) -> str:
+        warning = "" if self.converged else ", not converged"
         return (
-            f"The monotone trend ({self.solver} solver{'' if self.converged else ', not converged'})"
+            f"The monotone trend ({self.solver} solver{warning})"
             f" moves by {self.trend[-1] - self.trend[0]:.4g}, with {np.count_nonzero(self.jumps)} "
             f"jump(s) and {np.count_nonzero(self.inflections)} inflection(s); its last slope is "
             f"{self.slope[-1]:.4g} per {self.time_unit}."
@@ -129,7 +131,7 @@ def monotone_trend(
     if automatic if refit is None else refit:
         sizes = active_set.refit_support(standard, clock, sizes)
         if automatic:
-            sizes = active_set.prune(standard, clock, sizes, _EVENT_PRICE * math.log(n))
+            sizes = select_events(standard, clock, sizes, np.repeat(_EVENT_PRICES, n) * math.log(n))
 
     jumps, inflections = np.zeros(len(data)), np.zeros(len(data))
     jumps[rows], inflections[rows] = scale * sizes[:n], scale * sizes[n:] / span

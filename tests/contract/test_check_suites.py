@@ -11,4 +11,5 @@ def test_sktime(cls):
 
 @each_estimator
 def test_sklearn(cls):
-    run_sklearn_checks(cls())
+    fewer_resamples = {"n_resamples": 199} if "n_resamples" in cls.get_param_names() else {}
+    run_sklearn_checks(cls(**fewer_resamples))

@@ -39,7 +39,7 @@ FORMS = {
 BAD = {
     "infinity at position 50": np.append(STEP, np.inf),
     "'high'.*no number": [*STEP, "high"],
-    "1 sample": [1.0, np.nan],
+    "0 sample.*at least": [np.nan] * 9,
     "must have shape": np.zeros((2, 2, 2, 2)),
     "newest first.*Sort": TABLE[::-1],
     "'site'.*identifiers": TABLE.assign(site="A"),

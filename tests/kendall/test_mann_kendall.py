@@ -105,7 +105,8 @@ def test_extremes():
 def test_a_short_series_compiles_nothing():
     code = (
         "import numba.core.event as e, skchange_graph as s\n"
-        "with e.install_recorder('numba:compiler_lock') as r: s.mann_kendall(s.datasets.load_nile())\n"
+        "with e.install_recorder('numba:compiler_lock') as r:\n"
+        "    s.mann_kendall(s.datasets.load_nile())\n"
         "print(len(r.buffer))"
     )
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"0"
