@@ -21,7 +21,8 @@ def main() -> None:
     print(f"  {test}\n  {sg.sens_slope(nile)}")
     shift = sg.KalmanLLRDetector().fit(nile).report(nile).iloc[0]
     print(
-        f"  Kalman: the mean shifts in {shift['label']}; the alarm comes in {nile.index[shift['alarm']]}."
+        f"  Kalman: the mean shifts in {shift['label']}; the alarm comes in "
+        f"{nile.index[shift['alarm']]}."
     )
     change = sg.MNBMChangeDetector().fit(nile).report(nile).iloc[0]
     print(

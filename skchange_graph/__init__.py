@@ -7,9 +7,19 @@ from skchange_graph.kalman.detector import KalmanLLRDetector
 from skchange_graph.kalman.innovations import KalmanInnovations
 from skchange_graph.kalman.model import StateSpaceModel
 from skchange_graph.kendall.detectors import GMKTrendDetector, MannKendallTrendDetector
+from skchange_graph.kendall.features import TrendFeatures
 from skchange_graph.kendall.generalized import generalized_mann_kendall
+from skchange_graph.kendall.graph import mann_kendall_graph
+from skchange_graph.kendall.grouped import (
+    partial_mann_kendall,
+    regional_mann_kendall,
+    seasonal_mann_kendall,
+    stratified_mann_kendall,
+)
 from skchange_graph.kendall.mann_kendall import mann_kendall
-from skchange_graph.kendall.sen import sens_slope
+from skchange_graph.kendall.pettitt import pettitt_test
+from skchange_graph.kendall.sen import seasonal_sens_slope, sens_slope
+from skchange_graph.kendall.switched import switched_trend_test
 from skchange_graph.matching.detector import MNBMChangeDetector
 from skchange_graph.matching.ensemble import matching_ensemble, min_weight_matching
 from skchange_graph.matching.espm import espm_test
@@ -34,17 +44,26 @@ __all__ = [
     "SkippedSeriesWarning",
     "StateSpaceModel",
     "TooLargeError",
+    "TrendFeatures",
     "cross_match_test",
     "datasets",
     "espm_test",
     "generalized_mann_kendall",
     "mann_kendall",
+    "mann_kendall_graph",
     "matching_ensemble",
     "metrics",
     "min_weight_matching",
     "model_selection",
     "monotone_trend",
+    "partial_mann_kendall",
+    "pettitt_test",
+    "regional_mann_kendall",
     "sam_test",
+    "seasonal_mann_kendall",
+    "seasonal_sens_slope",
     "sens_slope",
     "spm_test",
+    "stratified_mann_kendall",
+    "switched_trend_test",
 ]

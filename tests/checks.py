@@ -7,12 +7,18 @@ from sklearn.utils.estimator_checks import check_estimator as sklearn_check_esti
 from sklearn.utils.estimator_checks import check_estimators_pickle, check_fit_idempotent
 from sktime.utils.estimator_checks import check_estimator as sktime_check_estimator
 
+from skchange_graph.base.transformer import FeatureTransformer
+
 WAIVED = {
     "check_methods_sample_order_invariance": "The order of the rows is the information.",
     "check_methods_subset_invariance": "A row's result depends on the rows around it.",
     "check_fit1d": "A 1-D array is a series, so it is accepted.",
     "check_fit2d_predict1d": "A 1-D array is a series, so the advice to reshape would be wrong.",
 }
+WAIVED_FOR_FEATURES = dict.fromkeys(
+    ["check_transformer_general", "check_transformer_data_not_an_array"],
+    "A series becomes one row, so the number of rows changes.",
+)
 
 # These subtract predictions, and sktime requires a segmenter to predict intervals.
 NEED_NUMERIC_PREDICTIONS = (check_estimators_pickle, check_fit_idempotent)
@@ -28,9 +34,10 @@ def run_sktime_checks(cls):
 
 
 def run_sklearn_checks(estimator):
+    waived = WAIVED | (WAIVED_FOR_FEATURES if isinstance(estimator, FeatureTransformer) else {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        results = sklearn_check_estimator(estimator, expected_failed_checks=WAIVED, on_fail=None)
+        results = sklearn_check_estimator(estimator, expected_failed_checks=waived, on_fail=None)
     assert len(results) > 30
     failed = {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}
     if estimator.get_tag("task", raise_error=False) == "segmentation":

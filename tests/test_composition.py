@@ -15,7 +15,7 @@ from sktime.transformations.difference import Differencer
 import skchange_graph as sg
 from skchange_graph.datasets import load_sales
 from skchange_graph.model_selection import WholeSeriesSplit, make_change_scorer
-from tests.contract.registry import STEP, each_detector, each_estimator
+from tests.contract.registry import STEP, each_detector, each_per_row_estimator
 
 FRAME = pd.DataFrame({"x": STEP}, index=pd.date_range("2024", periods=50))
 LABELS = np.repeat([0, 1], 25)
@@ -87,7 +87,7 @@ def test_whitening_before_matching():
     assert pipeline.fit_predict(FRAME)["ilocs"].tolist() == [25]
 
 
-@each_estimator
+@each_per_row_estimator
 def test_column_transformer_and_pandas_output(cls):
     columns = ColumnTransformer([("ours", cls(), ["x"])], remainder="passthrough")
     result = columns.set_output(transform="pandas").fit_transform(FRAME.assign(other=1.0))

@@ -49,6 +49,10 @@ class Observations:
         rows = np.flatnonzero(~np.isnan(self.values[:, column]))
         return self.values[rows, column], self.times[rows], rows
 
+    def require_rows(self, minimum: int, name: str) -> None:
+        """Raise unless enough rows are observed."""
+        _require_rows(self.values, minimum, name)
+
     @property
     def time_unit(self) -> str:
         """What one unit of ``times`` is."""
@@ -71,12 +75,7 @@ def as_observations(
         X, dates = split_off_dates(X, name)
     values = _as_matrix(as_floats(X, name=name), name, univariate)
     empty_rows = np.asarray(np.isnan(values).all(axis=1))
-    n_observed = len(values) - int(empty_rows.sum())
-    if n_observed < min_rows:
-        raise ValueError(
-            f"{name} has {n_observed} sample(s) that are not missing, and at least {min_rows} "
-            "are needed. Pass a longer series."
-        )
+    _require_rows(values, min_rows, name)
     index = X.index if isinstance(X, pd.Series | pd.DataFrame) else pd.RangeIndex(len(values))
     if t is not None:
         source, source_name = t, "t"
@@ -100,6 +99,14 @@ def as_observations(
         clock = make_clock(stamps.dropna() if stamps.hasnans else stamps, time_unit)
         stamps, times = filled, clock.times(filled)
     return Observations(values, times, index, stamps, _columns(X, values), clock)
+
+
+def _require_rows(values: FloatArray, minimum: int, name: str) -> None:
+    if minimum and (n_observed := np.count_nonzero(~np.isnan(values).all(axis=1))) < minimum:
+        raise ValueError(
+            f"{name} has {n_observed} sample(s) that are not missing, and at least {minimum} "
+            "are needed. Pass a longer series."
+        )
 
 
 def _from_foreign_table(X: Any) -> Any:

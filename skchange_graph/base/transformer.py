@@ -13,15 +13,14 @@ from skchange_graph.base.panel import as_panel
 from skchange_graph.base.typing import FloatArray
 
 
-class SeriesTransformer(SeriesEstimator, TransformerMixin, BaseTransformer):
-    """Base of transformers that return a row for each row given. A subclass supplies ``_apply``."""
+class Transformer(SeriesEstimator, TransformerMixin, BaseTransformer):
+    """Base of all transformers. A subclass supplies ``_apply``."""
 
     _tags: ClassVar[dict[str, Any]] = {
         "authors": "skchange-graph developers",
         "maintainers": "skchange-graph developers",
         "fit_is_empty": False,
         "capability:multivariate": True,
-        "transform-returns-same-time-index": True,
         "skip-inverse-transform": True,
         "capability:missing_values": True,
         "X_inner_mtype": "pd.DataFrame",
@@ -49,6 +48,12 @@ class SeriesTransformer(SeriesEstimator, TransformerMixin, BaseTransformer):
     def _applied(self, X: Any) -> FloatArray:
         return self._apply(self._read(X))
 
+
+class SeriesTransformer(Transformer):
+    """Base of transformers that return a row for each row given."""
+
+    _tags: ClassVar[dict[str, Any]] = {"transform-returns-same-time-index": True}
+
     def transform(self, X: Any, y: Any = None) -> Any:
         """Transform one series or a panel, and return it in the container that it came in."""
         panel = as_panel(X)
@@ -73,3 +78,18 @@ class SeriesTransformer(SeriesEstimator, TransformerMixin, BaseTransformer):
         if isinstance(X, pd.Series):
             return pd.Series(values[:, 0], index=index, name=X.name)
         return pd.DataFrame(values, index=index, columns=columns)
+
+
+class FeatureTransformer(Transformer):
+    """Base of transformers that return one row for each series given."""
+
+    _tags: ClassVar[dict[str, Any]] = {"scitype:transform-output": "Primitives"}
+
+    def transform(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """Describe each series in one row; a series that is skipped gets NaN."""
+        names, panel = self.get_feature_names_out(), as_panel(X)
+        if panel is None:
+            return pd.DataFrame([self._applied(X)], columns=names)
+        results, _ = self._run_panel("_applied", panel)
+        rows = [results.get(key, np.full(len(names), np.nan)) for key in panel.rows]
+        return pd.DataFrame(rows, index=panel.keys_as_index(list(panel.rows)), columns=names)

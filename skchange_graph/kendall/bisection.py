@@ -1,7 +1,7 @@
-"""Splitting observations into two halves with the largest total score within the halves.
+"""Splitting observations into two states of given sizes, with the largest score within them.
 
 Every solver takes the symmetric matrix of pair signs, and returns the 0/1 state of each
-observation, with ``n // 2`` ones. The score within is S less the weight of the cut.
+observation. The score within is S less the weight of the cut.
 """
 
 from itertools import combinations
@@ -12,46 +12,66 @@ from skchange_graph.base.compilation import kernel
 from skchange_graph.base.typing import IntArray
 
 
-def score_within(signs: IntArray, states: IntArray) -> int:
-    """The sum of the signs of pairs in the same state."""
-    return int(signs[states[:, None] == states].sum()) // 2
+@kernel
+def pair_signs(ranks: IntArray, moments: IntArray) -> np.ndarray:
+    """1 where a pair rises, -1 where it falls, 0 where its values or times are tied."""
+    n = len(ranks)
+    signs = np.empty((n, n), np.int8)
+    for i in range(n):
+        row, rank, moment = signs[i], ranks[i], moments[i]
+        for j in range(n):
+            row[j] = ((ranks[j] > rank) - (ranks[j] < rank)) * (
+                (moments[j] > moment) - (moments[j] < moment)
+            )
+    return signs
 
 
 @kernel
-def bisect_by_enumeration(signs: IntArray) -> IntArray:
-    """Visit every half depth first, updating the cut by one member at a time."""
+def state_scores(signs: np.ndarray, states: IntArray, n_states: int) -> IntArray:
+    """The sum of the signs of the pairs within each state."""
+    scores = np.zeros(n_states, np.int64)
+    for i in range(len(signs)):
+        row, state, total = signs[i], states[i], 0
+        for j in range(i):
+            total += row[j] * (states[j] == state)
+        scores[state] += total
+    return scores
+
+
+@kernel
+def bisect_by_enumeration(signs: np.ndarray, size: int) -> IntArray:
+    """Visit every subset of ``size`` depth first, updating the cut by one member at a time."""
     n = len(signs)
-    half = n // 2
-    growth = np.zeros((half + 1, n), np.int64)  # what each vertex would add to the cut
+    growth = np.zeros((size + 1, n), np.int64)  # what each vertex would add to the cut
     for vertex in range(n):
         growth[0, vertex] = signs[vertex].sum()
-    cut = np.zeros(half + 1, np.int64)
-    members = np.full(half, -1, np.int64)
-    best, best_cut = members.copy(), np.int64(n * n)
+    cut = np.zeros(size + 1, np.int64)
+    members = np.full(size, -1, np.int64)
+    best, best_cut = members.copy(), n * n
     depth = 0
     while depth >= 0:
         members[depth] += 1
-        vertex = members[depth]
-        mirrored = depth == 0 and vertex > 0 and n % 2 == 0
-        if vertex > n - half + depth or mirrored:
+        vertex = int(members[depth])
+        mirrored = depth == 0 and vertex > 0 and 2 * size == n
+        if vertex > n - size + depth or mirrored:
             depth -= 1
             continue
         cut[depth + 1] = cut[depth] + growth[depth, vertex]
-        if depth + 1 < half:
+        if depth + 1 < size:
             for later in range(vertex + 1, n):
                 growth[depth + 1, later] = growth[depth, later] - 2 * signs[vertex, later]
             depth += 1
             members[depth] = vertex
-        elif cut[half] < best_cut:
-            best, best_cut = members.copy(), cut[half]
+        elif cut[size] < best_cut:
+            best, best_cut = members.copy(), int(cut[size])
     states = np.zeros(n, np.int64)
-    for vertex in best:
-        states[vertex] = 1
+    for member in best:
+        states[member] = 1
     return states
 
 
 @kernel
-def bisect_by_swaps(signs: IntArray, starts: IntArray) -> IntArray:
+def bisect_by_swaps(signs: np.ndarray, starts: IntArray) -> IntArray:
     """From each start, swap pairs across the cut until no swap helps; keep the best."""
     n = len(signs)
     best, best_value = starts[0].copy(), -n * n
@@ -85,7 +105,7 @@ def bisect_by_swaps(signs: IntArray, starts: IntArray) -> IntArray:
     return best
 
 
-def bisect_by_milp(signs: IntArray) -> IntArray:
+def bisect_by_milp(signs: np.ndarray, size: int) -> IntArray:
     """Solve the paper's integer program (7) with HiGHS."""
     import pulp
 
@@ -103,7 +123,7 @@ def bisect_by_milp(signs: IntArray) -> IntArray:
             problem += together >= 1 - state[i] - state[j]
         terms.append(float(signs[i, j]) * together)
     problem += pulp.lpSum(terms)
-    problem += pulp.lpSum(state) == n // 2
+    problem += pulp.lpSum(state) == size
     outcome = problem.solve(pulp.HiGHS(msg=False, gapRel=0))
     is_pulp_4 = hasattr(outcome, "has_solution")
     if not (outcome.status.name == "Optimal" if is_pulp_4 else problem.sol_status == 1):

@@ -1,5 +1,6 @@
-"""Detectors that say whether a whole series trends."""
+"""Detectors that say whether a series trends, and over which stretches."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,20 @@ import pandas as pd
 from skchange_graph.base import parameters
 from skchange_graph.base.detector import TrendSegmentDetector
 from skchange_graph.base.input import Observations
+from skchange_graph.base.results import resampled_pvalue
 from skchange_graph.base.typing import FloatArray, Seed
-from skchange_graph.kendall import generalized
+from skchange_graph.kendall import scan
+from skchange_graph.kendall.corrections import CORRECTIONS
 from skchange_graph.kendall.mann_kendall import mann_kendall
+from skchange_graph.kendall.sen import sen_line
+from skchange_graph.kendall.splitting import SOLVERS, Shuffles, Splitter, dense_ranks
+from skchange_graph.kendall.switched import combined_test, fit_states
+
+_RESAMPLES_BELOW_LEVEL = 5
 
 
-class _WholeSeriesDetector(TrendSegmentDetector):
-    """Tests each column at an equal share of alpha, and reports the most significant."""
+class _ScanningDetector(TrendSegmentDetector):
+    """Tests every window of every column at an equal share of alpha."""
 
     _report_columns = TrendSegmentDetector._report_columns | {
         "time_unit": "str",
@@ -23,40 +31,83 @@ class _WholeSeriesDetector(TrendSegmentDetector):
     }
     alpha: float
     alternative: str
+    window: int | None
 
-    def _test(self, values: FloatArray, times: FloatArray) -> tuple[float, str, float]:
-        """The p-value, direction and slope of one column."""
+    def _test(self, values: FloatArray, times: FloatArray, level: float) -> tuple[float, str]:
+        """The p-value of one window, and its direction if it is significant at ``level``."""
         raise NotImplementedError
+
+    def _levelled(self, values: FloatArray, times: FloatArray) -> FloatArray:
+        """The values from which a trend's ends and slope are read."""
+        return values
 
     def _check_params(self) -> None:
         parameters.check_probability("alpha", self.alpha)
         parameters.check_choice("alternative", self.alternative, parameters.ALTERNATIVES)
+        if self.window is not None:
+            parameters.check_integer("window", self.window, minimum=5)
 
     def _detect(self, data: Observations) -> pd.DataFrame:
-        tests = {}
-        for column, name in enumerate(data.columns):
-            values, times, _ = data.observed(column)
-            if len(values) >= self._min_rows:
-                tests[column, name] = self._test(values, times)
-        if not tests:
-            raise ValueError(f"No column of X has {self._min_rows} values; pass a longer series.")
-        (_, name), (pvalue, kind, slope) = min(tests.items(), key=lambda test: test[1][0])
-        pvalue *= len(tests)
-        finding = {"position": 0, "end": len(data), "kind": kind, "size": slope, "column": name}
-        finding |= {"time_unit": data.time_unit, "pvalue": pvalue}
-        return self._findings([finding] if pvalue <= self.alpha else [])
+        columns = {i: data.observed(i) for i in range(len(data.columns))}
+        columns = {i: c for i, c in columns.items() if len(c[0]) >= self._min_rows and np.ptp(c[1])}
+        if not columns:
+            raise ValueError(f"No column of X has {self._min_rows} values and two times; add rows.")
+        n_tests = sum(len(scan.window_slices(len(c[0]), self.window)) for c in columns.values())
+        candidates = []
+        for i, (values, times, rows) in columns.items():
+            for stretch, slope in self._stretches(values, times, n_tests):
+                start = rows[stretch.start] if stretch.start else 0
+                end = rows[stretch.stop - 1] + 1 if stretch.stop < len(rows) else len(data)
+                where = {"position": start, "end": end, "column": data.columns[i]}
+                what = {"kind": stretch.direction, "size": slope, "time_unit": data.time_unit}
+                candidates.append(where | what | {"pvalue": stretch.pvalue})
+        kept: list[dict[str, Any]] = []
+        for new in sorted(candidates, key=lambda finding: finding["pvalue"]):
+            if all(new["end"] <= old["position"] or old["end"] <= new["position"] for old in kept):
+                kept.append(new)
+        return self._findings(kept)
+
+    def _stretches(
+        self, values: FloatArray, times: FloatArray, n_tests: int
+    ) -> list[tuple[scan.Stretch, float]]:
+        """The trends of one column, each with its slope."""
+        n, level, significant = len(values), self.alpha / n_tests, []
+        for part in scan.window_slices(n, self.window):
+            if np.ptp(times[part]):
+                pvalue, direction = self._test(values[part], times[part], level)
+                if pvalue <= level:
+                    significant.append(
+                        scan.Stretch(part.start, part.stop, direction, pvalue * n_tests)
+                    )
+        stretches, found = scan.merge(significant), []
+        for stretch, around in zip(
+            stretches, scan.surroundings(stretches, n, self.window or n), strict=True
+        ):
+            levelled = self._levelled(values[around], times[around])
+            start, stop = 0, len(levelled)
+            if self.window is not None and stop > 1:
+                start, stop = scan.ramp_ends(levelled, stretch.direction)
+            stretch.start, stretch.stop = around.start + start, around.start + stop
+            when = times[stretch.start : stretch.stop]
+            found.append(
+                (stretch, sen_line(levelled[start:stop], when)[0] if np.ptp(when) else np.nan)
+            )
+        return found
 
 
-class MannKendallTrendDetector(_WholeSeriesDetector):
-    """Label a series of independent observations by its Mann-Kendall trend.
+class MannKendallTrendDetector(_ScanningDetector):
+    """Label a series by its Mann-Kendall trend.
 
-    The report's ``size`` is Sen's slope. With several columns it describes the most significant,
-    and its p-value allows for their number.
+    The report's ``size`` is Sen's slope. Where the trends of several columns overlap, the most
+    significant is kept. The p-value allows for the number of columns and windows.
 
     Parameters
     ----------
     alpha : float, default=0.05
-    alternative, time_unit
+    window : int, optional
+        Scan windows of this many observations, and find where each trend starts and ends. By
+        default the series is tested whole.
+    alternative, correction, time_unit
         See :func:`mann_kendall`.
     n_jobs : int, optional
         Workers for a panel.
@@ -76,38 +127,51 @@ class MannKendallTrendDetector(_WholeSeriesDetector):
         *,
         alpha: float = 0.05,
         alternative: str = "two-sided",
+        window: int | None = None,
+        correction: str | None = None,
         time_unit: str | None = None,
         n_jobs: int | None = None,
         progress: bool = True,
     ) -> None:
         self.alpha = alpha
         self.alternative = alternative
+        self.window = window
+        self.correction = correction
         self.time_unit = time_unit
         self.n_jobs = n_jobs
         self.progress = progress
         super().__init__()
 
-    def _test(self, values: FloatArray, times: FloatArray) -> tuple[float, str, float]:
-        result = mann_kendall(values, times, alternative=self.alternative, alpha=self.alpha)
-        return result.pvalue, result.trend, result.slope
+    def _check_params(self) -> None:
+        super()._check_params()
+        parameters.check_choice("correction", self.correction, CORRECTIONS)
+
+    def _test(self, values: FloatArray, times: FloatArray, level: float) -> tuple[float, str]:
+        options: dict[str, Any] = {"alternative": self.alternative, "correction": self.correction}
+        result = mann_kendall(values, times, alpha=self.alpha, **options)
+        return result.pvalue, result.trend
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameter sets for sktime's checks."""
-        return [{}, {"alpha": 0.5, "alternative": "increasing"}]
+        return [{}, {"alpha": 0.5, "window": 10}]
 
 
-class GMKTrendDetector(_WholeSeriesDetector):
+class GMKTrendDetector(_ScanningDetector):
     """Label a series that switches between two states by its generalized Mann-Kendall trend.
 
-    The report's ``size`` is the mean of the two states' slopes.
+    The report's ``size`` is Sen's slope once the distance between the states is taken out.
 
     Parameters
     ----------
     alpha : float, default=0.05
-    alternative, solver, n_resamples, random_state, time_unit, max_size
+    statistic : {"combined", "generalized"}, default="combined"
+        That of :func:`switched_trend_test`, or the paper's.
+    n_resamples : int, default=999
+        The least number of permutations; a scan, which tests at a lower level, gets more.
+    alternative, solver, random_state, time_unit, max_size
         See :func:`generalized_mann_kendall`.
-    n_jobs, progress
+    window, n_jobs, progress
         See :class:`MannKendallTrendDetector`.
 
     Examples
@@ -127,6 +191,8 @@ class GMKTrendDetector(_WholeSeriesDetector):
         *,
         alpha: float = 0.05,
         alternative: str = "two-sided",
+        window: int | None = None,
+        statistic: str = "combined",
         solver: str = "auto",
         n_resamples: int = 999,
         random_state: Seed = 0,
@@ -137,6 +203,8 @@ class GMKTrendDetector(_WholeSeriesDetector):
     ) -> None:
         self.alpha = alpha
         self.alternative = alternative
+        self.window = window
+        self.statistic = statistic
         self.solver = solver
         self.n_resamples = n_resamples
         self.random_state = random_state
@@ -148,22 +216,26 @@ class GMKTrendDetector(_WholeSeriesDetector):
 
     def _check_params(self) -> None:
         super()._check_params()
-        parameters.check_choice("solver", self.solver, generalized.SOLVERS)
+        parameters.check_choice("statistic", self.statistic, ("combined", "generalized"))
+        parameters.check_choice("solver", self.solver, SOLVERS)
         parameters.check_resolution(self.n_resamples, self.alpha)
         parameters.as_generator(self.random_state)
 
-    def _detect(self, data: Observations) -> pd.DataFrame:
-        parameters.check_resolution(self.n_resamples, self.alpha / len(data.columns))
-        return super()._detect(data)
+    def _test(self, values: FloatArray, times: FloatArray, level: float) -> tuple[float, str]:
+        splitter = Splitter(self.alternative, self.solver).for_length(len(values), self.max_size)
+        n_resamples = max(self.n_resamples, math.ceil(_RESAMPLES_BELOW_LEVEL / level) - 1)
+        if self.statistic == "combined":
+            return combined_test(values, times, splitter, n_resamples, self.random_state)[1:3]
+        ranks, moments = dense_ranks(values), dense_ranks(times)
+        statistic, direction, _ = splitter.split(ranks, moments)
+        null = splitter.null(Shuffles.of(ranks, moments, n_resamples, self.random_state))
+        return resampled_pvalue(statistic, null), direction
 
-    def _test(self, values: FloatArray, times: FloatArray) -> tuple[float, str, float]:
-        solver = generalized.choose_solver(self.solver, len(values), self.max_size)
-        _, pvalue, direction, states = generalized.split_and_test(
-            values, times, self.alternative, solver, self.n_resamples, self.random_state
-        )
-        return pvalue, direction, float(np.mean(generalized.state_slopes(values, times, states)))
+    def _levelled(self, values: FloatArray, times: FloatArray) -> FloatArray:
+        states, distance = fit_states(values, times)
+        return values - distance * states
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameter sets for sktime's checks."""
-        return [{"n_resamples": 199}, {"n_resamples": 99, "alpha": 0.5, "solver": "local"}]
+        return [{"n_resamples": 199}, {"n_resamples": 99, "alpha": 0.5, "statistic": "generalized"}]

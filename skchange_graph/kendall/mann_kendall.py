@@ -1,50 +1,15 @@
 """The Mann-Kendall test."""
 
-import math
-from dataclasses import dataclass
 from typing import Any
 
-from scipy.special import ndtr
+import numpy as np
+import pandas as pd
 
-from skchange_graph.base.input import as_observations
-from skchange_graph.base.parameters import ALTERNATIVES, check_choice, check_probability
-from skchange_graph.base.results import Result, format_pvalue
-from skchange_graph.kendall.score import exact_upper_tail, kendall_score
-from skchange_graph.kendall.sen import sen_line
-
-_AUTO_EXACT_ROWS = 10
-_MAX_EXACT_ROWS = 170  # beyond, 1 / n! underflows
-_SMALLEST_PVALUE = math.ulp(0.0)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class MannKendallResult(Result):
-    """The score S (``statistic``), its test, Kendall's tau-b and Sen's line.
-
-    ``trend`` is "increasing", "decreasing" or "no trend". ``slope`` is per ``time_unit``, and
-    ``intercept`` is the level at the first row.
-    """
-
-    statistic: int
-    variance: float
-    z: float
-    pvalue: float
-    tau: float
-    slope: float
-    intercept: float
-    trend: str
-    method: str
-    time_unit: str
-
-    def __str__(self) -> str:
-        sentence = (
-            f"Mann-Kendall: {self.trend} (S = {self.statistic}, {self.method} "
-            f"p = {format_pvalue(self.pvalue)}); Sen's slope is {self.slope:.4g} per "
-            f"{self.time_unit}"
-        )
-        if self.slope == 0 and self.trend != "no trend":
-            return f"{sentence}, because so many values are tied that the median pair is level."
-        return f"{sentence}."
+from skchange_graph.base import parameters
+from skchange_graph.base.input import as_floats, as_observations
+from skchange_graph.base.typing import Seed
+from skchange_graph.kendall.procedure import MIN_ROWS, Procedure
+from skchange_graph.kendall.verdict import MannKendallResult
 
 
 def mann_kendall(
@@ -53,24 +18,52 @@ def mann_kendall(
     *,
     alternative: str = "two-sided",
     method: str = "auto",
+    correction: str | None = None,
     alpha: float = 0.05,
+    axis: int | None = None,
     time_unit: str | None = None,
+    lag: int | None = None,
+    block_size: int | None = None,
+    n_resamples: int = 999,
+    random_state: Seed = 0,
+    detection_limit: float | None = None,
+    false_discovery: str | None = None,
+    n_jobs: int | None = None,
 ) -> MannKendallResult:
-    """Test independent observations for a monotone trend.
+    """Test one series, or each of many, for a monotone trend.
 
     Parameters
     ----------
-    x : array-like or Series
+    x : array-like, Series or DataFrame
+        Several columns are several series.
     t : array-like of numbers or dates, optional
         The times; by default the index of ``x``. They may be irregular, and may repeat.
     alternative : {"two-sided", "increasing", "decreasing"}, default="two-sided"
-    method : {"auto", "exact", "normal"}, default="auto"
+    method : {"auto", "exact", "normal", "bootstrap"}, default="auto"
         "normal" corrects for ties and continuity. "exact" needs at most 170 untied
-        observations. "auto" is exact for up to 10 of those.
+        observations. "auto" is exact for up to 10 of those. "bootstrap" resamples blocks, for
+        serially correlated data.
+    correction : {"hamed_rao", "yue_wang", "prewhiten", "trend_free_prewhiten"}, optional
+        Allows for serial correlation.
     alpha : float, default=0.05
         The level at which ``trend`` is declared.
+    axis : int, optional
+        The time axis of an array of any shape; the results have its other axes.
     time_unit : str, optional
         See :func:`sens_slope`.
+    lag : int, optional
+        The longest lag that "hamed_rao" and "yue_wang" use; by default all.
+    block_size : int, optional
+        For "bootstrap"; by default chosen from the autocorrelation.
+    n_resamples : int, default=999
+    random_state : int, Generator or None, default=0
+    detection_limit : float, optional
+        Values below it are tied. If the limit has changed over time, give the highest.
+    false_discovery : {"bh", "by"}, optional
+        Adjusts the p-values of many series to control the false discovery rate at ``alpha``, after
+        Benjamini and Hochberg or, under any dependence, Benjamini and Yekutieli.
+    n_jobs : int, optional
+        Threads for many series.
 
     Examples
     --------
@@ -78,32 +71,35 @@ def mann_kendall(
     >>> print(mann_kendall(load_nile()))
     Mann-Kendall: decreasing (S = -1387, normal p = 3.7e-05); Sen's slope is -2.6 per year.
     """
-    check_choice("alternative", alternative, ALTERNATIVES)
-    check_choice("method", method, ("auto", "exact", "normal"))
-    check_probability("alpha", alpha)
-    data = as_observations(x, t, name="x", time_unit=time_unit, univariate=True, min_rows=3)
-    values, times, _ = data.observed()
-    n = len(values)
-    s, variance, tau, tied = kendall_score(values, times)
-    if method == "auto":
-        method = "exact" if n <= _AUTO_EXACT_ROWS and not tied else "normal"
-    if method == "exact" and (tied or n > _MAX_EXACT_ROWS):
-        raise ValueError(
-            f"method='exact' needs at most {_MAX_EXACT_ROWS} observations without ties; x has "
-            f"{n}{', with ties' if tied else ''}. Use method='normal'."
-        )
-
-    def upper_tail(score: int) -> float:
-        if method == "exact":
-            return exact_upper_tail(score, n)
-        return float(ndtr((1 - score) / math.sqrt(variance))) if variance else 1.0
-
-    rising = s > 0 if alternative == "two-sided" else alternative == "increasing"
-    sides = 2 if alternative == "two-sided" else 1
-    pvalue = min(max(sides * upper_tail(s if rising else -s), _SMALLEST_PVALUE), 1.0)
-    trend = "no trend" if pvalue > alpha else "increasing" if rising else "decreasing"
-    z = math.copysign(abs(s) - 1, s) / math.sqrt(variance) if s else 0.0
-    slope, intercept = sen_line(values, times)
-    return MannKendallResult(
-        s, variance, z, pvalue, tau, slope, intercept, trend, method, data.time_unit
+    procedure = Procedure(
+        alternative,
+        method,
+        correction,
+        alpha,
+        lag,
+        block_size,
+        n_resamples,
+        random_state,
+        detection_limit,
     )
+    parameters.check_choice("false_discovery", false_discovery, (None, "bh", "by"))
+    parameters.check_n_jobs(n_jobs)
+    shape = None
+    if axis is not None:
+        parameters.check_integer("axis", axis, -np.ndim(x), np.ndim(x) - 1)
+        if isinstance(x, pd.DataFrame):
+            x = x.T if axis % 2 else x
+        elif np.ndim(x) > 1:
+            grid = np.moveaxis(as_floats(x, name="x"), axis, 0)
+            x, shape = grid.reshape(len(grid), -1), grid.shape[1:]
+    data = as_observations(x, t, name="x", time_unit=time_unit, min_rows=0)
+    if len(data.columns) == 1 and (axis is None or np.ndim(x) == 1):
+        data.require_rows(MIN_ROWS, "x")
+        fields = procedure.test_one(*data.observed()[:2])
+    else:
+        fields = procedure.test_many(data.values.T, data.times, false_discovery, n_jobs)
+        if isinstance(x, pd.DataFrame):
+            fields = [pd.Series(field, index=data.columns) for field in fields]
+        else:
+            fields = [field.reshape(shape or -1) for field in fields]
+    return MannKendallResult(*[*fields, data.time_unit])

@@ -10,8 +10,9 @@ from scipy.special import ndtri
 from skchange_graph.base.input import as_observations
 from skchange_graph.base.parameters import check_probability
 from skchange_graph.base.results import Result
-from skchange_graph.base.typing import FloatArray
+from skchange_graph.base.typing import FloatArray, IntArray
 from skchange_graph.kendall.score import kendall_score
+from skchange_graph.kendall.seasons import read_seasons
 from skchange_graph.kendall.slope_selection import count_slopes, select_slopes
 
 
@@ -59,22 +60,64 @@ def sens_slope(
     data = as_observations(x, t, name="x", time_unit=time_unit, univariate=True, min_rows=2)
     values, times, _ = data.observed()
     slope, intercept = sen_line(values, times)
-    n_slopes = count_slopes(times)
-    reach = ndtri((1 + confidence_level) / 2) * math.sqrt(kendall_score(values, times).variance)
-    ranks = [round((n_slopes - reach) / 2) - 1, round((n_slopes + reach) / 2 + 1) - 1]
-    if reach == 0:
-        low, high = slope, slope
-    elif ranks[0] < 0 or ranks[1] >= n_slopes:
-        low, high = -math.inf, math.inf
-    else:
-        low, high = select_slopes(values, times, ranks)
+    variance = kendall_score(values, times).variance
+    low, high = _interval(values, times, None, slope, variance, confidence_level)
     return SensSlopeResult(slope, intercept, low, high, confidence_level, data.time_unit)
 
 
-def sen_line(values: FloatArray, times: FloatArray) -> tuple[float, float]:
-    """Sen's slope, and the intercept of the line through the medians of values and times."""
-    n_slopes = count_slopes(times)
+def seasonal_sens_slope(
+    x: Any, *, period: int | str = 12, confidence_level: float = 0.95
+) -> SensSlopeResult:
+    """The median of the slopes within seasons, per cycle.
+
+    Parameters
+    ----------
+    x, period
+        See :func:`seasonal_mann_kendall`.
+    confidence_level : float, default=0.95
+    """
+    check_probability("confidence_level", confidence_level)
+    values, cycles, seasons, elapsed, unit = read_seasons(x, period)
+    slope, _ = sen_line(values, cycles, seasons)
+    members = [seasons == season for season in np.unique(seasons)]
+    variance = sum(kendall_score(values[rows], cycles[rows]).variance for rows in members)
+    low, high = _interval(values, cycles, seasons, slope, variance, confidence_level)
+    intercept = float(np.median(values) - slope * np.median(elapsed))
+    return SensSlopeResult(slope, intercept, low, high, confidence_level, unit)
+
+
+def _interval(
+    values: FloatArray,
+    times: FloatArray,
+    groups: IntArray | None,
+    slope: float,
+    variance: float,
+    level: float,
+) -> list[float]:
+    n_slopes, reach = count_slopes(times, groups), ndtri((1 + level) / 2) * math.sqrt(variance)
+    ranks = [round((n_slopes - reach) / 2) - 1, round((n_slopes + reach) / 2 + 1) - 1]
+    if reach == 0:
+        return [slope, slope]
+    if ranks[0] < 0 or ranks[1] >= n_slopes:
+        return [-math.inf, math.inf]
+    return select_slopes(values, times, ranks, groups)
+
+
+def sen_line(
+    values: FloatArray, times: FloatArray, groups: IntArray | None = None
+) -> tuple[float, float]:
+    """Sen's slope within groups, and the intercept of the line through the medians."""
+    n_slopes = count_slopes(times, groups)
     if not n_slopes:
-        raise ValueError("All observations have the same time; a trend needs at least two times.")
-    slope = sum(select_slopes(values, times, [(n_slopes - 1) // 2, n_slopes // 2])) / 2
+        where = "" if groups is None else " of each season, site or state"
+        raise ValueError(f"All observations{where} have the same time; a trend needs two times.")
+    slope = sum(select_slopes(values, times, [(n_slopes - 1) // 2, n_slopes // 2], groups)) / 2
     return slope, float(np.median(values) - slope * np.median(times))
+
+
+def state_slopes(
+    values: FloatArray, times: FloatArray, states: IntArray, n_states: int
+) -> FloatArray:
+    """Sen's slope within each state; NaN for a state not seen at two times."""
+    parts = [(values[states == state], times[states == state]) for state in range(n_states)]
+    return np.array([sen_line(x, t)[0] if count_slopes(t) else np.nan for x, t in parts])

@@ -29,31 +29,45 @@ class _Cut(NamedTuple):
     order: IntArray
 
 
-def select_slopes(values: FloatArray, times: FloatArray, ranks: Sequence[int]) -> list[float]:
-    """The slopes of the given 0-based ranks, among pairs at different times."""
+def select_slopes(
+    values: FloatArray, times: FloatArray, ranks: Sequence[int], groups: IntArray | None = None
+) -> list[float]:
+    """The slopes of the given 0-based ranks, among pairs of one group at different times."""
     if len(values) <= SHORT_SERIES:
-        first, second = np.nonzero(times[:, None] < times)
+        compared = times[:, None] < times
+        first, second = np.nonzero(
+            compared if groups is None else compared & (groups[:, None] == groups)
+        )
         slopes = (values[second] - values[first]) / (times[second] - times[first])
         return np.sort(slopes)[list(ranks)].tolist()
-    selector = _Selector(values, times)
+    selector = _Selector(values, times, groups)
     lowest = _Cut(-np.inf, 0, np.arange(len(values)))
-    highest = _Cut(np.inf, count_slopes(times), selector.latest_first)
+    highest = _Cut(np.inf, count_slopes(times, groups), selector.by_group(selector.latest_first))
     found = selector.select(sorted(set(ranks)), lowest, highest)
     return [found[rank] for rank in ranks]
 
 
-def count_slopes(times: FloatArray) -> int:
-    """The number of pairs at different times; ``times`` are sorted."""
+def count_slopes(times: FloatArray, groups: IntArray | None = None) -> int:
+    """The number of pairs of one group at different times; ``times`` are sorted."""
+    if groups is not None:
+        return sum(count_slopes(times[groups == group]) for group in np.unique(groups))
     return int(np.searchsorted(times, times).sum())
 
 
 class _Selector:
-    def __init__(self, values: FloatArray, times: FloatArray) -> None:
-        order = np.lexsort((values, times))
+    def __init__(self, values: FloatArray, times: FloatArray, groups: IntArray | None) -> None:
+        order = np.lexsort((values, times) if groups is None else (values, times, groups))
         self.values, self.times = values[order], times[order]
+        self.groups = None if groups is None else groups[order]
         self.centred = self.values - np.median(values), self.times - np.median(times)
         self.latest_first = np.argsort(-self.times, kind="stable")
         self.rng = np.random.default_rng(0)
+
+    def by_group(self, order: IntArray) -> IntArray:
+        """Keep the groups apart in every order, so that no pair across them is ever swapped."""
+        return (
+            order if self.groups is None else order[np.argsort(self.groups[order], kind="stable")]
+        )
 
     def select(self, ranks: list[int], low: _Cut, high: _Cut) -> dict[int, float]:
         """Find sorted ``ranks``, which all lie between two cuts."""
@@ -97,6 +111,7 @@ class _Selector:
         if (np.diff(residuals[order]) == 0).any():  # only ties need the slower, stable sort
             start = self.latest_first if inclusive else np.arange(len(residuals))
             order = start[np.argsort(residuals[start], kind="stable")]
+        order = self.by_group(order)
         return _Cut(slope, count_inversions(order), order)
 
     def _slopes_between(self, low: _Cut, high: _Cut, picks: IntArray) -> FloatArray:

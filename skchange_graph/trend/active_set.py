@@ -48,13 +48,13 @@ def solve_active_set(y: FloatArray, times: FloatArray, prices: FloatArray) -> Fl
         entering = int(gains.argmax())
         if gains[entering] <= _TOLERANCE * len(y):
             return sizes
-        events = _descend(y, times, prices, sizes, np.append(events, entering))
+        events = descend(y, times, prices, sizes, np.append(events, entering))
         useless &= entering not in events
         useless[entering] = entering not in events  # its gain was rounding error
     raise RuntimeError("The active set did not settle; raise slope_penalty and jump_penalty.")
 
 
-def _descend(
+def descend(
     y: FloatArray, times: FloatArray, prices: FloatArray, sizes: FloatArray, events: IntArray
 ) -> IntArray:
     """Move ``sizes`` to the minimum over ``events``, dropping those that reach zero."""

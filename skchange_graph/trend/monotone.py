@@ -16,11 +16,11 @@ from skchange_graph.trend import active_set
 from skchange_graph.trend.osqp_solver import solve_osqp
 from skchange_graph.trend.selection import select_events
 
-MAX_SIZE = 50_000
+MAX_SIZE = 20_000
 # Automatic penalties are low, so as to propose too many events; pruning keeps those that pay.
 _AUTO_JUMP_PENALTY = 0.1  # times noise * sqrt(n)
 _AUTO_SLOPE_SPAN = 0.02  # a hinge costs as much as the step that it builds over this share of time
-_EVENT_PRICES = (2.5, 1.5)  # of a jump and an inflection, times log n; jumps have more places to be
+_EVENT_PRICES = (3.0, 2.0)  # of a jump and an inflection, times log n; jumps have more places to be
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -86,7 +86,7 @@ def monotone_trend(
         An active-set method, or OSQP, with a warning if its answer is not optimal.
     time_unit : str, optional
         See :func:`sens_slope`.
-    max_size : int, default=50_000
+    max_size : int, default=20_000
         The most observations accepted.
 
     Examples

@@ -4,6 +4,7 @@ import numpy as np
 
 from skchange_graph.base.typing import FloatArray
 from skchange_graph.trend.active_set import (
+    descend,
     event_columns,
     event_gains,
     factorise,
@@ -41,7 +42,7 @@ def _prune(
         if worth.min() > max(variance, _LEAST_VARIANCE) and len(events) < n - 1:
             break
         sizes[events[worth.argmin()]] = 0
-        sizes = refit_support(y, times, sizes)
+        descend(y, times, np.zeros(2 * n), sizes, np.union1d(np.flatnonzero(sizes), n))
     return sizes
 
 

@@ -6,13 +6,16 @@ from sktime.base import BaseEstimator
 
 import skchange_graph
 from skchange_graph.base.detector import Detector
+from skchange_graph.base.transformer import FeatureTransformer
 
 PUBLIC = {name: getattr(skchange_graph, name) for name in skchange_graph.__all__}
 CLASSES = [c for c in PUBLIC.values() if isinstance(c, type) and issubclass(c, BaseEstimator)]
 ESTIMATORS = [cls for cls in CLASSES if cls is not skchange_graph.DetectorPipeline]
+PER_ROW = [cls for cls in ESTIMATORS if not issubclass(cls, FeatureTransformer)]
 DETECTORS = [cls for cls in ESTIMATORS if issubclass(cls, Detector)]
 
 each_estimator = pytest.mark.parametrize("cls", ESTIMATORS)
+each_per_row_estimator = pytest.mark.parametrize("cls", PER_ROW)
 each_detector = pytest.mark.parametrize("cls", DETECTORS)
 
 # Whole numbers, so that every dtype holds them exactly; they step up at row 25.

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skchange_graph as sg
-from tests.contract.registry import ESTIMATORS, STEP, each_estimator
+from tests.contract.registry import ESTIMATORS, STEP, each_estimator, each_per_row_estimator
 
 DAYS = pd.date_range("2024-03-10", periods=50)
 TABLE = pd.DataFrame({"day": DAYS, "flow": STEP})
@@ -47,6 +47,8 @@ BAD = {
 FUNCTIONS = [
     sg.mann_kendall,
     sg.sens_slope,
+    sg.regional_mann_kendall,
+    sg.switched_trend_test,
     sg.generalized_mann_kendall,
     sg.sam_test,
     sg.spm_test,
@@ -55,7 +57,7 @@ FUNCTIONS = [
     sg.StateSpaceModel(0.5, 1, 1, 1).filter,
 ]
 each_entry = pytest.mark.parametrize("entry", FUNCTIONS + ESTIMATORS, ids=lambda e: e.__name__)
-pytestmark = pytest.mark.filterwarnings("ignore:The swap search")
+pytestmark = pytest.mark.filterwarnings("ignore:The local search")
 
 
 def answer(entry, X):
@@ -105,7 +107,7 @@ def test_every_bad_parameter_is_refused_by_name(cls):
             cls(**{name: "nonsense"}).fit_transform(STEP)
 
 
-@each_estimator
+@each_per_row_estimator
 def test_the_callers_index_is_kept(cls):
     for X in (FORMS["integer index"], FORMS["time zone"], FORMS["periods"]):
         assert cls().fit_transform(X).index.equals(X.index)

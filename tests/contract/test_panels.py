@@ -10,13 +10,13 @@ from sktime.datatypes import convert_to
 
 import skchange_graph as sg
 from skchange_graph.base import panel
-from tests.contract.registry import STEP, each_detector, each_estimator
+from tests.contract.registry import STEP, each_detector, each_per_row_estimator
 
 SERIES = {"a": STEP, "b": np.ones(50), "c": STEP[5:] + 7}
 PANEL = pd.concat({key: pd.DataFrame({"x": x}) for key, x in SERIES.items()}, names=["site", "t"])
 
 
-@each_estimator
+@each_per_row_estimator
 def test_a_panel_equals_its_series_even_when_interleaved(cls):
     mixed = pd.concat({"north": PANEL.sort_index(level="t")}, names=["region"])
     result = cls().fit_transform(mixed)

@@ -1,0 +1,77 @@
+"""Scanning a series with windows, and placing the ends of the trends found."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from skchange_graph.base.typing import FloatArray
+
+_WINDOWS_PER_LENGTH = 4
+_MAX_CANDIDATES = 500
+_CLIPPED = 0.02  # the share of values at either end that is pulled in, against outliers
+
+
+@dataclass
+class Stretch:
+    """Observations ``start`` to ``stop`` (exclusive) with a significant trend."""
+
+    start: int
+    stop: int
+    direction: str
+    pvalue: float
+
+
+def window_slices(n: int, window: int | None) -> list[slice]:
+    """Windows a quarter of their length apart, from the first observation to the last."""
+    if window is None or window >= n:
+        return [slice(0, n)]
+    starts = [*range(0, n - window, max(window // _WINDOWS_PER_LENGTH, 1)), n - window]
+    return [slice(start, start + window) for start in starts]
+
+
+def merge(windows: list[Stretch]) -> list[Stretch]:
+    """Join significant windows, given in order, that touch and agree in direction."""
+    merged: list[Stretch] = []
+    for window in windows:
+        if merged and merged[-1].direction == window.direction and window.start <= merged[-1].stop:
+            merged[-1].stop, merged[-1].pvalue = window.stop, min(merged[-1].pvalue, window.pvalue)
+        else:
+            merged.append(window)
+    return merged
+
+
+def surroundings(stretches: list[Stretch], n: int, window: int) -> list[slice]:
+    """Disjoint ranges: each stretch and up to a window around it, but only halfway to the next."""
+    edges = [0, *((a.stop + b.start) // 2 for a, b in pairwise(stretches)), n]
+    return [
+        slice(max(edges[i], stretch.start - window), min(edges[i + 1], stretch.stop + window))
+        for i, stretch in enumerate(stretches)
+    ]
+
+
+def ramp_ends(values: FloatArray, direction: str) -> tuple[int, int]:
+    """The start and stop of the ramp between two levels that fits best."""
+    n = len(values)
+    tamed = np.clip(values, *np.quantile(values, [_CLIPPED, 1 - _CLIPPED]))
+    rising = (
+        (tamed - tamed.mean()) / (tamed.std() or 1.0) * (-1 if direction == "decreasing" else 1)
+    )
+    rows = np.arange(n, dtype=float)
+    grid = np.unique(np.linspace(0, n - 1, _MAX_CANDIDATES).round().astype(int))
+    first, last = (grid[side] for side in np.triu_indices(len(grid), 1))
+
+    def ramp_sums(weights: FloatArray, power: int) -> FloatArray:
+        """The sum of weights * clip(rows, first, last) ** power, for every candidate."""
+        plain, raised = np.cumsum(weights), np.cumsum(weights * rows**power)
+        level = rows[first] ** power * plain[first] + rows[last] ** power * (
+            plain[-1] - plain[last]
+        )
+        return level + raised[last] - raised[first]
+
+    spread = ramp_sums(np.ones(n), 2) - ramp_sums(np.ones(n), 1) ** 2 / n
+    errors = n - np.maximum(ramp_sums(rising, 1), 0) ** 2 / np.maximum(spread, 1e-9)
+    # By BIC, a trend runs to the edge unless a level stretch there earns its parameter.
+    n_corners = (first > 0).astype(int) + (last < n - 1)
+    best = np.argmin(n * np.log(np.maximum(errors, 1e-9)) + n_corners * np.log(n))
+    return int(first[best]), int(last[best]) + 1

@@ -1,0 +1,146 @@
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+import pymannkendall as peer
+import pytest
+from pytest import approx
+
+import skchange_graph as sg
+from skchange_graph.kendall.grouped import score_covariance
+from tests.kendall import naive
+
+CORRECTIONS = {
+    "hamed_rao": peer.hamed_rao_modification_test,
+    "yue_wang": peer.yue_wang_modification_test,
+    "prewhiten": peer.pre_whitening_modification_test,
+    "trend_free_prewhiten": peer.trend_free_pre_whitening_modification_test,
+}
+each_seed = pytest.mark.parametrize("seed", range(5))
+
+
+def tied(seed, n=96):
+    noise = np.convolve(np.random.default_rng(seed).normal(size=n + 2), [1, 0.7, 0.4], "valid")
+    return (noise + np.linspace(0, 1.5, n)).round(1)
+
+
+def assert_same(ours, theirs, intercept=True):
+    found = [ours.statistic, ours.variance, ours.z, ours.pvalue, ours.slope]
+    assert found == approx([theirs.s, theirs.var_s, theirs.z, theirs.p, theirs.slope], abs=1e-9)
+    assert ours.trend == theirs.trend
+    assert not intercept or ours.intercept == approx(theirs.intercept)
+
+
+@each_seed
+@pytest.mark.parametrize("correction", CORRECTIONS)
+def test_corrections_equal_pymannkendall(correction, seed):
+    x = tied(seed)
+    assert_same(sg.mann_kendall(x, correction=correction), CORRECTIONS[correction](x))
+    if "prewhiten" not in correction:
+        assert_same(
+            sg.mann_kendall(x, correction=correction, lag=3), CORRECTIONS[correction](x, lag=3)
+        )
+
+
+@each_seed
+@pytest.mark.parametrize("n", [96, 840])
+def test_grouped_tests_equal_pymannkendall(seed, n):
+    x = tied(seed, n)
+    X = x.reshape(3, -1).T
+    assert_same(sg.seasonal_mann_kendall(x, correlated=True), peer.correlated_seasonal_test(x))
+    assert_same(
+        sg.regional_mann_kendall(X, correlated=True), peer.correlated_multivariate_test(X), False
+    )
+    x[[5, 17, 40]] = np.nan
+    assert_same(sg.seasonal_mann_kendall(x, period=5), peer.seasonal_test(x, period=5))
+    assert_same(sg.regional_mann_kendall(X), peer.regional_test(X), False)
+    assert_same(sg.regional_mann_kendall(X), peer.multivariate_test(X), False)
+    line = sg.seasonal_sens_slope(x)
+    assert (line.slope, line.intercept) == approx(tuple(peer.seasonal_sens_slope(x)))
+    assert line.low_slope <= line.slope <= line.high_slope
+
+
+@each_seed
+def test_partial_equals_pymannkendall_and_differs_only_by_ties(seed):
+    X = (
+        np.random.default_rng(seed).normal(size=(50, 2)).cumsum(axis=1)
+        + np.arange(50)[:, None] / 40
+    )
+    assert_same(sg.partial_mann_kendall(*X.T), peer.partial_test(X), False)
+    assert sg.partial_mann_kendall(*X.round(1).T).z == approx(
+        peer.partial_test(X.round(1)).z, abs=0.02
+    )
+    assert sg.partial_mann_kendall(X[:, 0], 2 * X[:, 0]).pvalue == 1
+
+
+def test_score_covariance_is_that_of_all_permutations_with_gaps_and_ties():
+    table, t = (
+        np.array([[1, 2], [1, np.nan], [3, 0], [2, 2], [np.nan, 5]]),
+        np.array([0, 1, 1, 2, 3.0]),
+    )
+    scores = [
+        [naive.score(x[~np.isnan(x)], t[~np.isnan(x)]) for x in table[list(order)].T]
+        for order in permutations(range(5))
+    ]
+    assert score_covariance(table, t) == approx(np.cov(np.transpose(scores), bias=True))
+
+
+def test_seasons_come_from_dates_even_with_months_left_out():
+    x = pd.Series(tied(0), index=pd.date_range("2000", periods=96, freq="MS"))
+    x.iloc[[7, 30]] = np.nan
+    assert_same(sg.seasonal_mann_kendall(x.dropna(), period="month"), peer.seasonal_test(x), False)
+    with pytest.raises(ValueError, match="irregular"):
+        sg.seasonal_mann_kendall(x.dropna(), period=12)
+
+
+VARIANTS = [
+    *(lambda x, c=c, **o: sg.mann_kendall(x, correction=c, **o) for c in CORRECTIONS),
+    lambda x, **o: sg.mann_kendall(x, method="bootstrap", n_resamples=199, **o),
+    lambda x, **o: sg.seasonal_mann_kendall(x, **o),
+    lambda x, **o: sg.seasonal_mann_kendall(x, correlated=True, **o),
+    lambda x, **o: sg.regional_mann_kendall(x.reshape(-1, 2), **o),
+    lambda x, **o: sg.regional_mann_kendall(x.reshape(-1, 2), correlated=True, **o),
+    lambda x, **o: sg.partial_mann_kendall(x, tied(9)[::-1], **o),
+    lambda x, **o: sg.stratified_mann_kendall(x, np.arange(96) % 2, **o),
+]
+
+
+@pytest.mark.parametrize("test", VARIANTS)
+def test_every_variant_obeys_alpha_and_alternative_and_takes_a_constant(test):
+    assert test(tied(1), alpha=0.5).trend == "increasing"
+    assert (
+        test(tied(1), alpha=1e-200).trend
+        == test(tied(1), alternative="decreasing").trend
+        == "no trend"
+    )
+    assert test(np.full(96, 0.1)).pvalue == 1
+
+
+def test_a_negative_corrected_variance_does_not_hide_a_trend():
+    rng, n_negative = np.random.default_rng(0), 0
+    for x in np.arange(12) + 0.3 * (-1) ** np.arange(12) + rng.normal(size=(30, 12)) / 10:
+        with np.errstate(invalid="ignore"):
+            if peer.hamed_rao_modification_test(x, lag=1).var_s < 0:
+                n_negative += 1
+                with pytest.warns(sg.ApproximationWarning, match="no positive variance"):
+                    assert sg.mann_kendall(x, correction="hamed_rao", lag=1).trend == "increasing"
+    assert n_negative
+
+
+def test_values_below_the_detection_limit_are_tied():
+    x = np.array([0.4, 0.1, 0.3, 0.2, 0.6, 0.5, 0.9])
+    with pytest.warns(sg.ApproximationWarning, match="detection_limit"):
+        result = sg.mann_kendall(x, detection_limit=0.5)
+    assert result.statistic == naive.score([0, 0, 0, 0, 0.6, 0.5, 0.9], range(7))
+
+
+def test_the_bootstrap_tames_autocorrelation():
+    model = sg.StateSpaceModel(0.5, 1, 1, 0)
+    X = np.hstack([model.simulate(100, random_state=seed) for seed in range(150)])
+    assert np.mean(sg.mann_kendall(X, method="bootstrap", n_resamples=99).pvalue <= 0.05) < 0.13
+    assert np.mean(sg.mann_kendall(X).pvalue <= 0.05) > 0.18
+
+
+def test_pettitt_on_the_nile_with_gaps_in_front():
+    result = sg.pettitt_test([np.nan, np.nan, *sg.datasets.load_nile()])
+    assert (result.statistic, result.change_point) == (1617, 2 + 28)
