@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy.spatial.distance import pdist
 
 from benchmarks.measure import print_table
@@ -52,7 +53,7 @@ def cell_key(panel: str, size: float, shape: str) -> str:
     return f"{panel} {size} {shape}" if size else f"{'a' if 'c' in panel else panel} 0 jump"
 
 
-def rejections(key: str, run: int) -> list[bool]:
+def rejections(key: str, run: int, jjs_limit: float) -> list[bool]:
     panel, size, shape = key.split()
     scenario, n_columns = SCENARIOS[panel]
     rng = np.random.default_rng([run, *key.encode()])
@@ -64,7 +65,7 @@ def rejections(key: str, run: int) -> list[bool]:
     given = {"X": pdist(X), "metric": "precomputed", "random_state": rng}
     pvalues = [sam_test(**given).pvalue, spm_test(**given).pvalue]
     pvalues.append(espm_test(**given, n_resamples=399).pvalue)
-    return [*(p <= ALPHA for p in pvalues), jjs(X) > jjs_critical_value(n_columns)]
+    return [*(p <= ALPHA for p in pvalues), jjs(X) > jjs_limit]
 
 
 def main() -> None:
@@ -78,7 +79,9 @@ def main() -> None:
         for key in sorted(keys):
             done, *counts = state.get(key, [0] * 5)
             if done < goal:
-                more = np.sum([rejections(key, run) for run in range(done, goal)], axis=0)
+                jjs_limit = jjs_critical_value(SCENARIOS[key.split()[0]][1])
+                jobs = (delayed(rejections)(key, run, jjs_limit) for run in range(done, goal))
+                more = np.sum(Parallel(n_jobs=-1)(jobs), axis=0)
                 state[key] = [goal, *(counts + more).tolist()]
                 STATE.with_suffix(".new").write_text(json.dumps(state))
                 STATE.with_suffix(".new").replace(STATE)

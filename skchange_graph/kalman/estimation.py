@@ -62,11 +62,11 @@ def _fit_autoregression(series: FloatArray) -> tuple[float, float, FloatArray]:
         edges = sorted([*edges, edge])
     before, after = centred.T
     coefficient = before @ after / max(before @ before, _NOISE_FLOOR)
-    errors = after - coefficient * before
-    variance = max(errors @ errors / max(n - len(edges), 1), _NOISE_FLOOR)
     # Least squares is biased towards zero, the more so for each level that is fitted.
     coefficient += (2 * coefficient + (len(edges) - 1) * (1 + coefficient)) / n
-    return float(np.clip(coefficient, -_MAX_COEFFICIENT, _MAX_COEFFICIENT)), variance, errors
+    coefficient = float(np.clip(coefficient, -_MAX_COEFFICIENT, _MAX_COEFFICIENT))
+    errors = after - coefficient * before
+    return coefficient, max(errors @ errors / max(n - len(edges), 1), _NOISE_FLOOR), errors
 
 
 def _best_break(centred: FloatArray, edges: list[int]) -> int | None:

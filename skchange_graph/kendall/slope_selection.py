@@ -56,7 +56,9 @@ def count_slopes(times: FloatArray, groups: IntArray | None = None) -> int:
 
 class _Selector:
     def __init__(self, values: FloatArray, times: FloatArray, groups: IntArray | None) -> None:
-        order = np.lexsort((values, times) if groups is None else (values, times, groups))
+        order: IntArray | slice = slice(None)
+        if groups is not None or (np.diff(times) == 0).any():
+            order = np.lexsort((values, times) if groups is None else (values, times, groups))
         self.values, self.times = values[order], times[order]
         self.groups = None if groups is None else groups[order]
         self.centred = self.values - np.median(values), self.times - np.median(times)
@@ -120,7 +122,8 @@ class _Selector:
         slopes = _inverted_slopes(
             place[low.order], picks, self.values[high.order], self.times[high.order]
         )
-        return np.sort(slopes)
+        slopes.sort()
+        return slopes
 
 
 @kernel

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from skchange_graph.base import parameters
 from skchange_graph.base.input import as_observations
@@ -16,12 +17,13 @@ from skchange_graph.kendall.splitting import Shuffles, Splitter, dense_ranks
 from skchange_graph.kendall.verdict import directed
 
 _COMPONENTS = ("Mann-Kendall", "split by value", "generalized Mann-Kendall")
+_SHARPNESS = 2.0  # the likelihood ratio of a z score shifted by about a critical value
 _STATE_ROUNDS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SwitchedTrendResult(Result):
-    """The largest of three standardised scores, and the ``component`` that gave it.
+    """The soft maximum of three standardised scores, and the largest ``component``.
 
     ``states`` has 0 for the lower state, 1 for the upper and -1 for a missing row. ``slopes`` has
     Sen's slope in each, per ``time_unit``.
@@ -37,7 +39,7 @@ class SwitchedTrendResult(Result):
 
     def __str__(self) -> str:
         return (
-            f"Switched trend: {self.direction}, by {self.component} (z = {self.statistic:.3g}, "
+            f"Switched trend: {self.direction}, by {self.component} (score {self.statistic:.3g}, "
             f"permutation p = {format_pvalue(self.pvalue)}); the states' slopes are "
             f"{self.slopes[0]:.4g} and {self.slopes[1]:.4g} per {self.time_unit}."
         )
@@ -55,7 +57,7 @@ def switched_trend_test(
 ) -> SwitchedTrendResult:
     """Test for a trend whether or not the series switches between two levels.
 
-    It takes the largest of Mann-Kendall's score, the score within the upper and the lower values,
+    It takes a soft maximum of Mann-Kendall's score, the score within the upper and the lower values,
     and the generalized score, each standardised, and calibrates that by permutation.
 
     Parameters
@@ -80,6 +82,8 @@ def switched_trend_test(
     states = np.full(len(data), -1)
     states[rows] = fit_states(values, times)[0]
     slopes = state_slopes(values, times, states[rows], 2)
+    if not states[rows].any():  # one level only, so both states lie on its line
+        slopes[1] = slopes[0]
     return SwitchedTrendResult(*outcome, states, slopes, data.time_unit)
 
 
@@ -97,7 +101,8 @@ def combined_test(
     )
     # The observation is standardised together with the resamples, so they stay exchangeable.
     standard = (scores - scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-12)
-    winner, peaks = int(standard[0].argmax()), standard.max(axis=1)
+    # A soft maximum: a hard one takes few values on short series, and wastes part of the level.
+    winner, peaks = int(standard[0].argmax()), logsumexp(_SHARPNESS * standard, axis=1) / _SHARPNESS
     if splitter.alternative == "two-sided" and winner < 2:
         direction = "increasing" if plain[0, winner] >= 0 else "decreasing"
     if not n_resamples:

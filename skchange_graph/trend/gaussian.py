@@ -19,7 +19,7 @@ def gaussian_trend(
     seen, m = ~np.isnan(y), len(moments)
     counts = np.bincount(moment_of[seen], minlength=m).astype(float)
     if np.count_nonzero(counts) < 2:
-        raise ValueError("All observations have the same time; a trend needs at least two times.")
+        raise ValueError("A column of X has values at fewer than two times; drop it.")
     offset, step = y[seen].mean(), np.median(np.diff(moments))
     gaps = np.diff(moments) / step
     difference = sparse.eye(m - 1, m, k=1) - sparse.eye(m - 1, m)
