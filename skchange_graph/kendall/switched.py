@@ -18,6 +18,7 @@ from skchange_graph.kendall.verdict import directed
 
 _COMPONENTS = ("Mann-Kendall", "split by value", "generalized Mann-Kendall")
 _SHARPNESS = 2.0  # the likelihood ratio of a z score shifted by about a critical value
+_CHEAP_ROWS = 16
 _STATE_ROUNDS = 10
 
 
@@ -50,7 +51,7 @@ def switched_trend_test(
     t: Any = None,
     *,
     alternative: str = "two-sided",
-    n_resamples: int = 999,
+    n_resamples: int | None = None,
     random_state: Seed = 0,
     time_unit: str | None = None,
     max_size: int | None = None,
@@ -64,7 +65,8 @@ def switched_trend_test(
     ----------
     x, t, alternative, random_state, time_unit, max_size
         See :func:`generalized_mann_kendall`.
-    n_resamples : int, default=999
+    n_resamples : int, optional
+        By default 9,999 for up to 16 observations, where they are cheap, and else 999.
         They standardise the scores too, so with 0 both the statistic and the p-value are NaN.
 
     Examples
@@ -74,9 +76,11 @@ def switched_trend_test(
     True
     """
     parameters.check_choice("alternative", alternative, parameters.ALTERNATIVES)
-    parameters.check_integer("n_resamples", n_resamples, minimum=0)
     data = as_observations(x, t, name="x", time_unit=time_unit, univariate=True, min_rows=4)
     values, times, rows = data.observed()
+    if n_resamples is None:
+        n_resamples = 9999 if len(values) <= _CHEAP_ROWS else 999
+    parameters.check_integer("n_resamples", n_resamples, minimum=0)
     splitter = Splitter(alternative, "auto").for_length(len(values), max_size)
     outcome = combined_test(values, times, splitter, n_resamples, random_state)
     states = np.full(len(data), -1)
