@@ -1,7 +1,7 @@
 """Detection of mean shifts by the likelihood ratio of the Kalman innovations."""
 
-from collections.abc import Iterator
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,24 +10,30 @@ from skchange_graph.base import parameters
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.input import Observations
 from skchange_graph.base.typing import FloatArray
-from skchange_graph.kalman import recursions, thresholds
+from skchange_graph.kalman import calibration, thresholds
 from skchange_graph.kalman.estimation import check_model, resolve_model
 from skchange_graph.kalman.model import StateSpaceModel
+from skchange_graph.kalman.stream import Stream, Watch
+
+_ESTIMATED_EFFORT = 0.05  # an estimated model's own error dwarfs that of a shorter calibration
 
 
 class KalmanLLRDetector(ChangePointDetector):
     """Find shifts in the mean of autocorrelated observations (Kuhn, Mandjes and Taimre).
 
-    The report gives each change's ``position``, the row of its ``alarm``, and its ``size``: the
-    shift of the observations in the column that moved most or, for a known shift, the norm of its
-    signature in standard deviations. After an alarm the filter starts anew and learns the new
-    level. ``transform_scores`` is the ratio's margin over its threshold with no such restart:
-    positive means that the window ending there alarms.
+    The report gives each change's ``position`` and the row of its ``alarm``. Its ``kind`` is
+    "state" or "sensor" where a given model tells them apart, and else "shift". Its ``size`` is the
+    largest entry of the estimated shift or, for a known shift, the norm of its signature in
+    standard deviations.
+
+    After an alarm the filter starts anew and learns the new level. ``transform_scores`` is the
+    ratio's margin over its threshold with no such restart: positive means that the window ending
+    there alarms.
 
     Parameters
     ----------
-    model : StateSpaceModel, optional
-        By default ``fit`` estimates an AR(1) per column, and the level is taken as unknown.
+    model : StateSpaceModel or fitted statsmodels state space result, optional
+        By default ``fit`` estimates an autoregression, and the level is taken as unknown.
     state_shift, observation_shift : float or array-like, optional
         The paper's M and N. With neither, any shift of the observations is looked for.
     window : int, default=50
@@ -36,9 +42,11 @@ class KalmanLLRDetector(ChangePointDetector):
     alpha_scope : {"series", "window"}, default="series"
         Whether ``alpha`` is the chance of a false alarm in the whole series, or in each window as
         in the paper.
-    threshold : {"auto", "ld", "clt"} or float, default="auto"
-        "auto" is a bound that keeps false alarms below ``alpha``. "ld" and "clt" are the paper's
+    threshold : {"exact", "ld", "clt"} or float, default="exact"
+        "exact" has a false alarm probability of ``alpha``. "ld" and "clt" are the paper's
         approximations for a known shift. A number applies to the log-likelihood ratio itself.
+    run_length : int, optional
+        The mean number of rows between false alarms. It replaces ``alpha``, for an endless stream.
     llr : {"exact", "steady"}, default="exact"
         The paper's equation 3 or, for a known shift, its approximation 4.
     n_jobs, progress
@@ -47,6 +55,8 @@ class KalmanLLRDetector(ChangePointDetector):
     Attributes
     ----------
     model_ : StateSpaceModel
+    threshold_ : ndarray of shape (window,)
+        For each age of a change, the threshold of the stream and of a series as long as in ``fit``.
 
     Examples
     --------
@@ -56,21 +66,24 @@ class KalmanLLRDetector(ChangePointDetector):
     [28]
     """
 
+    _tags = {"capability:update": True}
     _report_columns = ChangePointDetector._report_columns | {"alarm": "int64"}
     model_: StateSpaceModel
-    signature_: FloatArray
-    strength_: float
+    threshold_: FloatArray
+    stream_: Stream
+    n_training_rows_: int
 
     def __init__(
         self,
-        model: StateSpaceModel | None = None,
+        model: Any = None,
         *,
         state_shift: Any = None,
         observation_shift: Any = None,
         window: int = 50,
         alpha: float = 0.05,
         alpha_scope: str = "series",
-        threshold: str | float = "auto",
+        threshold: str | float = "exact",
+        run_length: int | None = None,
         llr: str = "exact",
         n_jobs: int | None = None,
         progress: bool = True,
@@ -82,6 +95,7 @@ class KalmanLLRDetector(ChangePointDetector):
         self.alpha = alpha
         self.alpha_scope = alpha_scope
         self.threshold = threshold
+        self.run_length = run_length
         self.llr = llr
         self.n_jobs = n_jobs
         self.progress = progress
@@ -98,19 +112,84 @@ class KalmanLLRDetector(ChangePointDetector):
         parameters.check_choice("alpha_scope", self.alpha_scope, ("series", "window"))
         parameters.check_choice("llr", self.llr, ("exact", "steady"))
         if isinstance(self.threshold, str):
-            parameters.check_choice("threshold", self.threshold, ("auto", "ld", "clt"))
+            parameters.check_choice("threshold", self.threshold, ("exact", "ld", "clt"))
         else:
             parameters.check_number("threshold", self.threshold)
+        if self.run_length is not None:
+            parameters.check_integer("run_length", self.run_length, minimum=2 * self.window)
+            parameters.check_choice("With run_length, threshold", self.threshold, ("exact",))
         if not self._shift_is_known and (self.llr == "steady" or self.threshold in ("ld", "clt")):
             raise ValueError(
                 f"threshold={self.threshold!r} with llr={self.llr!r} needs a known shift. "
                 "Give state_shift or observation_shift, or keep both defaults."
             )
 
+    def update(self, X: Any, y: Any = None) -> Self:
+        """Go on from the rows of ``fit`` and of earlier updates, with a chunk of one row
+        or more.
+        """
+        self._feed(X)
+        return self
+
+    def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """Like ``update``, and return the changes whose alarms lie in this chunk.
+
+        ``ilocs`` counts from the first row of ``fit``, and may lie in an earlier chunk.
+        """
+        return pd.DataFrame(
+            {"ilocs": np.array([row["position"] for row in self._feed(X)], np.int64)}
+        )
+
+    def update_report(self, X: Any) -> pd.DataFrame:
+        """Like ``update_predict``, with the columns of ``report`` but for the time label."""
+        return self._findings(self._feed(X))
+
+    def _feed(self, X: Any) -> list[dict[str, Any]]:
+        self.check_is_fitted()
+        if self.n_features_in_ > 1 and np.ndim(X) == 1 and not isinstance(X, pd.Series):
+            X = [X]  # one row of several columns
+        rows = self._read([X] if np.isscalar(X) else X, min_rows=0).values
+        stream = copy.deepcopy(self.stream_)  # so that a failure halfway loses nothing
+        findings, self.stream_ = stream.feed(rows), stream
+        return findings
+
     def _learn(self, data: Observations) -> dict[str, Any]:
         model = resolve_model(self.model, data.values)
-        if not self._shift_is_known:
-            return {"model_": model}
+        shift = (
+            model._shifts(self.state_shift, self.observation_shift)
+            if self._shift_is_known
+            else None
+        )
+        limit = None if shift is None else self._lasting_signature(model)[0]
+        watch = Watch(model, self.model is None, shift, limit if self.llr == "steady" else None)
+        stream = Stream(watch, self._thresholds(watch, len(data), len(data)))
+        stream.feed(data.values)
+        return {
+            "model_": model,
+            "threshold_": stream.limits,
+            "stream_": stream,
+            "n_training_rows_": len(data),
+        }
+
+    def _detect(self, data: Observations) -> pd.DataFrame:
+        return self._findings(self._fresh_stream(len(data)).feed(data.values))
+
+    def _score_rows(self, data: Observations) -> FloatArray:
+        stream, margins = self._fresh_stream(len(data)), np.empty(len(data))
+        stream.run.scan(data.values, stream.limits, margins)
+        return margins
+
+    def _fresh_stream(self, n_rows: int) -> Stream:
+        watch, n_training = self.stream_.watch, self.n_training_rows_
+        same = n_rows == n_training or self.run_length or self.alpha_scope == "window"
+        return Stream(
+            watch, self.threshold_ if same else self._thresholds(watch, n_rows, n_training)
+        )
+
+    def _lasting_signature(self, model: StateSpaceModel) -> tuple[FloatArray, float]:
+        """The limit of the known shift's signature, and its squared length in standard
+        deviations.
+        """
         limit = model.signature(
             state_shift=self.state_shift, observation_shift=self.observation_shift
         )
@@ -121,89 +200,34 @@ class KalmanLLRDetector(ChangePointDetector):
                 f"{self.observation_shift!r} leaves no lasting signature in this model's "
                 "innovations. Give another shift, or none."
             )
-        return {"model_": model, "signature_": limit, "strength_": strength}
+        return limit, strength
 
-    def _detect(self, data: Observations) -> pd.DataFrame:
-        rows, limits = self.model_._centre(data.values), self._thresholds(len(data))
-        observed = np.flatnonzero(~np.isnan(rows).all(axis=1))
-        findings: list[dict[str, Any]] = []
-        start = 0
-        while alarm := self._first_alarm(rows[start:], limits, restarted=start > 0):
-            row, age, size = alarm
-            position = observed[np.searchsorted(observed, start + row - age)]
-            findings.append(
-                {"position": position, "kind": "shift", "size": size, "alarm": start + row}
-            )
-            start += row + 1
-        return self._findings(findings)
-
-    def _score_rows(self, data: Observations) -> FloatArray:
-        limits = self._thresholds(len(data))
-        ratios = self._ratios(self.model_._centre(data.values), restarted=False)
-        return np.array([(ratio - limits[: len(ratio)]).max() for ratio, _ in ratios])
-
-    def _first_alarm(
-        self, rows: FloatArray, limits: FloatArray, restarted: bool
-    ) -> tuple[int, int, float] | None:
-        """The row of the first alarm, the age of the most likely change then, and its size."""
-        for row, (ratios, shifts) in enumerate(self._ratios(rows, restarted)):
-            if (ratios > limits[: len(ratios)]).any() and not np.isnan(rows[row]).all():
-                age = int(ratios.argmax())
-                if shifts is None:
-                    return row, age, float(np.sqrt(self.strength_))
-                column = np.abs(shifts[age]).argmax()
-                return row, age, shifts[age, column] * np.sqrt(self.model_._noise_variances[column])
-        return None
-
-    def _ratios(
-        self, rows: FloatArray, restarted: bool
-    ) -> Iterator[tuple[FloatArray, FloatArray | None]]:
-        """Per row, the ratio for each age of a change and, if unknown, its standardised shift."""
-        model, window = self.model_, min(self.window, len(rows))
-        known_level = self.model is not None and not restarted
-        system = model._system(known_state=not restarted, known_level=known_level)
-        seen = ~np.isnan(rows)
-        if not known_level and len(rows):  # start the diffuse level near the data
-            rows = rows - np.nan_to_num(rows[seen.argmax(axis=0), np.arange(rows.shape[1])])
-        steps = recursions.filter_steps(system, rows)
-        if self._shift_is_known:
-            into_state, into_sensor = self._known_shift(model)
-        else:
-            into_sensor = np.diag(np.sqrt(model._noise_variances))
-            into_state = np.zeros((0, len(into_sensor)))
-        into_state = np.pad(into_state, ((0, len(system.transition) - len(into_state)), (0, 0)))
-        if self.llr == "steady":
-            evidence = recursions.steady_evidence(steps, self.signature_, window)
-        else:
-            evidence = recursions.exact_evidence(system, steps, into_state, into_sensor, window)
-        for score, information in evidence:
-            if self._shift_is_known:
-                yield score[:, 0] - information[:, 0, 0] / 2, None
-            else:
-                shifts = recursions.best_shifts(score, information)
-                yield (score * shifts).sum(axis=1) / 2, shifts
-
-    def _known_shift(self, model: StateSpaceModel) -> tuple[FloatArray, FloatArray]:
-        into_state, into_sensor = model._shifts(self.state_shift, self.observation_shift)
-        return into_state[:, None], into_sensor[:, None]
-
-    def _thresholds(self, n_rows: int) -> FloatArray:
+    def _thresholds(self, watch: Watch, n_rows: int, n_training_rows: int) -> FloatArray:
         """The threshold for a change of each age."""
-        window = min(self.window, n_rows)
-        per_window = self.alpha_scope == "window"
-        n_windows = 1 if per_window else n_rows
-        level = self.alpha / n_windows
-        if self.threshold == "ld":
-            return thresholds.large_deviation_thresholds(self.strength_, window, level)
-        if self.threshold == "clt":
-            limit = thresholds.brownian_threshold(self.strength_, window, level)
-        elif self.threshold != "auto":
-            limit = float(self.threshold)
-        elif self._shift_is_known:
-            limit = thresholds.known_shift_bound(window if per_window else n_rows, self.alpha)
-        else:
-            limit = thresholds.unknown_shift_bound(window, self.n_features_in_, level)
-        return np.full(window, limit)
+        horizon = self.run_length or (n_rows if self.alpha_scope == "series" else None)
+        if self.threshold in ("ld", "clt"):
+            problem = (
+                self._lasting_signature(watch.model)[1],
+                self.window,
+                self.alpha / (horizon or 1),
+            )
+            if self.threshold == "ld":
+                return thresholds.large_deviation_thresholds(*problem)
+            return np.full(self.window, thresholds.brownian_threshold(*problem))
+        if self.threshold != "exact":
+            return np.full(self.window, float(self.threshold))
+        target = (
+            calibration.expected_alarms(self.alpha, horizon, self.window) if horizon else self.alpha
+        )
+        limit = calibration.exact_threshold(
+            watch.settled_evidence(min(self.window, horizon or self.window)),
+            horizon,
+            1.0 if self.run_length else target,
+            _ESTIMATED_EFFORT if watch.estimated else 1.0,
+        )
+        if watch.estimated and watch.shift is None:
+            limit = thresholds.studentised(limit, len(watch.model.mean), n_training_rows)
+        return np.full(self.window, limit)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -1,93 +1,127 @@
-"""Estimating a model from data that may themselves hold shifts."""
+"""Getting a model: as given, from statsmodels, or estimated from data that may hold shifts."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from skchange_graph.base.typing import FloatArray
+from skchange_graph.kalman.breaks import find_breaks
 from skchange_graph.kalman.model import StateSpaceModel
 
-_MIN_REGIME = 5
-_BREAK_PRICE = 3.0  # times log n: BIC for a level, with its position counted twice
-_MAX_COEFFICIENT = 0.99
+_MAX_ORDER = 4
+_ROWS_PER_COEFFICIENT = 10
+_MAX_RADIUS = 0.99
 _NOISE_FLOOR = 1e-8  # a variance relative to the column's, so that exact data keep a likelihood
 
 
 def check_model(model: Any) -> None:
-    """Require a model or None."""
-    if not (model is None or isinstance(model, StateSpaceModel)):
+    """Require a model, a fitted statsmodels state space result, or None."""
+    if not (
+        model is None or isinstance(model, StateSpaceModel) or hasattr(model, "filter_results")
+    ):
         raise ValueError(
-            f"model must be a StateSpaceModel, or None to estimate one; got {model!r}."
+            "model must be a StateSpaceModel, a fitted statsmodels state space result, or None "
+            f"to estimate one; got {model!r}."
         )
 
 
-def resolve_model(model: StateSpaceModel | None, values: FloatArray) -> StateSpaceModel:
-    """The model given, if it fits the columns; else an AR(1) per column with correlated noise."""
-    if model is not None:
-        model._centre(values)
-        return model
-    n_rows, n_columns = values.shape
-    means, coefficients, variances = np.zeros(n_columns), np.zeros(n_columns), np.ones(n_columns)
-    residuals = np.zeros_like(values)
+def resolve_model(model: Any, values: FloatArray) -> StateSpaceModel:
+    """The model for these columns."""
+    if model is None:
+        return _estimate(values)
+    model = model if isinstance(model, StateSpaceModel) else _from_statsmodels(model.filter_results)
+    model._check_columns(values)
+    return model
+
+
+def _from_statsmodels(result: Any) -> StateSpaceModel:
+    def constant(name: str) -> FloatArray:
+        by_time = getattr(result, name)
+        if not np.allclose(by_time, by_time[..., :1], atol=0):
+            raise ValueError(
+                f"The model's {name} varies in time; remove regressors and trends first."
+            )
+        return by_time[..., 0]
+
+    a, b, selection, drift = map(constant, ("transition", "design", "selection", "state_intercept"))
+    mean = constant("obs_intercept")
+    if drift.any():
+        if np.abs(np.linalg.eigvals(a)).max() > 1 - 1e-9:
+            raise ValueError("The model has a unit root and a drift; difference the series first.")
+        mean = mean + b @ np.linalg.solve(np.eye(len(a)) - a, drift)
+    return StateSpaceModel(
+        a, b, selection @ constant("state_cov") @ selection.T, constant("obs_cov"), mean=mean
+    )
+
+
+def _estimate(values: FloatArray) -> StateSpaceModel:
+    """An autoregression around each regime's level; BIC picks the order, and if columns
+    interact.
+    """
+    n, d = values.shape
+    means, scales, n_levels, deviations = np.zeros(d), np.ones(d), np.ones(d), np.zeros((n, d))
     for column, series in enumerate(values.T):
         rows = np.flatnonzero(~np.isnan(series))
         means[column] = series[rows].mean() if len(rows) else 0.0
         if len(rows) >= 3 and np.ptp(series[rows]) > 0:
-            scale = series[rows].std()
-            standard = (series[rows] - means[column]) / scale
-            coefficients[column], variance, errors = _fit_autoregression(standard)
-            variances[column] = variance * scale**2
-            residuals[rows[1:], column] = errors / math.sqrt(
-                max(float(errors @ errors), _NOISE_FLOOR)
+            scales[column] = series[rows].std()
+            standard = (series[rows] - means[column]) / scales[column]
+            regimes = np.split(standard, find_breaks(standard))
+            deviations[:, column], n_levels[column] = np.nan, len(regimes)
+            deviations[rows, column] = np.concatenate(
+                [regime - regime.mean() for regime in regimes]
             )
-    # Shrinking keeps the covariance invertible when there are few rows for the columns.
-    correlation = residuals.T @ residuals * n_rows / (n_rows + n_columns)
-    np.fill_diagonal(correlation, 1.0)
-    noise = correlation * np.outer(np.sqrt(variances), np.sqrt(variances))
-    return StateSpaceModel(np.diag(coefficients), np.eye(n_columns), noise, 0 * noise, mean=means)
+        else:
+            scales[column] = _NOISE_FLOOR**-0.5  # a column without a scale gets unit noise
+    lags, noise = _autoregression(deviations, n_levels)
+    order = lags.shape[1] // d
+    scale = np.tile(scales, order)
+    transition = _companion(lags) * scale[:, None] / scale
+    state_cov = block_diag(noise * np.outer(scales, scales), np.zeros((d * (order - 1),) * 2))
+    return StateSpaceModel(
+        transition, np.eye(d, d * order), state_cov, np.zeros((d, d)), mean=means
+    )
 
 
-def _fit_autoregression(series: FloatArray) -> tuple[float, float, FloatArray]:
-    """The coefficient, noise variance and residuals of an AR(1) whose level may break."""
-    pairs = np.column_stack([series[:-1], series[1:]])
-    n = len(pairs)
-    edges = [0, n]
-    while True:
-        centred = np.vstack([pairs[a:b] - pairs[a:b].mean(axis=0) for a, b in pairwise(edges)])
-        edge = _best_break(centred, edges)
-        if edge is None:
+def _autoregression(deviations: FloatArray, n_levels: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The coefficients, lag by lag, and the noise covariance."""
+    d = deviations.shape[1]
+    for longest in range(min(_MAX_ORDER, len(deviations) - 2), 0, -1):
+        table = np.hstack(
+            [deviations[longest - lag : len(deviations) - lag] for lag in range(longest + 1)]
+        )
+        complete = table[~np.isnan(table).any(axis=1)]
+        if len(complete) >= _ROWS_PER_COEFFICIENT * longest:
+            table = complete
             break
-        edges = sorted([*edges, edge])
-    before, after = centred.T
-    coefficient = before @ after / max(before @ before, _NOISE_FLOOR)
+    else:  # too few complete rows: a missing lag counts as no deviation
+        table = np.nan_to_num(table)
+    now, past, n = table[:, :d], table[:, d:], len(table)
+    fits = []
+    for order in range(1, longest + 1):
+        own = np.zeros((d, d * order))
+        for i in range(d):
+            own[i, i::d] = np.linalg.lstsq(past[:, i : d * order : d], now[:, i])[0]
+        fits.append((own, d * order))
+        if d > 1 and n >= _ROWS_PER_COEFFICIENT * d * order:
+            fits.append((np.linalg.lstsq(past[:, : d * order], now)[0].T, d * d * order))
+
+    def noise_of(lags: FloatArray) -> FloatArray:
+        errors = now - past[:, : lags.shape[1]] @ lags.T
+        cov = errors.T @ errors / max(n - n_levels.max() - lags.shape[1] / d, 1)
+        # Shrinking keeps the covariance invertible when there are few rows for the columns.
+        return cov * n / (n + d) + np.diag(cov.diagonal() * d / (n + d) + _NOISE_FLOOR)
+
+    lags = min(fits, key=lambda f: n * np.linalg.slogdet(noise_of(f[0]))[1] + f[1] * math.log(n))[0]
     # Least squares is biased towards zero, the more so for each level that is fitted.
-    coefficient += (2 * coefficient + (len(edges) - 1) * (1 + coefficient)) / n
-    coefficient = float(np.clip(coefficient, -_MAX_COEFFICIENT, _MAX_COEFFICIENT))
-    errors = after - coefficient * before
-    return coefficient, max(errors @ errors / max(n - len(edges), 1), _NOISE_FLOOR), errors
+    memory = lags.reshape(d, -1, d).sum(axis=1).diagonal()
+    lags[:, :d] += np.diag(2 * memory + n_levels * (1 + memory)) / n
+    radius = np.abs(np.linalg.eigvals(_companion(lags))).max()
+    lags *= (_MAX_RADIUS / max(radius, _MAX_RADIUS)) ** (1 + np.arange(lags.shape[1]) // d)
+    return lags, noise_of(lags)
 
 
-def _best_break(centred: FloatArray, edges: list[int]) -> int | None:
-    """The break that most lowers the residuals, with the coefficient refitted, if it is
-    worth it.
-    """
-    n = len(centred)
-    cuts = np.arange(1, n)
-    regime = np.searchsorted(edges, cuts, side="right")
-    left, right = cuts - np.take(edges, regime - 1), np.take(edges, regime) - cuts
-    allowed = np.minimum(left, right) >= _MIN_REGIME
-    if not allowed.any():
-        return None
-    sums = np.cumsum(centred, axis=0)[:-1][allowed]  # each regime sums to zero
-    weights = 1 / left[allowed] + 1 / right[allowed]
-    scatter = centred.T @ centred
-    errors = _squared_error(scatter - weights[:, None, None] * sums[:, :, None] * sums[:, None, :])
-    gain = n * math.log(float(_squared_error(scatter)) / errors.min())
-    return int(cuts[allowed][errors.argmin()]) if gain > _BREAK_PRICE * math.log(n) else None
-
-
-def _squared_error(scatter: FloatArray) -> FloatArray:
-    explained = scatter[..., 0, 1] ** 2 / np.maximum(scatter[..., 0, 0], _NOISE_FLOOR)
-    return np.maximum(scatter[..., 1, 1] - explained, _NOISE_FLOOR)
+def _companion(lags: FloatArray) -> FloatArray:
+    return np.vstack([lags, np.eye(lags.shape[1] - len(lags), lags.shape[1])])

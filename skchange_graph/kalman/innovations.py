@@ -14,7 +14,7 @@ class KalmanInnovations(SeriesTransformer):
 
     Parameters
     ----------
-    model : StateSpaceModel, optional
+    model : StateSpaceModel or fitted statsmodels state space result, optional
         By default ``fit`` estimates one, as :class:`KalmanLLRDetector` does.
 
     Attributes
@@ -30,7 +30,7 @@ class KalmanInnovations(SeriesTransformer):
 
     model_: StateSpaceModel
 
-    def __init__(self, model: StateSpaceModel | None = None) -> None:
+    def __init__(self, model: Any = None) -> None:
         self.model = model
         super().__init__()
 

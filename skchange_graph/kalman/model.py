@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag, solve_discrete_are, solve_discrete_lyapunov
+from scipy.linalg import block_diag, matrix_balance, solve_discrete_are, solve_discrete_lyapunov
 
 from skchange_graph.base.input import as_floats, as_observations
 from skchange_graph.base.parameters import as_generator, check_integer
 from skchange_graph.base.results import Result
 from skchange_graph.base.typing import FloatArray, Seed
-from skchange_graph.kalman.recursions import System, filter_steps
+from skchange_graph.kalman.filtering import System, run_filter, start_filter
 
 _DIFFUSE = 1e6  # a prior variance, relative to the noise, that says next to nothing
 
@@ -77,15 +77,9 @@ class StateSpaceModel:
 
     def filter(self, X: Any) -> FilterResult:
         """Run the Kalman filter over the rows of ``X``, one step a row, skipping missing values."""
-        rows = self._centre(as_observations(X).values)
-        innovations, whitened, log_scale = np.empty_like(rows), np.empty_like(rows), 0.0
-        for row, (innovation, whitener, _) in enumerate(filter_steps(self._system(), rows)):
-            innovations[row], whitened[row] = innovation, whitener @ innovation
-            scales = whitener.diagonal()
-            log_scale += np.log(scales[scales > 0] / np.sqrt(2 * np.pi)).sum()
-        log_likelihood = float(log_scale - (whitened**2).sum() / 2)
-        innovations[np.isnan(rows)] = whitened[np.isnan(rows)] = np.nan
-        return FilterResult(innovations, whitened, log_likelihood)
+        rows, system = as_observations(X).values, self._system()
+        self._check_columns(rows)
+        return FilterResult(*run_filter(system, start_filter(system, self.mean), rows))
 
     def steady_state(self) -> SteadyState:
         """Solve the Riccati equation."""
@@ -158,23 +152,28 @@ class StateSpaceModel:
         """The model for the filter; an unknown level becomes a constant, diffuse state."""
         a, b, q, r = self.transition, self.observation, self.state_cov, self.observation_cov
         if known_state and self._is_stable:
-            first = solve_discrete_lyapunov(a, q)
+            # Balancing keeps the solve accurate when the states' units differ widely.
+            balanced, (units, _) = matrix_balance(a, permute=False, separate=True)
+            squares = np.outer(units, units)
+            first = np.ascontiguousarray(solve_discrete_lyapunov(balanced, q / squares) * squares)
         else:
-            fallback = max(q.max(), r.max())
-            first = _DIFFUSE * np.diag(np.where(q.diagonal() > 0, q.diagonal(), fallback))
+            reach = q
+            for _ in a[1:]:  # states without noise of their own inherit the scale of others
+                reach = a @ reach @ a.T + q
+            scales = np.where(reach.diagonal() > 0, reach.diagonal(), max(q.max(), r.max()))
+            first = _DIFFUSE * np.diag(scales)
         if known_level:
             return System(a, b, q, r, first)
         eye = np.eye(len(b))
         first = block_diag(first, _DIFFUSE * np.diag(self._noise_variances))
         return System(block_diag(a, eye), np.hstack([b, eye]), block_diag(q, 0 * eye), r, first)
 
-    def _centre(self, values: FloatArray) -> FloatArray:
+    def _check_columns(self, values: FloatArray) -> None:
         if values.shape[1] != len(self.mean):
             raise ValueError(
                 f"X has {values.shape[1]} columns, but the model observes {len(self.mean)}. "
                 "Pass one column for each row of its observation matrix."
             )
-        return values - self.mean
 
     def _shifts(self, state_shift: Any, observation_shift: Any) -> tuple[FloatArray, FloatArray]:
         return (

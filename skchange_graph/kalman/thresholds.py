@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import chdtri, log_ndtr, ndtr
+from scipy.special import chdtrc, fdtri, log_ndtr, ndtr
 
 from skchange_graph.base.typing import FloatArray
 
@@ -25,11 +25,8 @@ def brownian_threshold(strength: float, window: int, level: float) -> float:
     return brentq(excess, 0, 1 - math.log(level))
 
 
-def known_shift_bound(n_starts: int, level: float) -> float:
-    """Each start's likelihood ratio is a martingale, so it ever passes e^b with chance e^-b."""
-    return math.log(n_starts / level)
-
-
-def unknown_shift_bound(n_tests: int, n_columns: int, level: float) -> float:
-    """Bonferroni's bound: twice the maximised ratio is chi-squared at each start and end."""
-    return float(chdtri(n_columns, level / n_tests)) / 2
+def studentised(limit: float, n_columns: int, n_training_rows: int) -> float:
+    """Widen a chi-squared threshold to an F threshold, for a model that was estimated."""
+    # Estimating the long-run variance through an autoregression costs about three rows a degree.
+    tail, freedom = chdtrc(n_columns, 2 * limit), max(n_training_rows / 3, 2)
+    return float(n_columns / fdtri(freedom, n_columns, tail)) / 2

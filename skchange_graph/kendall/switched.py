@@ -58,7 +58,8 @@ def switched_trend_test(
 ) -> SwitchedTrendResult:
     """Test for a trend whether or not the series switches between two levels.
 
-    It takes a soft maximum of Mann-Kendall's score, the score within the upper and the lower values,
+    It takes a soft maximum of Mann-Kendall's score, the score within the upper and the
+    lower values,
     and the generalized score, each standardised, and calibrates that by permutation.
 
     Parameters

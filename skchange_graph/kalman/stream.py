@@ -1,0 +1,127 @@
+"""Watching rows for shifts, alarm after alarm, in constant memory."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skchange_graph.base.typing import BoolArray, FloatArray
+from skchange_graph.kalman.evidence import Evidence, Hypotheses, scan_rows, start_evidence
+from skchange_graph.kalman.filtering import Filter, System, start_filter
+from skchange_graph.kalman.model import StateSpaceModel
+
+_DECISIVE = math.log(20)  # the lead in log-likelihood that names the state or the sensor
+_SETTLING_ROWS = 5000
+_NO_MARGINS = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    """What is watched for. ``shift`` is a known M and N; ``signature`` its limit, if
+    that is used.
+    """
+
+    model: StateSpaceModel
+    estimated: bool
+    shift: tuple[FloatArray, FloatArray] | None
+    signature: FloatArray | None
+
+    def start(self, window: int, known_state: bool, known_level: bool) -> "Run":
+        """A fresh filter and evidence."""
+        system = self.model._system(known_state, known_level)
+        d, k = self.model.observation.shape
+        if self.shift is None:
+            into_sensor, into_state = (
+                np.diag(np.sqrt(self.model._noise_variances)),
+                np.zeros((d, k)),
+            )
+            if not self.estimated:  # shifts of the state are followed too, to tell the two apart
+                into_sensor = np.vstack([into_sensor, np.zeros((k, d))])
+                into_state = np.vstack(
+                    [into_state, np.diag(np.sqrt(self.model.state_cov.diagonal()))]
+                )
+        else:
+            into_state = self.shift[0][None]
+            into_sensor = (self.shift[1] if self.signature is None else self.signature)[None]
+        into_state = np.pad(into_state, ((0, 0), (0, len(system.transition) - k)))
+        hypotheses = Hypotheses(
+            into_state, into_sensor, d * (self.shift is None), self.signature is not None
+        )
+        running = start_filter(system, self.model.mean if known_level else np.full(d, np.nan))
+        return Run(system, running, hypotheses, start_evidence(hypotheses, window))
+
+    def settled_evidence(self, window: int) -> Evidence:
+        """The signatures and information of the directions tested, once the filter has settled."""
+        run = Watch(self.model, True, self.shift, self.signature).start(window, True, True)
+        quiet = np.tile(self.model.mean, (_SETTLING_ROWS + window, 1))
+        run.scan(quiet, np.full(window, np.inf))
+        return run.evidence
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The filter and the evidence since the last alarm."""
+
+    system: System
+    running: Filter
+    hypotheses: Hypotheses
+    evidence: Evidence
+
+    def scan(self, rows: FloatArray, limits: FloatArray, margins: FloatArray = _NO_MARGINS) -> int:
+        """See ``scan_rows``."""
+        return scan_rows(
+            self.system, self.running, self.hypotheses, self.evidence, rows, limits, margins
+        )
+
+    def describe(self) -> tuple[int, str, float]:
+        """The age, kind and size of the most likely shift."""
+        evidence, n_free = self.evidence, self.hypotheses.n_free
+        ratios = evidence.ratio[: evidence.ages[0]]
+        age = int(ratios.argmax())
+        if not n_free:
+            return age, "shift", float(np.linalg.norm(evidence.signature[0, :, -1]))
+        root = evidence.root[..., age]
+        shift = (root.T @ root @ evidence.score[:n_free, age]) @ self.hypotheses.into_sensor[
+            :n_free
+        ]
+        kind = "shift"
+        if len(evidence.score) > n_free:
+            scores = evidence.score[n_free:, : len(ratios)].T
+            spread = np.linalg.pinv(evidence.information[n_free:, n_free:, : len(ratios)].T, 1e-9)
+            of_state = np.einsum("ap,apq,aq->a", scores, spread, scores) / 2
+            if of_state.max() - ratios[age] > _DECISIVE:
+                age, kind = int(of_state.argmax()), "state"
+                shift = spread[age] @ scores[age] @ self.hypotheses.into_state[n_free:]
+            elif ratios[age] - of_state.max() > _DECISIVE:
+                kind = "sensor"
+        return age, kind, float(shift[np.abs(shift).argmax()])
+
+
+class Stream:
+    """Rows seen so far, reduced to what the next alarm needs."""
+
+    def __init__(self, watch: Watch, limits: FloatArray) -> None:
+        self.watch, self.limits, self.n_rows = watch, limits, 0
+        self.run = watch.start(len(limits), known_state=True, known_level=not watch.estimated)
+        self.recently_seen: BoolArray = np.zeros(0, dtype=bool)
+
+    def feed(self, rows: FloatArray) -> list[dict[str, Any]]:
+        """Take in rows, and return the changes that they reveal, with positions in the stream."""
+        findings, start = [], 0
+        while (found := self.run.scan(rows[start:], self.limits)) >= 0:
+            self._passed(rows[start : start + found + 1])
+            start += found + 1
+            age, kind, size = self.run.describe()
+            age -= int(self.recently_seen[-age - 1 :].argmax())  # on to the first row observed
+            alarm = self.n_rows - 1
+            findings.append({"position": alarm - age, "kind": kind, "size": size, "alarm": alarm})
+            self.run = self.watch.start(len(self.limits), known_state=False, known_level=False)
+        self._passed(rows[start:])
+        return findings
+
+    def _passed(self, rows: FloatArray) -> None:
+        window = len(self.limits)
+        seen = ~np.isnan(rows[-window:]).all(axis=1)
+        self.recently_seen = np.append(self.recently_seen, seen)[-window:]
+        self.n_rows += len(rows)

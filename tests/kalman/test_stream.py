@@ -1,0 +1,39 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from skchange_graph import KalmanLLRDetector
+from tests.kalman.test_model import PAPER
+
+X = PAPER.simulate(400) + np.repeat([[0, 0], [6, 6], [0, 0], [7, 0]], 100, axis=0)
+X[150:155] = X[::17, 1] = np.nan
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"model": PAPER}, {"model": PAPER, "observation_shift": 4}]
+)
+@given(cuts=st.lists(st.integers(0, 340), max_size=6).map(sorted))
+def test_any_chunking_and_saving_gives_the_batch_report(options, cuts):
+    detector = KalmanLLRDetector(threshold=12, **options).fit(X[:60])
+    expected, found = detector.report(X).drop(columns="label"), []
+    for chunk in np.split(X[60:], cuts):
+        detector = pickle.loads(pickle.dumps(detector))
+        found.append(detector.update_report(chunk))
+    assert expected["position"][0] == 100
+    assert pd.concat(found, ignore_index=True).equals(expected)
+
+
+def test_single_rows_keep_no_history_and_a_bad_chunk_changes_nothing():
+    detector = KalmanLLRDetector(PAPER, run_length=100_000).fit(X[:60])
+    found = [position for row in X[60:] for position in detector.update_predict(row)["ilocs"]]
+    assert found == [100, 200, 300]
+    saved = pickle.dumps(detector)
+    for bad in ([[0, 0], [0, np.inf]], np.zeros((2, 3))):
+        with pytest.raises(ValueError, match=r"infinity|3 features"):
+            detector.update(bad)
+    assert pickle.dumps(detector) == saved
+    assert len(pickle.dumps(detector.update(PAPER.simulate(20_000)))) < len(saved) + 100
