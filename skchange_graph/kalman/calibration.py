@@ -74,7 +74,8 @@ def exact_threshold(settled: Evidence, n_rows: int | None, target: float, effort
                 settled, noise, draws[part], scores[part], limit, n_rows is None
             )
         limit = solve(total / size)
-    return limit
+    # A shift that has not yet reached the observations has ratio 0, which must not alarm.
+    return max(limit, 0.0) if information[0] < 1e-200 else limit
 
 
 @kernel

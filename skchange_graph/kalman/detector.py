@@ -15,6 +15,8 @@ from skchange_graph.kalman.estimation import check_model, resolve_model
 from skchange_graph.kalman.model import StateSpaceModel
 from skchange_graph.kalman.stream import Stream, Watch
 
+_LEAST_FLOOR = 3.0  # a likelihood ratio of 20
+_MAX_WINDOW = 2000  # calibration is quadratic in it
 _ESTIMATED_EFFORT = 0.05  # an estimated model's own error dwarfs that of a shorter calibration
 
 
@@ -23,8 +25,8 @@ class KalmanLLRDetector(ChangePointDetector):
 
     The report gives each change's ``position`` and the row of its ``alarm``. Its ``kind`` is
     "state" or "sensor" where a given model tells them apart, and else "shift". Its ``size`` is the
-    largest entry of the estimated shift or, for a known shift, the norm of its signature in
-    standard deviations.
+    estimated shift of the ``coordinate`` (the column or, for "state", the state) that moved most.
+    For a known shift it is the norm of the signature in standard deviations, with coordinate -1.
 
     After an alarm the filter starts anew and learns the new level. ``transform_scores`` is the
     ratio's margin over its threshold with no such restart: positive means that the window ending
@@ -37,7 +39,7 @@ class KalmanLLRDetector(ChangePointDetector):
     state_shift, observation_shift : float or array-like, optional
         The paper's M and N. With neither, any shift of the observations is looked for.
     window : int, default=50
-        How many rows back a change may lie.
+        How many rows back a change may lie; at most 2,000.
     alpha : float, default=0.05
     alpha_scope : {"series", "window"}, default="series"
         Whether ``alpha`` is the chance of a false alarm in the whole series, or in each window as
@@ -67,7 +69,10 @@ class KalmanLLRDetector(ChangePointDetector):
     """
 
     _tags = {"capability:update": True}
-    _report_columns = ChangePointDetector._report_columns | {"alarm": "int64"}
+    _report_columns = ChangePointDetector._report_columns | {
+        "coordinate": "int64",
+        "alarm": "int64",
+    }
     model_: StateSpaceModel
     threshold_: FloatArray
     stream_: Stream
@@ -107,7 +112,7 @@ class KalmanLLRDetector(ChangePointDetector):
 
     def _check_params(self) -> None:
         check_model(self.model)
-        parameters.check_integer("window", self.window, minimum=1)
+        parameters.check_integer("window", self.window, minimum=1, maximum=_MAX_WINDOW)
         parameters.check_probability("alpha", self.alpha)
         parameters.check_choice("alpha_scope", self.alpha_scope, ("series", "window"))
         parameters.check_choice("llr", self.llr, ("exact", "steady"))
@@ -162,7 +167,7 @@ class KalmanLLRDetector(ChangePointDetector):
         )
         limit = None if shift is None else self._lasting_signature(model)[0]
         watch = Watch(model, self.model is None, shift, limit if self.llr == "steady" else None)
-        stream = Stream(watch, self._thresholds(watch, len(data), len(data)))
+        stream = self._stream(watch, self._thresholds(watch, len(data), len(data)))
         stream.feed(data.values)
         return {
             "model_": model,
@@ -182,8 +187,15 @@ class KalmanLLRDetector(ChangePointDetector):
     def _fresh_stream(self, n_rows: int) -> Stream:
         watch, n_training = self.stream_.watch, self.n_training_rows_
         same = n_rows == n_training or self.run_length or self.alpha_scope == "window"
-        return Stream(
+        return self._stream(
             watch, self.threshold_ if same else self._thresholds(watch, n_rows, n_training)
+        )
+
+    def _stream(self, watch: Watch, limits: FloatArray) -> Stream:
+        # A strong known shift has low or negative thresholds, which suit only the settled filter.
+        computed = self._shift_is_known and isinstance(self.threshold, str)
+        return Stream(
+            watch, limits, max(float(limits.max()), _LEAST_FLOOR) if computed else -np.inf
         )
 
     def _lasting_signature(self, model: StateSpaceModel) -> tuple[FloatArray, float]:

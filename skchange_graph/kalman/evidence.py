@@ -62,10 +62,12 @@ def scan_rows(
     evidence: Evidence,
     rows: FloatArray,
     limits: FloatArray,
+    floor: float,
     margins: FloatArray,
 ) -> int:
     """Take in rows up to the first alarm, and return its row, or -1.
 
+    Until the filter has stood still for a window, an alarm must also pass ``floor``.
     If ``margins`` has a cell for each row, fill it instead, and stop nowhere.
     """
     window, ratio = len(limits), evidence.ratio
@@ -80,9 +82,9 @@ def scan_rows(
             for age in range(n_ages):
                 margins[row] = max(margins[row], ratio[age] - limits[age])
             continue
-        n_above = 0
+        n_above, least = 0, floor if running.settled[0] <= window else -np.inf
         for age in range(n_ages):
-            n_above += ratio[age] > limits[age]
+            n_above += ratio[age] > max(limits[age], least)
         if n_above and running.whitener.any():  # a row that is wholly missing raises no alarm
             return row
     return -1

@@ -68,54 +68,59 @@ class Run:
     hypotheses: Hypotheses
     evidence: Evidence
 
-    def scan(self, rows: FloatArray, limits: FloatArray, margins: FloatArray = _NO_MARGINS) -> int:
+    def scan(
+        self,
+        rows: FloatArray,
+        limits: FloatArray,
+        margins: FloatArray = _NO_MARGINS,
+        floor: float = -math.inf,
+    ) -> int:
         """See ``scan_rows``."""
-        return scan_rows(
-            self.system, self.running, self.hypotheses, self.evidence, rows, limits, margins
-        )
+        state = self.system, self.running, self.hypotheses, self.evidence
+        return scan_rows(*state, rows, limits, floor, margins)
 
-    def describe(self) -> tuple[int, str, float]:
-        """The age, kind and size of the most likely shift."""
-        evidence, n_free = self.evidence, self.hypotheses.n_free
+    def describe(self) -> tuple[int, dict[str, Any]]:
+        """The age of the most likely shift; its kind, and the coordinate that moved most."""
+        evidence, (into_state, into_sensor, n_free, _) = self.evidence, self.hypotheses
         ratios = evidence.ratio[: evidence.ages[0]]
         age = int(ratios.argmax())
         if not n_free:
-            return age, "shift", float(np.linalg.norm(evidence.signature[0, :, -1]))
-        root = evidence.root[..., age]
-        shift = (root.T @ root @ evidence.score[:n_free, age]) @ self.hypotheses.into_sensor[
-            :n_free
-        ]
-        kind = "shift"
+            size = float(np.linalg.norm(evidence.signature[0, :, -1]))
+            return age, {"kind": "shift", "size": size, "coordinate": -1}
+        root, kind = evidence.root[..., age], "shift"
+        # In standard deviations of the noise, so that units do not decide which moved most.
+        standard, units = root.T @ root @ evidence.score[:n_free, age], into_sensor.diagonal()
         if len(evidence.score) > n_free:
             scores = evidence.score[n_free:, : len(ratios)].T
             spread = np.linalg.pinv(evidence.information[n_free:, n_free:, : len(ratios)].T, 1e-9)
             of_state = np.einsum("ap,apq,aq->a", scores, spread, scores) / 2
             if of_state.max() - ratios[age] > _DECISIVE:
                 age, kind = int(of_state.argmax()), "state"
-                shift = spread[age] @ scores[age] @ self.hypotheses.into_state[n_free:]
+                standard, units = spread[age] @ scores[age], into_state[n_free:].diagonal()
             elif ratios[age] - of_state.max() > _DECISIVE:
                 kind = "sensor"
-        return age, kind, float(shift[np.abs(shift).argmax()])
+        most = int(np.abs(standard).argmax())
+        return age, {"kind": kind, "size": standard[most] * units[most], "coordinate": most}
 
 
 class Stream:
     """Rows seen so far, reduced to what the next alarm needs."""
 
-    def __init__(self, watch: Watch, limits: FloatArray) -> None:
-        self.watch, self.limits, self.n_rows = watch, limits, 0
+    def __init__(self, watch: Watch, limits: FloatArray, floor: float = -math.inf) -> None:
+        self.watch, self.limits, self.floor, self.n_rows = watch, limits, floor, 0
         self.run = watch.start(len(limits), known_state=True, known_level=not watch.estimated)
         self.recently_seen: BoolArray = np.zeros(0, dtype=bool)
 
     def feed(self, rows: FloatArray) -> list[dict[str, Any]]:
         """Take in rows, and return the changes that they reveal, with positions in the stream."""
         findings, start = [], 0
-        while (found := self.run.scan(rows[start:], self.limits)) >= 0:
+        while (found := self.run.scan(rows[start:], self.limits, floor=self.floor)) >= 0:
             self._passed(rows[start : start + found + 1])
             start += found + 1
-            age, kind, size = self.run.describe()
+            age, what = self.run.describe()
             age -= int(self.recently_seen[-age - 1 :].argmax())  # on to the first row observed
             alarm = self.n_rows - 1
-            findings.append({"position": alarm - age, "kind": kind, "size": size, "alarm": alarm})
+            findings.append({"position": alarm - age, "alarm": alarm, **what})
             self.run = self.watch.start(len(self.limits), known_state=False, known_level=False)
         self._passed(rows[start:])
         return findings

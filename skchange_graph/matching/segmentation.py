@@ -74,7 +74,7 @@ class Segmenter:
             means = rows.reshape(-1, width, rows.shape[1]).mean(axis=1)
             distances = distances_between(means, self.metric, self.max_blocks)
         n = len(distances)
-        n_matchings = min(self.n_matchings or n, n // 2)
+        n_matchings = min(self.n_matchings, n // 2) if self.n_matchings else None
         return shuffled_ensemble(distances, n_matchings, self.solver, self.rng), n, width
 
     def _pvalue(self, ensemble: IntArray, n: int, level: float) -> float:

@@ -67,3 +67,12 @@ def test_a_statsmodels_result():
     x = StateSpaceModel(0.6, 1, 1, 0, mean=5).simulate(200)
     result = SARIMAX(x, order=(1, 0, 1), trend="c").fit(disp=False)
     assert KalmanLLRDetector(result).fit(x).model_.filter(x).log_likelihood == approx(result.llf)
+
+
+def test_a_state_shift_that_no_sensor_offset_mimics():
+    # The state's response alternates between 4 and 0.
+    model = StateSpaceModel(-0.99, 1, 1e-4, 1)
+    X = model.simulate(200, change_point=100, state_shift=4)
+    report = KalmanLLRDetector(model, threshold=25).fit(X).report(X)
+    assert (report["kind"][0], report["position"][0]) == ("state", approx(100, abs=2))
+    assert report["size"][0] == approx(4, abs=1.5)

@@ -79,3 +79,20 @@ def test_level_and_power_without_a_model(coefficient):
 def test_impossible_requests(options, message):
     with pytest.raises(ValueError, match=message):
         KalmanLLRDetector(**options).fit(np.arange(20.0))
+
+
+@pytest.mark.parametrize("threshold", ["exact", "ld"])
+def test_a_strong_known_shift_does_not_alarm_while_the_filter_is_unsettled(threshold):
+    model = StateSpaceModel(0.5, 1, 1, 1)
+    x = model.simulate(200, change_point=100, observation_shift=50)
+    x[30] = np.nan
+    detector = KalmanLLRDetector(model, observation_shift=50, threshold=threshold)
+    assert detector.fit_predict(x)["ilocs"].tolist() == [100]
+
+
+def test_units_do_not_decide_which_column_moved():
+    X = (
+        np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0, 0], [8, 0]], 50, axis=0)
+    ) * [1e-8, 1e8]
+    (row,) = KalmanLLRDetector().fit(X).report(X).itertuples()
+    assert (row.position, row.coordinate, row.size) == (50, 0, pytest.approx(8e-8, rel=0.3))
