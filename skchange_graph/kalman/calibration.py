@@ -24,10 +24,10 @@ _ROUNDS = (0.05, 0.1, 1.0)  # shares of the draws: E[1 / S] moves slowly with th
 _BATCH = 250
 
 
-def expected_alarms(alpha: float, n_rows: int, window: int) -> float:
-    """The mean number of bursts of alarms in a series with chance ``alpha`` of any."""
-    independent = max(1 - (_WINDOWS_BEFORE + _WINDOWS_AFTER) * window / n_rows, 0)
-    return alpha + independent * (-math.log1p(-alpha) - alpha)
+def counted_bursts(expected: float, n_rows: int, window: int) -> float:
+    """What the estimator makes of ``expected`` bursts of alarms: those in one span count as one."""
+    n_spans = max(n_rows / ((_WINDOWS_BEFORE + _WINDOWS_AFTER) * window), 1)
+    return -n_spans * math.expm1(-expected / n_spans)
 
 
 def exact_threshold(settled: Evidence, n_rows: int | None, target: float, effort: float) -> float:

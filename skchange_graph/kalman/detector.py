@@ -48,7 +48,8 @@ class KalmanLLRDetector(ChangePointDetector):
         "exact" has a false alarm probability of ``alpha``. "ld" and "clt" are the paper's
         approximations for a known shift. A number applies to the log-likelihood ratio itself.
     run_length : int, optional
-        The mean number of rows between false alarms. It replaces ``alpha``, for an endless stream.
+        The mean number of rows between false alarms. It replaces ``alpha``, for an endless stream,
+        and must be at least five windows.
     llr : {"exact", "steady"}, default="exact"
         The paper's equation 3 or, for a known shift, its approximation 4.
     n_jobs, progress
@@ -121,7 +122,7 @@ class KalmanLLRDetector(ChangePointDetector):
         else:
             parameters.check_number("threshold", self.threshold)
         if self.run_length is not None:
-            parameters.check_integer("run_length", self.run_length, minimum=2 * self.window)
+            parameters.check_integer("run_length", self.run_length, minimum=5 * self.window)
             parameters.check_choice("With run_length, threshold", self.threshold, ("exact",))
         if not self._shift_is_known and (self.llr == "steady" or self.threshold in ("ld", "clt")):
             raise ValueError(
@@ -228,13 +229,14 @@ class KalmanLLRDetector(ChangePointDetector):
             return np.full(self.window, thresholds.brownian_threshold(*problem))
         if self.threshold != "exact":
             return np.full(self.window, float(self.threshold))
+        expected = 1.0 if self.run_length else -np.log1p(-self.alpha)
         target = (
-            calibration.expected_alarms(self.alpha, horizon, self.window) if horizon else self.alpha
+            calibration.counted_bursts(expected, horizon, self.window) if horizon else self.alpha
         )
         limit = calibration.exact_threshold(
             watch.settled_evidence(min(self.window, horizon or self.window)),
             horizon,
-            1.0 if self.run_length else target,
+            target,
             _ESTIMATED_EFFORT if watch.estimated else 1.0,
         )
         if watch.estimated and watch.shift is None:

@@ -5,6 +5,7 @@ from scipy.stats import norm
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
+from skchange_graph.kalman.stream import Stream
 from tests.kalman.test_model import EYE, PAPER
 
 
@@ -76,3 +77,14 @@ def test_a_state_shift_that_no_sensor_offset_mimics():
     report = KalmanLLRDetector(model, threshold=25).fit(X).report(X)
     assert (report["kind"][0], report["position"][0]) == ("state", approx(100, abs=2))
     assert report["size"][0] == approx(4, abs=1.5)
+
+
+def test_the_mean_run_length():
+    noise = PAPER.simulate(600_000)
+    stream = KalmanLLRDetector(PAPER, observation_shift=1, run_length=500).fit(noise[:9]).stream_
+    start, n_runs = 0, 0
+    while (
+        alarm := Stream(stream.watch, stream.limits).run.scan(noise[start:], stream.limits)
+    ) >= 0:
+        start, n_runs = start + alarm + 1, n_runs + 1
+    assert start / n_runs == approx(500, rel=0.1)
