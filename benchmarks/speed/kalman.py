@@ -30,9 +30,12 @@ def main() -> None:
                 theirs / ours,
             ]
         )
-    late, early = (
-        best_time(partial(d.update, X[:1]), 500) for d in (long, detector().fit(X[:1000]))
-    )
+    streams = long, detector().fit(X[:1000])
+    # Timed in turn, so that a drift in the machine's speed hits both alike.
+    times = [
+        [best_time(partial(stream.update, X[:1]), 1) for stream in streams] for _ in range(1000)
+    ]
+    late, early = np.median(times, axis=0).tolist()
     rows.append(
         [
             f"One-row update ({1000 * late:.2f} ms) after 1,000,000 rows over after 1,000",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skchange_graph.base.clock import Clock, make_clock
 from skchange_graph.base.stamps import as_stamps, check_order, split_off_dates
-from skchange_graph.base.typing import FloatArray, IntArray
+from skchange_graph.base.typing import BoolArray, FloatArray, IntArray
 from skchange_graph.base.values import as_floats
 
 __all__ = ["Observations", "as_floats", "as_observations"]
@@ -74,7 +74,6 @@ def as_observations(
     if isinstance(X, pd.DataFrame):
         X, dates = split_off_dates(X, name)
     values = _as_matrix(as_floats(X, name=name), name, univariate)
-    empty_rows = np.asarray(np.isnan(values).all(axis=1))
     _require_rows(values, min_rows, name)
     index = X.index if isinstance(X, pd.Series | pd.DataFrame) else pd.RangeIndex(len(values))
     if t is not None:
@@ -95,14 +94,20 @@ def as_observations(
         stamps, clock = index, make_clock(pd.RangeIndex(0), None)
         times: FloatArray = np.arange(len(values), dtype=np.float64)
     else:
-        filled = check_order(stamps, empty_rows, source_name)
+        filled = check_order(stamps, _empty_rows(values), source_name)
         clock = make_clock(stamps.dropna() if stamps.hasnans else stamps, time_unit)
         stamps, times = filled, clock.times(filled)
     return Observations(values, times, index, stamps, _columns(X, values), clock)
 
 
+def _empty_rows(values: FloatArray) -> BoolArray:
+    empty = np.isnan(values[:, 0])  # reducing along short rows is slow, so only these are looked at
+    empty[empty] = np.isnan(values[empty]).all(axis=1)
+    return empty
+
+
 def _require_rows(values: FloatArray, minimum: int, name: str) -> None:
-    if minimum and (n_observed := np.count_nonzero(~np.isnan(values).all(axis=1))) < minimum:
+    if minimum and (n_observed := np.count_nonzero(~_empty_rows(values))) < minimum:
         raise ValueError(
             f"{name} has {n_observed} sample(s) that are not missing, and at least {minimum} "
             "are needed. Pass a longer series."

@@ -10,6 +10,7 @@ from skchange_graph.base.typing import BoolArray, FloatArray
 from skchange_graph.kalman.evidence import Evidence, Hypotheses, scan_rows, start_evidence
 from skchange_graph.kalman.filtering import Filter, System, start_filter
 from skchange_graph.kalman.model import StateSpaceModel
+from skchange_graph.kalman.quiet import BLOCK, skip_quiet_blocks
 
 _DECISIVE = math.log(20)  # the lead in log-likelihood that names the state or the sensor
 _SETTLING_ROWS = 5000
@@ -77,7 +78,18 @@ class Run:
     ) -> int:
         """See ``scan_rows``."""
         state = self.system, self.running, self.hypotheses, self.evidence
-        return scan_rows(*state, rows, limits, floor, margins)
+        if len(margins) or self.hypotheses.n_free:
+            return scan_rows(*state, rows, limits, floor, margins)
+        done = 0
+        while done < len(rows):
+            if self.running.settled[0] > len(limits) and len(rows) - done >= BLOCK:
+                done += skip_quiet_blocks(
+                    self.system, self.running, self.evidence, rows[done:], limits
+                )
+            if (found := scan_rows(*state, rows[done : done + BLOCK], limits, floor, margins)) >= 0:
+                return done + found
+            done += BLOCK
+        return -1
 
     def describe(self) -> tuple[int, dict[str, Any]]:
         """The age of the most likely shift; its kind, and the coordinate that moved most."""

@@ -77,7 +77,7 @@ class _Selector:
             return dict.fromkeys(ranks, low.slope)
         n_between, n = high.n_below - low.n_below, len(self.values)
         listing = n_between <= _LISTED_PER_POINT * n
-        picks = np.arange(n_between) if listing else np.sort(self.rng.integers(n_between, size=n))
+        picks = np.empty(0, np.int64) if listing else np.sort(self.rng.integers(n_between, size=n))
         slopes = self._slopes_between(low, high, picks)
         places = (np.array(ranks) - low.n_below) * (len(slopes) / n_between)
         if not listing:
@@ -120,7 +120,11 @@ class _Selector:
         place = np.empty_like(high.order)
         place[high.order] = np.arange(len(place))
         slopes = _inverted_slopes(
-            place[low.order], picks, self.values[high.order], self.times[high.order]
+            place[low.order],
+            picks,
+            len(picks) or high.n_below - low.n_below,
+            self.values[high.order],
+            self.times[high.order],
         )
         slopes.sort()
         return slopes
@@ -128,11 +132,11 @@ class _Selector:
 
 @kernel
 def _inverted_slopes(
-    points: IntArray, picks: IntArray, values: FloatArray, times: FloatArray
+    points: IntArray, picks: IntArray, n_wanted: int, values: FloatArray, times: FloatArray
 ) -> FloatArray:
-    """Merge-sort ``points``, numbering the inversions met; return the slopes of those picked."""
+    """Merge-sort ``points``, numbering inversions; return the slopes of those picked, or all."""
     n = len(points)
-    slopes = np.empty(len(picks))
+    slopes = np.empty(n_wanted)
     merged = np.empty_like(points)
     n_met = n_picked = 0
     width = 1
@@ -146,8 +150,11 @@ def _inverted_slopes(
                     left += 1
                     continue
                 b = points[right]
-                while n_picked < len(picks) and picks[n_picked] < n_met + middle - left:
-                    a = points[left + picks[n_picked] - n_met]
+                while n_picked < n_wanted:
+                    pick = picks[n_picked] if len(picks) else n_picked
+                    if pick >= n_met + middle - left:
+                        break
+                    a = points[left + pick - n_met]
                     slopes[n_picked] = (values[b] - values[a]) / (times[b] - times[a])
                     n_picked += 1
                 n_met += middle - left

@@ -37,3 +37,18 @@ def test_single_rows_keep_no_history_and_a_bad_chunk_changes_nothing():
             detector.update(bad)
     assert pickle.dumps(detector) == saved
     assert len(pickle.dumps(detector.update(PAPER.simulate(20_000)))) < len(saved) + 100
+
+
+@pytest.mark.parametrize("llr", ["exact", "steady"])
+def test_skipping_quiet_blocks_equals_going_row_by_row(llr):
+    long = PAPER.simulate(12_000, change_point=9215, observation_shift=2)
+    long[4000, 0] = np.nan
+    blocks, rows = (
+        KalmanLLRDetector(PAPER, observation_shift=2, threshold=14, llr=llr).fit(long[:9])
+        for _ in "ab"
+    )
+    for part in (long[9:9000], long[9000:]):
+        chunks = [rows.update_report(chunk) for chunk in np.array_split(part, 20)]
+        assert blocks.update_report(part).equals(found := pd.concat(chunks, ignore_index=True))
+        assert (blocks.stream_.run.evidence.score == rows.stream_.run.evidence.score).all()
+    assert found["position"].tolist() == pytest.approx([9215], abs=5)
