@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -95,3 +96,22 @@ def test_column_transformer_and_pandas_output(cls):
     np.testing.assert_allclose(result.iloc[:, :1], cls().fit_transform(FRAME))
     middle = make_pipeline(cls(), StandardScaler()).set_output(transform="pandas")
     assert isinstance(clone(middle).fit_transform(STEP[:, None]), pd.DataFrame)
+
+
+def test_whitening_restores_the_level_on_autocorrelated_data():
+    model = sg.StateSpaceModel(0.7, 1, 1, 0)
+    series = [model.simulate(80, random_state=seed) for seed in range(100)]
+    raw, whitened = (
+        np.mean([len(detector.fit_predict(X)) > 0 for X in series])
+        for detector in (sg.MNBMChangeDetector(), sg.KalmanInnovations() * sg.MNBMChangeDetector())
+    )
+    assert whitened <= 0.1 < 0.3 <= raw
+
+
+def test_a_pipeline_before_fit_and_on_a_panel():
+    pipeline = StandardScaler() * sg.KalmanLLRDetector()
+    with pytest.raises(NotFittedError):
+        pipeline.update_predict(FRAME)
+    panel = pd.concat({"whole": FRAME, "late": FRAME[5:]})
+    assert pipeline.fit_predict(panel)["ilocs"].tolist() == [25, 20]
+    assert pipeline.get_fitted_params()["estimators"].keys() == {"whole", "late"}

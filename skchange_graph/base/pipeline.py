@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sktime.detection.base import BaseDetector
 from sktime.detection.compose import DetectorPipeline as SktimeDetectorPipeline
 from sktime.transformations.adapt import TabularToSeriesAdaptor
 from sktime.transformations.base import BaseTransformer
@@ -38,17 +39,28 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
     """
 
     def __init__(self, steps: list[Any]) -> None:
-        super().__init__(steps=steps)
-        if not isinstance(self.estimator_, Detector):
-            raise TypeError(
-                f"The last of steps must be a detector of skchange_graph; got {self.estimator_!r}. "
-                "For others, use sktime.detection.compose.DetectorPipeline."
-            )
+        self.steps = steps
+        # sktime's pipeline would validate and copy the steps here; scikit-learn wants that in fit.
+        BaseDetector.__init__(self)
+        if self._steps and isinstance(self._steps[-1][1], Detector):
+            self.clone_tags(self._steps[-1][1], ["learning_type", "task"])
+
+    @property
+    def _steps(self) -> list[tuple[str, Any]]:
+        """The steps by name; none while ``steps`` is no list of estimators, which fit refuses."""
+        try:
+            return self._get_estimator_tuples(self.steps, clone_ests=False)
+        except (AttributeError, TypeError, ValueError):
+            return []
+
+    @_steps.setter
+    def _steps(self, steps: list[Any]) -> None:
+        self.steps = steps
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, those of the steps too, and forget what was fitted."""
         super().set_params(**params)
-        return self.reset()  # sktime would keep copies of the steps as they were
+        return self.reset()  # sktime would keep the steps that were fitted
 
     def update(self, X: Any, y: Any = None) -> Self:
         """Transform new rows with the fitted transformers, and pass them to the detector."""
@@ -57,10 +69,17 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
 
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Like ``update``, and return what the detector finds in the new rows."""
-        return self.estimator_.update_predict(self._transformed(self._read(X, min_rows=0)))
+        table = self._transformed(self._read(X, min_rows=0))
+        return self.estimator_.update_predict(table)
 
     def _check_params(self) -> None:
-        self._steps[-1][1]._check_params()
+        last = self._check_steps(self.steps)[-1][1]
+        if not isinstance(last, Detector):
+            raise TypeError(
+                f"The last of steps must be a detector of skchange_graph; got {last!r}. "
+                "For others, use sktime.detection.compose.DetectorPipeline."
+            )
+        last._check_params()
 
     def _workers(self) -> dict[str, Any]:
         return self._steps[-1][1]._workers()
@@ -73,8 +92,8 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
         steps[-1][1].fit(table)
         return {"steps_": steps}
 
-    def _adopt(self, learned: dict[str, Any]) -> Self:
-        return super()._adopt({"steps_": self._check_steps(self.steps), **learned})
+    def _components(self, base_class: type | None = None) -> dict[str, Any]:
+        return dict(getattr(self, "steps_", ()))  # a panel keeps its steps in estimators_
 
     def _transformed(self, data: Observations) -> pd.DataFrame:
         table = _as_table(data)

@@ -1,5 +1,6 @@
 import pytest
 
+from skchange_graph import GaussianTrendFilter, MonotoneJumpDetector
 from tests.checks import run_sklearn_checks, run_sktime_checks
 from tests.contract.registry import CLASSES, each_estimator
 
@@ -13,3 +14,7 @@ def test_sktime(cls):
 def test_sklearn(cls):
     fewer_resamples = {"n_resamples": 199} if "n_resamples" in cls.get_param_names() else {}
     run_sklearn_checks(cls(**fewer_resamples))
+
+
+def test_sklearn_on_a_pipeline():
+    run_sklearn_checks(GaussianTrendFilter(output="residual") * MonotoneJumpDetector())

@@ -124,3 +124,12 @@ def test_the_detector_reports_the_trending_column_at_a_shared_level():
     (row,) = MannKendallTrendDetector().fit(X).report(X).itertuples()
     assert (row.column, row.kind, row.size, row.label) == ("flow", "decreasing", approx(-2.6), 1871)
     assert row.pvalue == approx(2 * 3.658263e-05)
+
+
+@given(st.integers(20, 900), st.integers(0, 3), st.booleans())
+def test_slopes_and_intervals_equal_scipys_brute_force(n, decimals, regular):
+    rng = np.random.default_rng(n)
+    t = np.arange(n) if regular else np.cumsum(rng.integers(1, 9, size=n))
+    x = (3 * rng.normal(size=n) + t / n).round(decimals)
+    line, peer = sens_slope(x, t), stats.theilslopes(x, t - t[0])
+    assert (line.slope, line.intercept, line.low_slope, line.high_slope) == approx(tuple(peer))
