@@ -20,7 +20,7 @@ from skchange_graph.base.typing import FloatArray, IntArray
 class DetectorPipeline(Detector, SktimeDetectorPipeline):
     """Transformers followed by one of this package's detectors.
 
-    It has every method of the detector. Positions refer to the rows given, even if a
+    It has the methods of all detectors. Positions refer to the rows given, even if a
     transformer drops some, and nested ``set_params`` takes effect.
 
     Parameters
