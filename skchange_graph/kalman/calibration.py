@@ -31,9 +31,7 @@ def counted_bursts(expected: float, n_rows: int, window: int) -> float:
 
 
 def exact_threshold(settled: Evidence, n_rows: int | None, target: float, effort: float) -> float:
-    """The threshold with ``target`` bursts in ``n_rows`` or, for None, that chance in
-    one window.
-    """
+    """The threshold with ``target`` bursts in ``n_rows``; for None, that chance in a window."""
     n_free, window = len(settled.root), len(settled.ratio)
     information = np.maximum(settled.information[0, 0], 1e-300)
     counts = np.ones(window) if n_rows is None else n_rows - np.arange(window, dtype=float)
@@ -58,9 +56,8 @@ def exact_threshold(settled: Evidence, n_rows: int | None, target: float, effort
         log_tails = chances[ages] + np.log1p(-rng.random(size))
         if n_free:
             scores = rng.normal(size=(size, n_free))
-            scores *= (np.sqrt(chdtri(n_free, np.exp(log_tails))) / np.linalg.norm(scores, axis=1))[
-                :, None
-            ]
+            lengths = np.sqrt(chdtri(n_free, np.exp(log_tails)))
+            scores *= (lengths / np.linalg.norm(scores, axis=1))[:, None]
         else:
             scores = -ndtri_exp(log_tails)[:, None]
         before = np.minimum(ends, _WINDOWS_BEFORE * window)
@@ -87,9 +84,7 @@ def _sum_of_shares(
     limit: float,
     one_end: bool,
 ) -> float:
-    """The sum of 1 / S, once each draw's noise is bent to give its event the standard
-    score drawn.
-    """
+    """The sum of 1 / S, once each draw's noise is bent to give its event the score drawn."""
     n_free, window, d = len(settled.root), len(settled.ratio), noise.shape[2]
     n_tested = scores.shape[1]
     basis = np.empty((window, d))

@@ -131,9 +131,7 @@ class KalmanLLRDetector(ChangePointDetector):
             )
 
     def update(self, X: Any, y: Any = None) -> Self:
-        """Go on from the rows of ``fit`` and of earlier updates, with a chunk of one row
-        or more.
-        """
+        """Go on from the rows of ``fit`` and of earlier updates, with one row or a chunk."""
         self._feed(X)
         return self
 
@@ -200,9 +198,7 @@ class KalmanLLRDetector(ChangePointDetector):
         )
 
     def _lasting_signature(self, model: StateSpaceModel) -> tuple[FloatArray, float]:
-        """The limit of the known shift's signature, and its squared length in standard
-        deviations.
-        """
+        """The known shift's limiting signature, and its squared norm in standard deviations."""
         limit = model.signature(
             state_shift=self.state_shift, observation_shift=self.observation_shift
         )

@@ -1,9 +1,8 @@
 """The log-likelihood ratio of a shift, for each age that it may have within a sliding window.
 
-A shift is a combination of *directions*, each a pair of the paper's M and N. Ages lie
-along the last
-axis of every array, so that the inner loops are vectorised. Once the filter has stood still for a
-whole window, only the scores still change.
+A shift is a combination of *directions*, each a pair of the paper's M and N. Ages lie along the
+last axis of every array, so that the inner loops are vectorised. Once the filter has stood still
+for a whole window, only the scores still change.
 """
 
 from typing import NamedTuple
@@ -18,14 +17,12 @@ _RIDGE = 1e-9  # keeps the information invertible while a column has not been se
 
 
 class Hypotheses(NamedTuple):
-    """The directions, as rows; how many are maximised over, 0 for one known shift; and whether
-    ``into_sensor`` is the limiting signature, to be used from the start.
-    """
+    """The directions of the shifts that are followed, as rows."""
 
     into_state: FloatArray
     into_sensor: FloatArray
-    n_free: int
-    steady: bool
+    n_free: int  # how many directions are maximised over; 0 for one known shift
+    steady: bool  # whether into_sensor is the limiting signature, to be used from the start
 
 
 class Evidence(NamedTuple):
@@ -43,11 +40,8 @@ class Evidence(NamedTuple):
 
 def start_evidence(hypotheses: Hypotheses, window: int) -> Evidence:
     """No evidence yet."""
-    (p, k), d, free = (
-        hypotheses.into_state.shape,
-        hypotheses.into_sensor.shape[1],
-        hypotheses.n_free,
-    )
+    p, k = hypotheses.into_state.shape
+    d, free = hypotheses.into_sensor.shape[1], hypotheses.n_free
     arrays = [
         np.zeros((*shape, window)) for shape in ((p, k), (p, d), (p, p), (free, free), (p,), (), ())
     ]
@@ -93,12 +87,8 @@ def scan_rows(
 @kernel(inline="always")
 def add_innovation(evidence: Evidence, n_free: int, white: FloatArray) -> None:
     """Age the scores by one whitened innovation, and renew the ratios."""
-    signature, score, ratio, scratch = (
-        evidence.signature,
-        evidence.score,
-        evidence.ratio,
-        evidence.scratch,
-    )
+    signature, score = evidence.signature, evidence.score
+    ratio, scratch = evidence.ratio, evidence.scratch
     window = len(ratio)
     for p in range(len(score)):
         scratch[0] = 0.0

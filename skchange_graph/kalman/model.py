@@ -123,8 +123,9 @@ class StateSpaceModel:
         observation_shift: Any = 0.0,
         random_state: Seed = 0,
     ) -> FloatArray:
-        """Draw ``n`` rows. ``observation_shift`` starts at ``change_point``,
-        ``state_shift`` after.
+        """Draw ``n`` rows.
+
+        ``observation_shift`` starts at ``change_point``, and ``state_shift`` shows a row later.
         """
         check_integer("change_point", change_point, 0, check_integer("n", n, minimum=1))
         into_state, into_sensor = self._shifts(state_shift, observation_shift)

@@ -19,9 +19,7 @@ _NO_MARGINS = np.empty(0)
 
 @dataclass(frozen=True, eq=False)
 class Watch:
-    """What is watched for. ``shift`` is a known M and N; ``signature`` its limit, if
-    that is used.
-    """
+    """What is watched for: ``shift`` is a known M and N, and ``signature`` its limit if used."""
 
     model: StateSpaceModel
     estimated: bool
