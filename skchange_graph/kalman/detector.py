@@ -26,7 +26,8 @@ class KalmanLLRDetector(ChangePointDetector):
     The report gives each change's ``position`` and the row of its ``alarm``. Its ``kind`` is
     "state" or "sensor" where a given model tells them apart, and else "shift". Its ``size`` is the
     estimated shift of the ``coordinate`` (the column or, for "state", the state) that moved most.
-    For a known shift it is the norm of the signature in standard deviations, with coordinate -1.
+    For a known shift it is the norm of the limiting signature in standard deviations, with
+    coordinate -1.
 
     After an alarm the filter starts anew and learns the new level. ``transform_scores`` is the
     ratio's margin over its threshold with no such restart: positive means that the window ending
@@ -159,13 +160,7 @@ class KalmanLLRDetector(ChangePointDetector):
 
     def _learn(self, data: Observations) -> dict[str, Any]:
         model = resolve_model(self.model, data.values)
-        shift = (
-            model._shifts(self.state_shift, self.observation_shift)
-            if self._shift_is_known
-            else None
-        )
-        limit = None if shift is None else self._lasting_signature(model)[0]
-        watch = Watch(model, self.model is None, shift, limit if self.llr == "steady" else None)
+        watch = self._watch(model)
         stream = self._stream(watch, self._thresholds(watch, len(data), len(data)))
         stream.feed(data.values)
         return {
@@ -197,8 +192,10 @@ class KalmanLLRDetector(ChangePointDetector):
             watch, limits, max(float(limits.max()), _LEAST_FLOOR) if computed else -np.inf
         )
 
-    def _lasting_signature(self, model: StateSpaceModel) -> tuple[FloatArray, float]:
-        """The known shift's limiting signature, and its squared norm in standard deviations."""
+    def _watch(self, model: StateSpaceModel) -> Watch:
+        estimated = self.model is None
+        if not self._shift_is_known:
+            return Watch(model, estimated, None, None, np.nan)
         limit = model.signature(
             state_shift=self.state_shift, observation_shift=self.observation_shift
         )
@@ -209,17 +206,16 @@ class KalmanLLRDetector(ChangePointDetector):
                 f"{self.observation_shift!r} leaves no lasting signature in this model's "
                 "innovations. Give another shift, or none."
             )
-        return limit, strength
+        shift = model._shifts(self.state_shift, self.observation_shift)
+        return Watch(
+            model, estimated, shift, limit if self.llr == "steady" else None, strength**0.5
+        )
 
     def _thresholds(self, watch: Watch, n_rows: int, n_training_rows: int) -> FloatArray:
         """The threshold for a change of each age."""
         horizon = self.run_length or (n_rows if self.alpha_scope == "series" else None)
         if self.threshold in ("ld", "clt"):
-            problem = (
-                self._lasting_signature(watch.model)[1],
-                self.window,
-                self.alpha / (horizon or 1),
-            )
+            problem = watch.size**2, self.window, self.alpha / (horizon or 1)
             if self.threshold == "ld":
                 return thresholds.large_deviation_thresholds(*problem)
             return np.full(self.window, thresholds.brownian_threshold(*problem))

@@ -1,7 +1,7 @@
 """Watching rows for shifts, alarm after alarm, in constant memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class Watch:
     estimated: bool
     shift: tuple[FloatArray, FloatArray] | None
     signature: FloatArray | None
+    size: float  # of a known shift: the norm of its limiting signature, in standard deviations
 
     def start(self, window: int, known_state: bool, known_level: bool) -> "Run":
         """A fresh filter and evidence."""
@@ -52,7 +53,7 @@ class Watch:
 
     def settled_evidence(self, window: int) -> Evidence:
         """The signatures and information of the directions tested, once the filter has settled."""
-        run = Watch(self.model, True, self.shift, self.signature).start(window, True, True)
+        run = replace(self, estimated=True).start(window, True, True)
         quiet = np.tile(self.model.mean, (_SETTLING_ROWS + window, 1))
         run.scan(quiet, np.full(window, np.inf))
         return run.evidence
@@ -89,14 +90,13 @@ class Run:
             done += BLOCK
         return -1
 
-    def describe(self) -> tuple[int, dict[str, Any]]:
+    def describe(self, known_size: float) -> tuple[int, dict[str, Any]]:
         """The age of the most likely shift; its kind, and the coordinate that moved most."""
         evidence, (into_state, into_sensor, n_free, _) = self.evidence, self.hypotheses
         ratios = evidence.ratio[: evidence.ages[0]]
         age = int(ratios.argmax())
         if not n_free:
-            size = float(np.linalg.norm(evidence.signature[0, :, -1]))
-            return age, {"kind": "shift", "size": size, "coordinate": -1}
+            return age, {"kind": "shift", "size": known_size, "coordinate": -1}
         root, kind = evidence.root[..., age], "shift"
         # In standard deviations of the noise, so that units do not decide which moved most.
         standard, units = root.T @ root @ evidence.score[:n_free, age], into_sensor.diagonal()
@@ -127,7 +127,7 @@ class Stream:
         while (found := self.run.scan(rows[start:], self.limits, floor=self.floor)) >= 0:
             self._passed(rows[start : start + found + 1])
             start += found + 1
-            age, what = self.run.describe()
+            age, what = self.run.describe(self.watch.size)
             age -= int(self.recently_seen[-age - 1 :].argmax())  # on to the first row observed
             alarm = self.n_rows - 1
             findings.append({"position": alarm - age, "alarm": alarm, **what})

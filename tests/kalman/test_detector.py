@@ -96,3 +96,11 @@ def test_units_do_not_decide_which_column_moved():
     ) * [1e-8, 1e8]
     (row,) = KalmanLLRDetector().fit(X).report(X).itertuples()
     assert (row.position, row.coordinate, row.size) == (50, 0, pytest.approx(8e-8, rel=0.3))
+
+
+@pytest.mark.parametrize("change_point", [3, 1000])
+def test_the_size_of_a_known_shift_does_not_depend_on_when_it_comes(change_point):
+    # An AR(1) with unit noise turns a sensor shift N into innovations of (1 - coefficient) N.
+    x = StateSpaceModel(0.5, 1, 1, 0).simulate(2000, change_point=change_point, observation_shift=8)
+    report = KalmanLLRDetector(observation_shift=8).fit(x).report(x)
+    assert report["size"].tolist() == pytest.approx([4], rel=0.15)
