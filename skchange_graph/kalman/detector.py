@@ -108,6 +108,17 @@ class KalmanLLRDetector(ChangePointDetector):
         self.progress = progress
         super().__init__()
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if "stream_" in state:
+            state["stream_"] = self.stream_.save()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "stream_" in state:
+            self.stream_ = Stream.load(self.model_, state["stream_"])
+
     @property
     def _shift_is_known(self) -> bool:
         return self.state_shift is not None or self.observation_shift is not None

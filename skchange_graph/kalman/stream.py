@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from skchange_graph.kalman.quiet import BLOCK, skip_quiet_blocks
 _DECISIVE = math.log(20)  # the lead in log-likelihood that names the state or the sensor
 _SETTLING_ROWS = 5000
 _NO_MARGINS = np.empty(0)
+# These names are the stored form of a stream: changing one needs a new format version.
+_SAVED_OF_FILTER = ("level", "state", "cov", "whitener", "gain", "settled")
+_SAVED_OF_EVIDENCE = ("bias", "signature", "information", "root", "score", "ages")
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +137,37 @@ class Stream:
             self.run = self.watch.start(len(self.limits), known_state=False, known_level=False)
         self._passed(rows[start:])
         return findings
+
+    def save(self) -> dict[str, Any]:
+        """All but the model, as named numbers and arrays, so that no internal class is stored."""
+        watch, run = self.watch, self.run
+        return {
+            "estimated": watch.estimated,
+            "shift": watch.shift,
+            "steady_signature": watch.signature,
+            "size": watch.size,
+            "limits": self.limits,
+            "floor": self.floor,
+            "n_rows": self.n_rows,
+            "recently_seen": self.recently_seen,
+            **{name: getattr(run.running, name) for name in _SAVED_OF_FILTER},
+            **{name: getattr(run.evidence, name) for name in _SAVED_OF_EVIDENCE},
+        }
+
+    @classmethod
+    def load(cls, model: StateSpaceModel, saved: dict[str, Any]) -> Self:
+        """The stream that ``save`` described."""
+        watch = Watch(
+            model, saved["estimated"], saved["shift"], saved["steady_signature"], saved["size"]
+        )
+        stream = cls(watch, np.array(saved["limits"]), saved["floor"])
+        stream.n_rows, stream.recently_seen = saved["n_rows"], np.array(saved["recently_seen"])
+        known_level = len(saved["state"]) == len(model.transition)
+        run = stream.run = watch.start(len(stream.limits), False, known_level)
+        for part, names in ((run.running, _SAVED_OF_FILTER), (run.evidence, _SAVED_OF_EVIDENCE)):
+            for name in names:
+                getattr(part, name)[...] = saved[name]
+        return stream
 
     def _passed(self, rows: FloatArray) -> None:
         window = len(self.limits)

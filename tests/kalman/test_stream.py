@@ -1,3 +1,4 @@
+import io
 import pickle
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skchange_graph import KalmanLLRDetector
+from skchange_graph import KalmanLLRDetector, StateSpaceModel
 from tests.kalman.test_model import PAPER
 
 X = PAPER.simulate(400) + np.repeat([[0, 0], [6, 6], [0, 0], [7, 0]], 100, axis=0)
@@ -52,3 +53,31 @@ def test_skipping_quiet_blocks_equals_going_row_by_row(llr):
         assert blocks.update_report(part).equals(found := pd.concat(chunks, ignore_index=True))
         assert (blocks.stream_.run.evidence.score == rows.stream_.run.evidence.score).all()
     assert found["position"].tolist() == pytest.approx([9215], abs=5)
+
+
+def test_a_saved_stream_names_only_public_classes():
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("skchange_graph"):
+                names.add(name)
+            return super().find_class(module, name)
+
+    names = set()
+    Recorder(io.BytesIO(pickle.dumps(KalmanLLRDetector().fit(X)))).load()
+    assert names == {"KalmanLLRDetector", "StateSpaceModel"}
+
+
+def test_a_stream_stored_in_format_1_goes_on():
+    # White noise, a shift of 2, a window of 2, and ten rows of which the last was 2.
+    stream = {
+        **{"estimated": False, "shift": (np.zeros(1), np.full(1, 2.0)), "steady_signature": None},
+        **{"size": 2.0, "limits": [3.0, 3.0], "floor": -np.inf, "n_rows": 10},
+        **{"recently_seen": [True, True], "level": [0], "state": [0], "cov": [[0]]},
+        **{"whitener": [[1]], "gain": [[0]], "settled": [10], "bias": [[[0, 0]]]},
+        **{"signature": [[[2, 2]]], "information": [[[4, 8]]], "root": np.zeros((0, 0, 2))},
+        **{"score": [[4, 4]], "ages": [2]},
+    }
+    detector = KalmanLLRDetector(StateSpaceModel(0, 1, 0, 1)).fit(np.zeros(10))
+    detector.__setstate__(detector.__getstate__() | {"stream_": stream, "_format_version": 1})
+    # By equation 3 each row of 2 adds 2 * 2 - 2 ** 2 / 2 = 2, so it takes two of them to pass 3.
+    assert detector.update_report([2.0])[["position", "alarm"]].to_numpy().tolist() == [[9, 10]]
