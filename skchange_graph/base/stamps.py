@@ -10,9 +10,14 @@ import pandas as pd
 from skchange_graph.base.clock import is_temporal
 from skchange_graph.base.typing import BoolArray
 
+_QUARTER = r"(\d{4})[ -]?Q([1-4])"
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _DATE_TEXT = re.compile(
-    r"\s*(\d{4}-\d\d(?!\d)|\d{1,4}([/.-])\d{1,2}\2\d{1,4}|\d{1,2}[ -][A-Za-z]{3,9}[ -]\d{2,4}"
-    r"|[A-Za-z]{3,9}[ -](\d{1,2},? )?\d{4}$|\d{1,2}/\d{4}$)"
+    r"\s*(\d{4}[/-]\d\d(?!\d)|\d{1,4}([/.-])\d{1,2}\2\d{1,4}|\d{1,2}/\d{4}$"
+    r"|\d{1,2}[ -][a-z]{3,9}[ -]\d{2,4}|[a-z]{3,9}[ -](\d{1,2},? )?\d{4}$"
+    rf"|([a-z]{{3,9}},? )?(\d{{1,2}}[ -]?)?{_MONTH}[ -]?\d"
+    rf"|{_QUARTER}|Q[1-4][ -]\d{{4}}|\d{{4}}[ -]?[MW]\d)",
+    re.I,
 )
 _BOOKKEEPING_NAME = re.compile(r"year|date|time|timestamp|index|id|.*[_ ]id|unnamed: \d+", re.I)
 
@@ -53,6 +58,7 @@ def as_stamps(labels: Any, name: str) -> pd.Index | None:
     try:
         return pd.Index(pd.to_numeric(stamps))
     except (TypeError, ValueError):
+        _refuse_stray_labels(stamps, name)
         return None
 
 
@@ -83,6 +89,18 @@ def check_order(stamps: pd.Index, empty_rows: BoolArray, name: str) -> pd.Index:
     return stamps
 
 
+def _refuse_stray_labels(labels: pd.Index, name: str) -> None:
+    """Raise if most labels are times: the rest are a footer or a row of units."""
+    text = labels.dropna().astype(str)
+    is_time = pd.to_numeric(text, errors="coerce").notna()
+    is_time |= np.array([_DATE_TEXT.match(label) is not None for label in text], dtype=bool)
+    if len(text) / 2 < is_time.sum() < len(text):
+        raise ValueError(
+            f"{name} holds {text[~is_time][0]!r} among its times. Drop that row, for example "
+            "with read_csv's skiprows= or skipfooter=."
+        )
+
+
 def _holds_dates(labels: pd.Index | pd.Series) -> bool:
     if is_temporal(labels):
         return True
@@ -98,6 +116,8 @@ def _parse_dates(labels: pd.Index, name: str) -> pd.Index:
     # Offsets change with daylight saving, so such stamps are read as instants.
     has_offset = re.search(r"\d:\d\d.*([+-]\d\d:?\d\d|Z)$", sample) is not None
     try:
+        if re.fullmatch(_QUARTER, sample):
+            return pd.PeriodIndex(tidy.str.replace(_QUARTER, r"\1Q\2", regex=True), freq="Q")
         if not re.match(r"\d{4}", sample):
             raise ValueError(f"the order of day and month in {sample!r} cannot be assumed")
         return pd.to_datetime(tidy, format="ISO8601", utc=has_offset)

@@ -116,3 +116,28 @@ def test_bad_times(arguments, message):
 def test_a_clock_refuses_stamps_of_another_kind():
     with pytest.raises(ValueError, match="must be dates"):
         as_observations(VALUES, REGULAR["day"]).clock.times([1, 2])
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y/%m", "%b-%y", "%d%b%Y", "%a %d %b %Y", "%b %d, %Y %H:%M", "%YM%m", "%Y-W%U"]
+)
+def test_text_dates_newest_first_are_not_taken_for_names(form):
+    dates = pd.date_range("2020", periods=6, freq="MS")[::-1]
+    with pytest.raises(ValueError, match=r"newest first|to_datetime"):
+        as_observations(pd.Series(VALUES, index=dates.strftime(form)))
+
+
+@pytest.mark.parametrize("form", ["%YQ%q", "%Y-Q%q", "%Y Q%q"])
+def test_quarters_written_as_text(form):
+    quarters = REGULAR["quarter"]
+    data = as_observations(pd.DataFrame({"when": quarters.strftime(form), "v": VALUES}))
+    assert (data.stamps.tolist(), data.time_unit) == (quarters.tolist(), "quarter")
+
+
+@pytest.mark.parametrize(
+    "labels", [["2001", "2002", "2003", "Total"], ["unit", "2020-01", "2020-02", "2020-03"]]
+)
+def test_a_stray_row_among_the_times_is_refused(labels):
+    with pytest.raises(ValueError, match=r"'(Total|unit)' among its times"):
+        as_observations(pd.Series(VALUES[:4], index=labels))
+    assert as_observations(pd.Series(VALUES[:3], index=["b", "a", "1"])).times.tolist() == [0, 1, 2]
