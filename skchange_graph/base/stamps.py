@@ -19,11 +19,17 @@ _DATE_TEXT = re.compile(
     rf"|{_QUARTER}|Q[1-4][ -]\d{{4}}|\d{{4}}[ -]?[MW]\d)",
     re.I,
 )
-_BOOKKEEPING_NAME = re.compile(r"year|date|time|timestamp|index|id|.*[_ ]id|unnamed: \d+", re.I)
+_NO_NAME = re.compile(r"Unnamed: \d+")
+_BOOKKEEPING_NAME = re.compile(
+    r"year|quarter|month|week|day|hour|date|(date|unix)?[_ ]?time([_ ]?stamp)?|epoch"
+    r"|time ?[(\[].*|time_m?s|index|id|.*[_ ]id|unnamed: \d+|(?-i:t|.*[a-z]I[dD])",
+    re.I,
+)
 
 
 def split_off_dates(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, pd.Series | None]:
     """Separate a frame's measurements from its date column, if it has one."""
+    frame = _without_padding(frame)
     if frame.shape[1] < 2:
         return frame, None
     is_date = np.zeros(frame.shape[1], dtype=bool)
@@ -87,6 +93,18 @@ def check_order(stamps: pd.Index, empty_rows: BoolArray, name: str) -> pd.Index:
             "sort_values(...).reset_index(drop=True)."
         )
     return stamps
+
+
+def _without_padding(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the empty columns that read_csv makes of trailing commas."""
+    padding = [
+        label
+        for label in frame.columns
+        if isinstance(label, str)
+        and _NO_NAME.fullmatch(label)
+        and frame[label].isna().all(axis=None)
+    ]
+    return frame.drop(columns=padding) if padding else frame
 
 
 def _refuse_stray_labels(labels: pd.Index, name: str) -> None:

@@ -141,3 +141,16 @@ def test_a_stray_row_among_the_times_is_refused(labels):
     with pytest.raises(ValueError, match=r"'(Total|unit)' among its times"):
         as_observations(pd.Series(VALUES[:4], index=labels))
     assert as_observations(pd.Series(VALUES[:3], index=["b", "a", "1"])).times.tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    "label", ["t", "Month", "day", "Datetime", "unix_time", "epoch", "Time (s)", "StationID"]
+)
+def test_a_numeric_time_or_identifier_is_no_measurement(label):
+    with pytest.raises(ValueError, match="looks like a time or an identifier"):
+        read_csv(f"{label},v\n1,5\n2,6\n")
+
+
+def test_measurements_with_similar_names_and_trailing_commas_are_read():
+    data = read_csv("T,response_time,acid,COVID,\n1,2,3,4,\n")
+    assert data.columns.tolist() == ["T", "response_time", "acid", "COVID"]
