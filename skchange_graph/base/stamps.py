@@ -11,7 +11,10 @@ from skchange_graph.base.clock import is_temporal
 from skchange_graph.base.typing import BoolArray
 
 _QUARTER = r"(\d{4})[ -]?Q([1-4])"
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_MONTH = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?)\.?"
+)
 _DATE_TEXT = re.compile(
     r"\s*(\d{4}[/-]\d\d(?!\d)|\d{1,4}([/.-])\d{1,2}\2\d{1,4}|\d{1,2}/\d{4}$"
     r"|\d{1,2}[ -][a-z]{3,9}[ -]\d{2,4}|[a-z]{3,9}[ -](\d{1,2},? )?\d{4}$"

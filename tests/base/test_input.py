@@ -140,7 +140,11 @@ def test_quarters_written_as_text(form):
 def test_a_stray_row_among_the_times_is_refused(labels):
     with pytest.raises(ValueError, match=r"'(Total|unit)' among its times"):
         as_observations(pd.Series(VALUES[:4], index=labels))
-    assert as_observations(pd.Series(VALUES[:3], index=["b", "a", "1"])).times.tolist() == [0, 1, 2]
+
+
+def test_names_in_the_index_say_nothing_of_time():
+    names = ["Marker 2", "Junction 1", "7"]
+    assert as_observations(pd.Series(VALUES[:3], index=names)).times.tolist() == [0, 1, 2]
 
 
 @pytest.mark.parametrize(
