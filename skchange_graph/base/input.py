@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph.base.clock import Clock, make_clock
+from skchange_graph.base.panel import as_panel
 from skchange_graph.base.stamps import as_stamps, check_order, split_off_dates
 from skchange_graph.base.typing import BoolArray, FloatArray, IntArray
 from skchange_graph.base.values import as_floats
 
-__all__ = ["Observations", "as_floats", "as_observations"]
+__all__ = ["Observations", "as_chunk", "as_floats", "as_observations"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,28 @@ def as_observations(
         clock = make_clock(stamps.dropna() if stamps.hasnans else stamps, time_unit)
         stamps, times = filled, clock.times(filled)
     return Observations(values, times, index, stamps, _columns(X, values), clock)
+
+
+def as_chunk(X: Any, fitted: Any) -> Any:
+    """Turn one row, or rows with nothing in them, into a table with the columns of ``fitted``."""
+    fitted.check_is_fitted()
+    if as_panel(X) is not None or hasattr(fitted, "estimators_"):
+        raise ValueError(
+            "A stream is one series, not a panel. Fit on the panel, and give the new rows of "
+            "each series to estimators_[key]."
+        )
+    n_columns, names = fitted.n_features_in_, list(getattr(fitted, "feature_names_in_", ()))
+    if type(X) is dict and all(np.ndim(value) == 0 for value in X.values()):
+        X = pd.DataFrame([X])
+    elif isinstance(X, pd.Series) and names and names[0] in X.index.tolist():
+        X = X.to_frame().T.infer_objects()
+    if isinstance(X, pd.DataFrame):
+        # A column of dates cannot be recognised when it is blank.
+        is_blank = X.shape[1] > n_columns and X.isna().all(axis=None)
+        return np.full((len(X), n_columns), np.nan) if is_blank else X
+    if np.ndim(X) == 1 and n_columns > 1 and not isinstance(X, pd.Series):
+        return [X] if len(X) else np.empty((0, n_columns))
+    return [X] if X is None or np.isscalar(X) else X
 
 
 def _empty_rows(values: FloatArray) -> BoolArray:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skchange_graph.base import parameters
 from skchange_graph.base.detector import ChangePointDetector
-from skchange_graph.base.input import Observations
+from skchange_graph.base.input import Observations, as_chunk
 from skchange_graph.base.typing import FloatArray
 from skchange_graph.kalman import calibration, thresholds
 from skchange_graph.kalman.estimation import check_model, resolve_model
@@ -161,10 +161,7 @@ class KalmanLLRDetector(ChangePointDetector):
         return self._findings(self._feed(X))
 
     def _feed(self, X: Any) -> list[dict[str, Any]]:
-        self.check_is_fitted()
-        if self.n_features_in_ > 1 and np.ndim(X) == 1 and not isinstance(X, pd.Series):
-            X = [X]  # one row of several columns
-        rows = self._read([X] if np.isscalar(X) else X, min_rows=0).values
+        rows = self._read(as_chunk(X, self), min_rows=0).values
         stream = copy.deepcopy(self.stream_)  # so that a failure halfway loses nothing
         findings, self.stream_ = stream.feed(rows), stream
         return findings

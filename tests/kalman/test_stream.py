@@ -81,3 +81,27 @@ def test_a_stream_stored_in_format_1_goes_on():
     detector.__setstate__(detector.__getstate__() | {"stream_": stream, "_format_version": 1})
     # By equation 3 each row of 2 adds 2 * 2 - 2 ** 2 / 2 = 2, so it takes two of them to pass 3.
     assert detector.update_report([2.0])[["position", "alarm"]].to_numpy().tolist() == [[9, 10]]
+
+
+TABLE = pd.DataFrame({"date": pd.date_range("2024", periods=400), "a": X[:, 0], "b": X[:, 1]})
+TABLE.loc[150:154, "date"] = pd.NaT
+TEXT = TABLE.to_csv(index=False)
+ROWS = {
+    "series": lambda: (row for _, row in TABLE[60:210].iterrows()),
+    "dictionaries": lambda: TABLE[60:210].to_dict("records"),
+    "csv": lambda: pd.read_csv(io.StringIO(TEXT), skiprows=range(1, 61), nrows=150, chunksize=2),
+}
+
+
+@pytest.mark.parametrize("form", ROWS)
+def test_rows_as_pandas_hands_them_out(form):
+    detector = KalmanLLRDetector(PAPER, threshold=12).fit(TABLE[:60])
+    detector.update([]).update(pd.read_csv(io.StringIO(TEXT), nrows=0))
+    found = [position for row in ROWS[form]() for position in detector.update_predict(row)["ilocs"]]
+    assert found == [100, 200]
+
+
+def test_a_panel_is_no_stream():
+    panel = pd.concat({"north": TABLE[:60], "south": TABLE[:60]})
+    with pytest.raises(ValueError, match=r"one series.*estimators_"):
+        KalmanLLRDetector(PAPER).fit(panel).update(panel)
