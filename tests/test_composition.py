@@ -72,8 +72,9 @@ def test_nested_parameters_take_effect():
 def test_a_product_has_the_methods_of_its_detector(cls):
     pipeline = clone(StandardScaler() * (StandardScaler() * cls())).fit(FRAME)
     pipeline, alone = pickle.loads(pickle.dumps(pipeline)), cls().fit(FRAME)
+    later = FRAME.shift(50, freq="D")
     for method in ("predict", "predict_points", "predict_segments", "transform", "update_predict"):
-        assert getattr(pipeline, method)(FRAME).equals(getattr(alone, method)(FRAME))
+        assert getattr(pipeline, method)(later).equals(getattr(alone, method)(later))
 
 
 def test_positions_survive_a_transformer_that_drops_rows():

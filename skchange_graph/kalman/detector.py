@@ -9,6 +9,7 @@ import pandas as pd
 from skchange_graph.base import parameters
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.input import Observations, as_chunk
+from skchange_graph.base.stamps import latest_date
 from skchange_graph.base.typing import FloatArray
 from skchange_graph.kalman import calibration, thresholds
 from skchange_graph.kalman.estimation import check_model, resolve_model
@@ -61,6 +62,8 @@ class KalmanLLRDetector(ChangePointDetector):
     model_ : StateSpaceModel
     threshold_ : ndarray of shape (window,)
         For each age of a change, the threshold of the stream and of a series as long as in ``fit``.
+    latest_date_ : Timestamp, Period, Timedelta or None
+        The last date that the stream has taken in. A chunk that starts earlier is refused.
 
     Examples
     --------
@@ -79,6 +82,7 @@ class KalmanLLRDetector(ChangePointDetector):
     threshold_: FloatArray
     stream_: Stream
     n_training_rows_: int
+    latest_date_: Any
 
     def __init__(
         self,
@@ -161,9 +165,11 @@ class KalmanLLRDetector(ChangePointDetector):
         return self._findings(self._feed(X))
 
     def _feed(self, X: Any) -> list[dict[str, Any]]:
-        rows = self._read(as_chunk(X, self), min_rows=0).values
+        data = self._read(as_chunk(X, self), min_rows=0)
+        latest = latest_date(data.stamps, self.latest_date_)
         stream = copy.deepcopy(self.stream_)  # so that a failure halfway loses nothing
-        findings, self.stream_ = stream.feed(rows), stream
+        findings = stream.feed(data.values)
+        self.stream_, self.latest_date_ = stream, latest
         return findings
 
     def _learn(self, data: Observations) -> dict[str, Any]:
@@ -176,6 +182,7 @@ class KalmanLLRDetector(ChangePointDetector):
             "threshold_": stream.limits,
             "stream_": stream,
             "n_training_rows_": len(data),
+            "latest_date_": latest_date(data.stamps),
         }
 
     def _detect(self, data: Observations) -> pd.DataFrame:

@@ -105,3 +105,12 @@ def test_a_panel_is_no_stream():
     panel = pd.concat({"north": TABLE[:60], "south": TABLE[:60]})
     with pytest.raises(ValueError, match=r"one series.*estimators_"):
         KalmanLLRDetector(PAPER).fit(panel).update(panel)
+
+
+def test_a_chunk_that_goes_back_in_time_is_refused():
+    detector = KalmanLLRDetector(PAPER, threshold=12).fit(TABLE[:60]).update(TABLE[60:120])
+    with pytest.raises(ValueError, match=r"starts at 2024-03-01.*has reached 2024-04-29"):
+        detector.update(TABLE[60:120])
+    with pytest.raises(ValueError, match="times of one kind"):
+        detector.update(TABLE[120:140].set_index("date").tz_localize("UTC"))
+    assert detector.update_predict(TABLE[120:])["ilocs"].tolist() == [200, 300]
