@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skchange_graph import KalmanLLRDetector, StateSpaceModel
+from skchange_graph import KalmanInnovations, KalmanLLRDetector, StateSpaceModel
 from tests.kalman.test_model import PAPER
 
 X = PAPER.simulate(400) + np.repeat([[0, 0], [6, 6], [0, 0], [7, 0]], 100, axis=0)
@@ -114,3 +114,10 @@ def test_a_chunk_that_goes_back_in_time_is_refused():
     with pytest.raises(ValueError, match="times of one kind"):
         detector.update(TABLE[120:140].set_index("date").tz_localize("UTC"))
     assert detector.update_predict(TABLE[120:])["ilocs"].tolist() == [200, 300]
+
+
+@given(cuts=st.lists(st.integers(0, 340), max_size=6).map(sorted))
+def test_innovations_go_on_from_chunk_to_chunk(cuts):
+    whitener = KalmanInnovations(PAPER).fit(X[:59]).update(X[59])
+    found = np.vstack([whitener.update_transform(chunk) for chunk in np.split(X[60:], cuts)])
+    np.testing.assert_allclose(found, PAPER.filter(X).whitened[60:], atol=1e-10)
