@@ -11,7 +11,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sktime.transformations.boxcox import BoxCoxTransformer, LogTransformer
+from sktime.transformations.detrend import Deseasonalizer, Detrender
 from sktime.transformations.difference import Differencer
+from sktime.transformations.exponent import ExponentTransformer, SqrtTransformer
 
 import skchange_graph as sg
 from skchange_graph.datasets import load_sales
@@ -116,3 +119,51 @@ def test_a_pipeline_before_fit_and_on_a_panel():
     panel = pd.concat({"whole": FRAME, "late": FRAME[5:]})
     assert pipeline.fit_predict(panel)["ilocs"].tolist() == [25, 20]
     assert pipeline.get_fitted_params()["estimators"].keys() == {"whole", "late"}
+
+
+LONG = pd.DataFrame(
+    sg.StateSpaceModel(0.6, 1, 1, 0, mean=50).simulate(200, change_point=100, observation_shift=9),
+    index=pd.period_range("2024-01", periods=200, freq="M"),
+    columns=["x"],
+)
+
+
+@pytest.mark.parametrize(
+    "cls",
+    [
+        *(sg.KalmanInnovations, StandardScaler, Deseasonalizer, Detrender),
+        *(BoxCoxTransformer, ExponentTransformer, LogTransformer, SqrtTransformer),
+    ],
+)
+def test_a_streaming_pipeline_gives_the_batch_report(cls):
+    pipeline = (cls() * sg.KalmanLLRDetector(threshold=12)).fit(LONG[:60])
+    expected = pipeline.report(LONG).drop(columns="label")
+    pipeline = pickle.loads(pickle.dumps(pipeline.update(LONG[60:99])))
+    cuts = [(99, 99), (99, 100), (100, 101), (101, 200)]
+    found = pd.concat([pipeline.update_report(LONG[a:b]) for a, b in cuts], ignore_index=True)
+    assert found["position"][0] == 100
+    pd.testing.assert_frame_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    "transformer",
+    [
+        Differencer(),
+        Differencer(na_handling="drop_na"),
+        Detrender(),
+        make_pipeline(sg.KalmanInnovations(), StandardScaler()),
+    ],
+)
+def test_a_transformer_that_needs_other_rows_is_not_streamed(transformer):
+    x = LONG.to_numpy()
+    pipeline = (sg.KalmanInnovations() * (transformer * sg.KalmanLLRDetector())).fit(x[:60])
+    with pytest.raises(ValueError, match="cannot be streamed"):
+        pipeline.update_predict(x[60:])
+    untouched = sg.KalmanInnovations().fit(x[:60])
+    assert pipeline.steps_[0][1].next_state_ == untouched.next_state_
+
+
+def test_new_rows_keep_their_positions_for_a_detector_that_does_not_stream():
+    pipeline = (Differencer(na_handling="drop_na") * sg.MNBMChangeDetector()).fit(STEP.cumsum())
+    assert pipeline.update_predict(STEP.cumsum())["ilocs"].tolist() == [25]
+    assert pipeline.update_report(STEP.cumsum())["position"].tolist() == [25]

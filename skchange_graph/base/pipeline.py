@@ -1,5 +1,6 @@
 """The pipeline that ``transformer * detector`` builds."""
 
+import copy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -12,9 +13,14 @@ from sktime.transformations.base import BaseTransformer
 from sktime.transformations.compose import TransformerPipeline
 from sktime.utils.sklearn import is_sklearn_transformer
 
+from skchange_graph.base.clock import is_temporal
 from skchange_graph.base.detector import Detector
-from skchange_graph.base.input import Observations
+from skchange_graph.base.input import Observations, as_chunk
 from skchange_graph.base.typing import FloatArray, IntArray
+
+# sktime has no tag for transformers that need only a row's values, or those and its date.
+_BY_VALUE = ("BoxCoxTransformer", "ExponentTransformer", "LogTransformer", "SqrtTransformer")
+_BY_DATE = ("Deseasonalizer", "Detrender")
 
 
 class DetectorPipeline(Detector, SktimeDetectorPipeline):
@@ -22,6 +28,9 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
 
     It has the methods of all detectors. Positions refer to the rows given, even if a
     transformer drops some, and nested ``set_params`` takes effect.
+
+    A stream must give the alarms of one batch, so it takes only transformers that go on from chunk
+    to chunk, as :class:`KalmanInnovations` does, or that treat each row by itself.
 
     Parameters
     ----------
@@ -43,7 +52,7 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
         # sktime's pipeline would validate and copy the steps here; scikit-learn wants that in fit.
         BaseDetector.__init__(self)
         if self._steps and isinstance(self._steps[-1][1], Detector):
-            self.clone_tags(self._steps[-1][1], ["learning_type", "task"])
+            self.clone_tags(self._steps[-1][1], ["learning_type", "task", "capability:update"])
 
     @property
     def _steps(self) -> list[tuple[str, Any]]:
@@ -63,14 +72,37 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
         return self.reset()  # sktime would keep the steps that were fitted
 
     def update(self, X: Any, y: Any = None) -> Self:
-        """Transform new rows with the fitted transformers, and pass them to the detector."""
-        self.update_predict(X)
+        """Pass new rows through the fitted transformers to a detector that streams."""
+        if not self._streams:
+            return super().update(X)
+        self._feed(X)
         return self
 
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Like ``update``, and return what the detector finds in the new rows."""
-        table = self._transformed(self._read(X, min_rows=0))
-        return self.estimator_.update_predict(table)
+        if not self._streams:
+            return super().update_predict(X)
+        return pd.DataFrame({"ilocs": self._feed(X)["position"].to_numpy()})
+
+    def update_report(self, X: Any) -> pd.DataFrame:
+        """Like ``update_predict``, with the columns of ``report`` but for the time label."""
+        return self._feed(X) if self._streams else self.report(X).drop(columns="label")
+
+    @property
+    def _streams(self) -> bool:
+        return bool(self.get_tag("capability:update"))
+
+    def _feed(self, X: Any) -> pd.DataFrame:
+        data = self._read(as_chunk(X, self), min_rows=0)
+        if not len(data):  # scikit-learn's transformers refuse a table without rows
+            return self.estimator_.update_report([])
+        # Copies, so that a failure halfway loses nothing.
+        steps = [(name, copy.copy(step)) for name, step in self.steps_]
+        table = _as_table(data)
+        for name, transformer in steps[:-1]:
+            table = _continued(name, transformer, table)
+        findings, self.steps_ = steps[-1][1].update_report(table), steps
+        return findings
 
     def _check_params(self) -> None:
         last = self._check_steps(self.steps)[-1][1]
@@ -154,6 +186,30 @@ def prepend(transformer: Any, detector: Detector) -> Any:
         return NotImplemented
     tail = detector.steps if isinstance(detector, DetectorPipeline) else [detector]
     return DetectorPipeline([*head, *tail])
+
+
+def _continued(name: str, transformer: BaseTransformer, table: pd.DataFrame) -> pd.DataFrame:
+    """Transform the next rows of a stream as they would be in one batch, or raise."""
+    if hasattr(transformer, "update_transform"):
+        return transformer.update_transform(table)
+    if _works_row_by_row(transformer, is_temporal(table.index)):
+        result = transformer.transform(table)
+        if len(result) == len(table):
+            return result
+    raise ValueError(
+        f"Step {name!r} cannot be streamed: what it makes of a row may depend on other rows or on "
+        "its position. Apply it first and stream its output, or use KalmanInnovations, a "
+        f"scikit-learn transformer, {', '.join(_BY_VALUE)} or, on dates, {' or '.join(_BY_DATE)}."
+    )
+
+
+def _works_row_by_row(transformer: BaseTransformer, dated: bool) -> bool:
+    if isinstance(transformer, TabularToSeriesAdaptor):
+        parts = transformer.get_params().values()
+        return not transformer.fit_in_transform and not any(
+            isinstance(part, BaseTransformer | BaseDetector) for part in parts
+        )
+    return type(transformer).__name__ in (_BY_VALUE + _BY_DATE if dated else _BY_VALUE)
 
 
 def _as_table(data: Observations) -> pd.DataFrame:
