@@ -167,3 +167,11 @@ def test_new_rows_keep_their_positions_for_a_detector_that_does_not_stream():
     pipeline = (Differencer(na_handling="drop_na") * sg.MNBMChangeDetector()).fit(STEP.cumsum())
     assert pipeline.update_predict(STEP.cumsum())["ilocs"].tolist() == [25]
     assert pipeline.update_report(STEP.cumsum())["position"].tolist() == [25]
+
+
+@pytest.mark.parametrize("index", [np.arange(50) / 4, [f"batch {i}" for i in range(50)]])
+def test_a_pipeline_takes_a_float_or_text_index(index):
+    X = pd.Series(STEP.cumsum(), index=index)
+    pipeline = StandardScaler() * (Differencer(na_handling="drop_na") * sg.KalmanLLRDetector())
+    report = pipeline.fit(X).report(X)
+    assert report[["position", "label"]].to_numpy().tolist() == [[25, index[25]]]

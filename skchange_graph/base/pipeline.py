@@ -16,6 +16,7 @@ from sktime.utils.sklearn import is_sklearn_transformer
 from skchange_graph.base.clock import is_temporal
 from skchange_graph.base.detector import Detector
 from skchange_graph.base.input import Observations, as_chunk
+from skchange_graph.base.transformer import Transformer
 from skchange_graph.base.typing import FloatArray, IntArray
 
 # sktime has no tag for transformers that need only a row's values, or those and its date.
@@ -120,7 +121,7 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
         steps = [(name, step.clone()) for name, step in self._steps]
         table = _as_table(data)
         for _, transformer in steps[:-1]:
-            table = transformer.fit_transform(table)
+            table = _through(transformer, "fit_transform", table)
         steps[-1][1].fit(table)
         return {"steps_": steps}
 
@@ -130,7 +131,7 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
     def _transformed(self, data: Observations) -> pd.DataFrame:
         table = _as_table(data)
         for _, transformer in self.steps_[:-1]:
-            table = transformer.transform(table)
+            table = _through(transformer, "transform", table)
         return table
 
     def _detector_input(self, data: Observations) -> tuple[Observations, IntArray]:
@@ -140,10 +141,7 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
             return replace(inner, index=data.index), np.arange(len(data))
         rows = data.stamps.get_indexer(inner.stamps) if data.stamps.is_unique else np.array([-1])
         if (rows < 0).any():
-            raise ValueError(
-                f"The transformers turned {len(data)} rows into {len(inner)} that cannot be "
-                "traced back. Apply them first, and give their output to the detector."
-            )
+            raise _untraceable(len(data), len(inner))
         return inner, rows
 
     def _detect(self, data: Observations) -> pd.DataFrame:
@@ -188,12 +186,30 @@ def prepend(transformer: Any, detector: Detector) -> Any:
     return DetectorPipeline([*head, *tail])
 
 
+def _through(transformer: BaseTransformer, method: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Call a transformer; sktime's refuse a float or text index, so they get row numbers."""
+    index = table.index
+    if isinstance(transformer, Transformer) or is_temporal(index) or index.dtype.kind in "iu":
+        return getattr(transformer, method)(table)
+    result = getattr(transformer, method)(table.reset_index(drop=True))
+    if not result.index.isin(range(len(table))).all():
+        raise _untraceable(len(table), len(result))
+    return result.set_axis(index.take(result.index))
+
+
+def _untraceable(n_given: int, n_made: int) -> ValueError:
+    return ValueError(
+        f"The transformers turned {n_given} rows into {n_made} that cannot be traced back. "
+        "Apply them first, and give their output to the detector."
+    )
+
+
 def _continued(name: str, transformer: BaseTransformer, table: pd.DataFrame) -> pd.DataFrame:
     """Transform the next rows of a stream as they would be in one batch, or raise."""
     if hasattr(transformer, "update_transform"):
         return transformer.update_transform(table)
     if _works_row_by_row(transformer, is_temporal(table.index)):
-        result = transformer.transform(table)
+        result = _through(transformer, "transform", table)
         if len(result) == len(table):
             return result
     raise ValueError(
