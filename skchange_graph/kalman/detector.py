@@ -32,7 +32,7 @@ class KalmanLLRDetector(ChangePointDetector):
 
     After an alarm the filter starts anew and learns the new level. ``transform_scores`` is the
     ratio's margin over its threshold with no such restart: positive means that the window ending
-    there alarms.
+    there alarms. For a known shift, an event on an unsettled filter needs more than that.
 
     Parameters
     ----------
