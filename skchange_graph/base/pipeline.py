@@ -48,6 +48,8 @@ class DetectorPipeline(Detector, SktimeDetectorPipeline):
     [28]
     """
 
+    steps_: list[tuple[str, Any]]
+
     def __init__(self, steps: list[Any]) -> None:
         self.steps = steps
         # sktime's pipeline would validate and copy the steps here; scikit-learn wants that in fit.
