@@ -32,7 +32,7 @@ class KalmanLLRDetector(ChangePointDetector):
 
     After an alarm the filter starts anew and learns the new level. ``transform_scores`` is the
     ratio's margin over its threshold with no such restart: positive means that the window ending
-    there alarms. For a known shift, an event on an unsettled filter needs more than that.
+    there alarms.
 
     Parameters
     ----------
@@ -190,7 +190,10 @@ class KalmanLLRDetector(ChangePointDetector):
 
     def _score_rows(self, data: Observations) -> FloatArray:
         stream, margins = self._fresh_stream(len(data)), np.empty(len(data))
-        stream.run.scan(data.values, stream.limits, margins)
+        papers_test = self.alpha_scope == "window" and self.model is not None
+        stream.run.scan(
+            data.values, stream.limits, margins, -np.inf if papers_test else stream.floor
+        )
         return margins
 
     def _fresh_stream(self, n_rows: int) -> Stream:

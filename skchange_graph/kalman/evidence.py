@@ -71,12 +71,13 @@ def scan_rows(
             _advance_signatures(system, running, hypotheses, evidence)
         n_ages = evidence.ages[0] = min(evidence.ages[0] + 1, window)
         add_innovation(evidence, hypotheses.n_free, running.white)
+        least = floor if running.settled[0] <= window else -np.inf
         if len(margins):
             margins[row] = -np.inf
             for age in range(n_ages):
-                margins[row] = max(margins[row], ratio[age] - limits[age])
+                margins[row] = max(margins[row], ratio[age] - max(limits[age], least))
             continue
-        n_above, least = 0, floor if running.settled[0] <= window else -np.inf
+        n_above = 0
         for age in range(n_ages):
             n_above += ratio[age] > max(limits[age], least)
         if n_above and running.whitener.any():  # a row that is wholly missing raises no alarm

@@ -88,6 +88,8 @@ def test_a_strong_known_shift_does_not_alarm_while_the_filter_is_unsettled(thres
     x[30] = np.nan
     detector = KalmanLLRDetector(model, observation_shift=50, threshold=threshold)
     assert detector.fit_predict(x)["ilocs"].tolist() == [100]
+    for fitted in (detector, KalmanLLRDetector(observation_shift=50, threshold=threshold).fit(x)):
+        assert (fitted.transform_scores(x)["scores"] > 0).idxmax() == 100
 
 
 def test_units_do_not_decide_which_column_moved():
