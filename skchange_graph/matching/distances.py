@@ -69,9 +69,17 @@ def shuffled_ensemble(
     distances: FloatArray, n_matchings: int | None, solver: str, rng: np.random.Generator
 ) -> IntArray:
     """An ensemble whose ties are broken at random; a solver would break them by row order."""
-    order = rng.permutation(len(distances))
+    n = len(distances)
+    order = rng.permutation(n)
+    first_copy = (distances == 0).argmax(axis=1)
+    if not distances.any():  # every matching is optimal, so take those that join the two halves
+        late = np.arange(n) >= n - n // 2
+        distances = (late[:, None] == late).astype(np.float64)
+    elif (first_copy < np.arange(n)).any():
+        # One order for all series of a length would give mostly tied ones the same verdict.
+        order = np.random.default_rng([*order, *first_copy]).permutation(n)
     shuffled = distances[np.ix_(order, order)]
-    ensemble = matching_ensemble(shuffled, n_matchings, solver=solver, max_size=len(order))
+    ensemble = matching_ensemble(shuffled, n_matchings, solver=solver, max_size=n)
     return np.sort(order[ensemble], axis=2)
 
 

@@ -116,3 +116,17 @@ def test_level_with_heavy_ties_and_odd_n(test):
     rng = np.random.default_rng(0)
     pvalues = [test(rng.integers(3, size=21), random_state=rng).pvalue for _ in range(600)]
     assert 0.01 < np.mean(np.less_equal(pvalues, 0.05)) < 0.075
+
+
+def test_a_constant_series_has_no_change():
+    for n in (4, 5, 14, 17, 37, 70):
+        x = np.full(n, 0.1)
+        results = [sam_test(x), spm_test(x), espm_test(x), cross_match_test(x, x[:3])]
+        assert [result.pvalue for result in results] == approx([1] * 4)
+
+
+@pytest.mark.parametrize(("test", "n"), [(espm_test, 14), (sam_test, 37), (spm_test, 70)])
+def test_level_on_mostly_dry_days_with_the_default_seed(test, n):
+    rng = np.random.default_rng(0)
+    rain = np.append([1.0, 2.5], np.zeros(n - 2))
+    assert np.mean([test(rng.permutation(rain)).pvalue <= 0.05 for _ in range(300)]) < 0.1
