@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skchange_graph.base import parameters
 from skchange_graph.base.input import as_floats, as_observations
@@ -59,8 +60,9 @@ def cross_match_test(
     Parameters
     ----------
     X, Y : array-like or DataFrame
-        The samples, with the same columns. With ``metric="precomputed"``, each holds its rows of
-        the distance matrix of the pooled sample, in which the points of ``X`` come first.
+        The samples, with the same columns; those of the same names may be in any order. With
+        ``metric="precomputed"``, each holds its rows of the distance matrix of the pooled sample,
+        in which the points of ``X`` come first.
     metric, solver, random_state, max_size
         See :func:`espm_test`.
 
@@ -69,9 +71,7 @@ def cross_match_test(
     >>> print(cross_match_test(range(10), range(20, 30)))
     The cross-match statistic is 0 (exact p = 0.00136).
     """
-    first, second = _sample(X, "X", metric), _sample(Y, "Y", metric)
-    if first.shape[1] != second.shape[1]:
-        raise ValueError(f"X has {first.shape[1]} columns and Y {second.shape[1]}; pass the same.")
+    first, second = _samples(X, Y, metric)
     distances = read_distances(np.vstack([first, second]), metric, max_size)
     in_first = _matching(distances, solver, random_state) < len(first)
     n_cross = int(np.count_nonzero(in_first[:, 0] != in_first[:, 1]))
@@ -156,6 +156,19 @@ def accumulated_matches(matching: IntArray, n: int) -> IntArray:
 
 def _matching(distances: FloatArray, solver: str, random_state: Seed) -> IntArray:
     return shuffled_ensemble(distances, 1, solver, parameters.as_generator(random_state))[0]
+
+
+def _samples(X: Any, Y: Any, metric: Metric) -> tuple[FloatArray, FloatArray]:
+    labelled = isinstance(X, pd.DataFrame) and isinstance(Y, pd.DataFrame)
+    if labelled and X.columns.is_unique and set(X.columns) == set(Y.columns):
+        Y = Y[X.columns]
+    first, second = _sample(X, "X", metric), _sample(Y, "Y", metric)
+    if first.shape[1] != second.shape[1]:
+        raise ValueError(f"X has {first.shape[1]} columns and Y {second.shape[1]}; pass the same.")
+    one_sided = np.flatnonzero(np.isnan(first).all(axis=0) != np.isnan(second).all(axis=0))
+    if one_sided.size:
+        raise ValueError(f"Column {one_sided[0]} is observed in only one of X and Y; drop it.")
+    return first, second
 
 
 def _sample(X: Any, name: str, metric: Metric) -> FloatArray:

@@ -130,3 +130,11 @@ def test_level_on_mostly_dry_days_with_the_default_seed(test, n):
     rng = np.random.default_rng(0)
     rain = np.append([1.0, 2.5], np.zeros(n - 2))
     assert np.mean([test(rng.permutation(rain)).pvalue <= 0.05 for _ in range(300)]) < 0.1
+
+
+def test_cross_match_compares_like_columns():
+    X, Y = (MORTALITY.iloc[start::2] + np.array([0, 50]) for start in (0, 1))
+    expected = cross_match_test(X.to_numpy(), Y.to_numpy()).statistic
+    assert cross_match_test(X, Y.iloc[:, ::-1]).statistic == expected > 0
+    with pytest.raises(ValueError, match="Column 0 is observed in only one"):
+        cross_match_test(X, Y.assign(Philadelphia=np.nan))
