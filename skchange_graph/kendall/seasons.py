@@ -1,13 +1,16 @@
 """Assigning observations to seasons and cycles."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skchange_graph.base.input import as_observations
+from skchange_graph.base.input import Observations, as_observations
 from skchange_graph.base.parameters import check_choice, check_integer
 from skchange_graph.base.typing import FloatArray, IntArray
+
+_DATE_NUMBER = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])(\d\d)?")
 
 
 class Seasons(NamedTuple):
@@ -39,15 +42,25 @@ def read_seasons(x: Any, period: int | str) -> Seasons:
             values, np.asarray(dates.year, float)[rows], seasons[rows], elapsed[rows], "year"
         )
     check_integer("period", period, minimum=1)
-    gaps = np.diff(data.times)
-    if np.allclose(gaps, gaps[0]) and gaps[0] > 0:
-        steps = rows
-    elif data.stamps.dtype.kind in "iu":
-        steps = data.times[rows].astype(np.int64)
-    else:
-        raise ValueError(
-            f"period={period} counts steps, but the times of x are irregular. Use period='month', "
-            "'quarter' or 'week', or put NaN where a step is missing."
-        )
+    steps = _count_steps(data, period)[rows]
     unit = "year" if (period, data.time_unit) in ((12, "month"), (4, "quarter")) else "cycle"
     return Seasons(values, np.floor(steps / period), steps % period, steps / period, unit)
+
+
+def _count_steps(data: Observations, period: int) -> IntArray:
+    """Each row's steps since the first. Only integer times may leave steps out."""
+    gaps = np.diff(data.times)
+    if np.allclose(gaps, gaps[0]) and gaps[0] > 0:
+        return np.arange(len(data))
+    if data.stamps.dtype.kind not in "iu" or not gaps.all():
+        raise ValueError(
+            f"period={period} counts steps, but the times of x are irregular or repeat. With "
+            "dates, use period='month', 'quarter' or 'week'; else give one row for each step, "
+            "with NaN where it is missing."
+        )
+    if all(_DATE_NUMBER.fullmatch(str(stamp)) for stamp in data.stamps):
+        raise ValueError(
+            f"The times of x, such as {data.stamps[0]}, look like dates written as numbers. "
+            "Convert them with pd.to_datetime(times, format='%Y%m') or '%Y%m%d'."
+        )
+    return data.times.astype(np.int64) // np.gcd.reduce(gaps.astype(np.int64))

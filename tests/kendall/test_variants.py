@@ -144,3 +144,19 @@ def test_the_bootstrap_tames_autocorrelation():
 def test_pettitt_on_the_nile_with_gaps_in_front():
     result = sg.pettitt_test([np.nan, np.nan, *sg.datasets.load_nile()])
     assert (result.statistic, result.change_point) == (1617, 2 + 28)
+
+
+@pytest.mark.parametrize("step", [1, 3600])
+def test_integer_times_may_leave_steps_out(step):
+    x = pd.Series(tied(0), index=step * np.arange(96))
+    x.iloc[[7, 30]] = np.nan
+    assert_same(sg.seasonal_mann_kendall(x.dropna()), peer.seasonal_test(x), False)
+
+
+@pytest.mark.parametrize(
+    ("written", "message"), [("%Y%m", "as numbers"), ("%Y%m%d", "as numbers"), ("%Y", "repeat")]
+)
+def test_dates_written_as_integers_are_not_taken_for_steps(written, message):
+    times = pd.date_range("2000", periods=240, freq="MS").strftime(written).astype(int)
+    with pytest.raises(ValueError, match=message):
+        sg.seasonal_mann_kendall(pd.Series(tied(0, 240), index=times))
