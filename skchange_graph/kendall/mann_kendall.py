@@ -84,22 +84,31 @@ def mann_kendall(
     )
     parameters.check_choice("false_discovery", false_discovery, (None, "bh", "by"))
     parameters.check_n_jobs(n_jobs)
-    shape = None
+    shape, labelled = None, isinstance(x, pd.DataFrame)
     if axis is not None:
         parameters.check_integer("axis", axis, -np.ndim(x), np.ndim(x) - 1)
-        if isinstance(x, pd.DataFrame):
-            x = x.T if axis % 2 else x
-        elif np.ndim(x) > 1:
-            grid = np.moveaxis(as_floats(x, name="x"), axis, 0)
-            x, shape = grid.reshape(len(grid), -1), grid.shape[1:]
+        x, shape = _time_first(x, axis)
     data = as_observations(x, t, name="x", time_unit=time_unit, min_rows=0)
     if len(data.columns) == 1 and (axis is None or np.ndim(x) == 1):
         data.require_rows(MIN_ROWS, "x")
         fields = procedure.test_one(*data.observed()[:2])
     else:
         fields = procedure.test_many(data.values.T, data.times, false_discovery, n_jobs)
-        if isinstance(x, pd.DataFrame):
+        if labelled:
             fields = [pd.Series(field, index=data.columns) for field in fields]
         else:
             fields = [field.reshape(shape or -1) for field in fields]
     return MannKendallResult(*[*fields, data.time_unit])
+
+
+def _time_first(x: Any, axis: int) -> tuple[Any, tuple[int, ...] | None]:
+    """A table with time down its rows and its labels kept; the other axes, if they were merged."""
+    if np.ndim(x) <= 2 and axis % np.ndim(x) == 0:
+        return x, None
+    if isinstance(x, pd.DataFrame):
+        return x.T, None
+    grid = np.moveaxis(as_floats(x, name="x"), axis, 0)
+    table = grid.reshape(len(grid), -1)
+    if hasattr(x, "get_index"):  # xarray
+        return pd.DataFrame(table, index=x.get_index(x.dims[axis])), grid.shape[1:]
+    return table, grid.shape[1:]

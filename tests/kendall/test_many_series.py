@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 import xarray
 from numpy.testing import assert_allclose
@@ -58,3 +59,14 @@ def test_trend_features_turn_a_panel_into_a_table():
     table = sg.TrendFeatures().fit_transform(panel)
     assert table["x0__statistic"].to_dict() == {"nile": -1387, "sales": 52}
     assert_allclose(table["x0__slope"], [-2.6, 61.285714])
+
+
+def test_axis_keeps_the_dates_of_a_grid_or_table():
+    days = np.array([0, 1, 5, 30, 31, 90])
+    dates = np.datetime64("2020-01-01", "ns") + days.astype("m8[D]")
+    slopes = np.array([[1.0, 2.0], [3.0, 4.0]])
+    grid = xarray.DataArray(slopes[..., None] * days, {"time": dates}, ["y", "x", "time"])
+    assert_allclose(sg.mann_kendall(grid, axis=-1).slope, slopes)
+    assert_allclose(sg.mann_kendall(grid[0].T, axis=0).slope, slopes[0])
+    table = polars.DataFrame({"when": dates, "a": days, "b": 2 * days})
+    assert_allclose(sg.mann_kendall(table, axis=0).slope, slopes[0])
