@@ -108,6 +108,7 @@ def stratified_mann_kendall(
     data = as_observations(x, t, name="x", time_unit=time_unit, univariate=True, min_rows=3)
     if np.shape(states) != (len(data),):
         raise ValueError(f"states must hold {len(data)} labels; got shape {np.shape(states)}.")
+    _check_aligned("states", states, x)
     values, times, rows = data.observed()
     codes = pd.factorize(pd.Series(states))[0][rows]
     pooled = values[codes >= 0], times[codes >= 0], codes[codes >= 0]
@@ -139,9 +140,9 @@ def partial_mann_kendall(
     _check_options(alternative, alpha)
     data = as_observations(x, t, name="x", time_unit=time_unit, univariate=True)
     other = as_observations(covariate, name="covariate", univariate=True)
-    labelled = hasattr(x, "iloc") and hasattr(covariate, "iloc")
-    if len(other) != len(data) or (labelled and not other.index.equals(data.index)):
-        raise ValueError("covariate must have the same rows as x; align the two first.")
+    if len(other) != len(data):
+        raise ValueError(f"covariate must have the same rows as x: {len(data)}, not {len(other)}.")
+    _check_aligned("covariate", covariate, x)
     table = np.hstack([data.values, other.values])
     seen = ~np.isnan(table).any(axis=1)
     if seen.sum() < 3:
@@ -193,6 +194,11 @@ def score_covariance(table: FloatArray, times: FloatArray) -> FloatArray:
             )
     triples = (excess.T @ excess - pairs) * (time_excess @ time_excess - time_pairs)
     return (pairs * time_pairs / 2 + triples / (n - 2)) / (n * (n - 1))
+
+
+def _check_aligned(name: str, other: Any, x: Any) -> None:
+    if hasattr(x, "iloc") and hasattr(other, "iloc") and not other.index.equals(x.index):
+        raise ValueError(f"{name} must have the same rows as x; align the two first.")
 
 
 def _check_options(alternative: str, alpha: float) -> None:

@@ -160,3 +160,11 @@ def test_dates_written_as_integers_are_not_taken_for_steps(written, message):
     times = pd.date_range("2000", periods=240, freq="MS").strftime(written).astype(int)
     with pytest.raises(ValueError, match=message):
         sg.seasonal_mann_kendall(pd.Series(tied(0, 240), index=times))
+
+
+@pytest.mark.parametrize("test", [sg.stratified_mann_kendall, sg.partial_mann_kendall])
+def test_a_second_series_on_other_rows_is_refused(test):
+    x, other = pd.Series(tied(0)), pd.Series(np.arange(96) % 3)
+    assert test(x, other).statistic == test(x.to_numpy(), other.to_numpy()).statistic
+    with pytest.raises(ValueError, match="same rows"):
+        test(x, other.set_axis(other.index + 1))
