@@ -13,6 +13,7 @@ from skchange_graph.base.typing import FloatArray, IntArray
 from skchange_graph.kendall.score import Score, kendall_score
 
 CORRECTIONS = (None, "hamed_rao", "yue_wang", "prewhiten", "trend_free_prewhiten")
+_ROUNDING = 1e-14
 
 
 def corrected_score(
@@ -28,9 +29,9 @@ def corrected_score(
         return kendall_score(values, times)
     if correction in ("prewhiten", "trend_free_prewhiten"):
         line = slope * times * (correction == "trend_free_prewhiten")
-        rest = values - line
+        rest = _residuals(values, line)
         return kendall_score(rest[1:] - autocorrelations(rest)[1] * rest[:-1] + line[1:], times[1:])
-    n, residuals = len(values), values - slope * (times + 1)
+    n, residuals = len(values), _residuals(values, slope * (times + 1))
     lags = np.arange(1, n)[:lag]
     if correction == "yue_wang":
         factor = 1 + 2 * (1 - lags / n) @ autocorrelations(residuals)[lags]
@@ -67,7 +68,7 @@ def bootstrap_scores(
     """Scores of circular block resamples, which keep short-range dependence and lose the trend."""
     n = len(values)
     if block_size is None:  # Carlstein's rule for an AR(1), on the detrended series
-        memory = min(max(float(autocorrelations(values - slope * times)[1]), 0.0), 0.99)
+        memory = min(max(float(autocorrelations(_residuals(values, slope * times))[1]), 0.0), 0.99)
         block_size = math.ceil((6 * n * (memory / (1 - memory**2)) ** 2) ** (1 / 3))
         block_size = max(min(block_size, n // 4), 1)
     elif block_size > n // 2:
@@ -77,3 +78,9 @@ def bootstrap_scores(
         rows = rng.integers(n, size=(-(-n // block_size), 1)) + np.arange(block_size)
         scores[draw] = kendall_score(values[rows.ravel()[:n] % n], times).statistic
     return scores
+
+
+def _residuals(values: FloatArray, line: FloatArray) -> FloatArray:
+    """Zero where the line fits exactly, since rounding errors have autocorrelations too."""
+    residuals = values - line
+    return residuals * (np.ptp(residuals) > _ROUNDING * np.abs(values).max())

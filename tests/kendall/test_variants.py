@@ -168,3 +168,10 @@ def test_a_second_series_on_other_rows_is_refused(test):
     assert test(x, other).statistic == test(x.to_numpy(), other.to_numpy()).statistic
     with pytest.raises(ValueError, match="same rows"):
         test(x, other.set_axis(other.index + 1))
+
+
+@pytest.mark.parametrize("correction", ["hamed_rao", "yue_wang"])
+@pytest.mark.parametrize(("slope", "offset"), [(0.1, 0), (0.1, 273.15), (1 / 3, 0)])
+def test_an_exact_line_has_nothing_to_correct(correction, slope, offset):
+    result = sg.mann_kendall(offset + slope * np.arange(40), correction=correction)
+    assert result.variance == approx(40 * 39 * 85 / 18)
