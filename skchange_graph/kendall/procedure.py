@@ -1,5 +1,6 @@
 """One choice of Mann-Kendall test, applied to one validated series or to many."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -71,11 +72,10 @@ class Procedure:
         elif method == "bootstrap":
             rng = parameters.as_generator(self.random_state)
             null = bootstrap_scores(values, times, slope, self.block_size, self.n_resamples, rng)
-            pvalue = (
-                resampled_pvalue(evidence, directed(null, self.alternative))
-                if len(null)
-                else np.nan
-            )
+            # Resamples repeat values, which makes a perfect order rarer than its chance of 1 / n!.
+            least = from_tail(math.exp(-math.lgamma(len(values) + 1)), self.alternative)
+            pvalue = max(resampled_pvalue(evidence, directed(null, self.alternative)), least)
+            pvalue = pvalue if len(null) else np.nan
         trend = trend_of(s, pvalue, self.alternative, self.alpha)
         return [s, variance, float(z), float(pvalue), tau, slope, intercept, trend, method]
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pymannkendall as peer
 import pytest
 from pytest import approx
+from scipy.stats import kendalltau
 
 import skchange_graph as sg
 from skchange_graph.kendall.grouped import score_covariance
@@ -175,3 +176,9 @@ def test_a_second_series_on_other_rows_is_refused(test):
 def test_an_exact_line_has_nothing_to_correct(correction, slope, offset):
     result = sg.mann_kendall(offset + slope * np.arange(40), correction=correction)
     assert result.variance == approx(40 * 39 * 85 / 18)
+
+
+@pytest.mark.parametrize("n", [3, 4, 5])
+def test_the_bootstrap_claims_no_more_than_the_exact_test_of_a_perfect_order(n):
+    expected = kendalltau(range(n), range(n), method="exact").pvalue
+    assert sg.mann_kendall(range(n), method="bootstrap").pvalue == approx(expected)
