@@ -18,7 +18,7 @@ __all__ = ["change_points_of", "covering", "detection_delay", "f1_score"]
 
 
 def change_points_of(labels: Any) -> IntArray:
-    """Positions at which a label differs from the one before.
+    """Positions at which a label differs from the one before; missing labels are skipped.
 
     Examples
     --------
@@ -26,7 +26,8 @@ def change_points_of(labels: Any) -> IntArray:
     array([2, 4])
     """
     codes, _ = pd.factorize(np.ravel(np.asarray(labels)))
-    return np.flatnonzero(np.diff(codes)) + 1
+    rows = np.flatnonzero(codes >= 0)
+    return rows[1:][np.diff(codes[rows]) != 0]
 
 
 def covering(true: Any, predicted: Any, n: int) -> float:
@@ -132,7 +133,9 @@ def _opinions(true: Any, n: int | None = None) -> list[IntArray]:
     if isinstance(true, dict):
         true = list(true.values())
     several = isinstance(true, list | tuple) and any(np.ndim(marks) for marks in true)
-    return [_positions(marks, "true", n) for marks in (true if several else [true])]
+    return [
+        np.setdiff1d(_positions(marks, "true", n), 0) for marks in (true if several else [true])
+    ]
 
 
 def _positions(points: Any, name: str, n: int | None = None) -> IntArray:
@@ -147,4 +150,10 @@ def _positions(points: Any, name: str, n: int | None = None) -> IntArray:
             f"{name} must hold row positions from 0 to the length of the series; got "
             f"{values[bad][0]:g}. Convert index labels with index.get_indexer."
         )
-    return np.unique(values.astype(np.int64))
+    positions = np.unique(values.astype(np.int64))
+    if len(values) > 2 * len(positions):
+        raise ValueError(
+            f"{name} mostly repeats itself, so it looks like one label for each row. Convert "
+            "labels to positions with change_points_of, or a mask with np.flatnonzero."
+        )
+    return positions[positions != n]

@@ -58,7 +58,7 @@ class _ChangeScorer:
         if self.metric == "delay":
             report = estimator.report(X)
             alarms = report["alarm"] if "alarm" in report else report["position"]
-            return -detection_delay(true, alarms, n_rows)
+            return -detection_delay(true, np.unique(alarms), n_rows)
         found = estimator.predict_points(X)
         if self.metric == "f1":
             return f1_score(true, found, self.margin)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
-from skchange_graph.metrics import covering, detection_delay, f1_score
+from skchange_graph.metrics import change_points_of, covering, detection_delay, f1_score
 
 N = 40
 points = st.sets(st.integers(1, N - 1), max_size=8).map(sorted)
@@ -56,3 +56,17 @@ def test_the_frame_of_predict_is_accepted():
 def test_labels_are_not_taken_for_positions(predicted):
     with pytest.raises(ValueError, match="row positions"):
         covering([28], predicted, 100)
+
+
+@pytest.mark.parametrize("dense", [np.repeat([0, 1], 50), np.arange(100) == 50])
+def test_one_label_a_row_is_not_taken_for_positions(dense):
+    with pytest.raises(ValueError, match="change_points_of"):
+        f1_score(dense, [50])
+
+
+def test_a_missing_label_is_no_change():
+    assert change_points_of([np.nan, 0, np.nan, 0, np.nan, 1]).tolist() == [5]
+
+
+def test_the_ends_of_the_series_are_no_changes():
+    assert detection_delay([0, 50, 100], [53, 100], 100) == 3
