@@ -21,6 +21,8 @@ class PettittResult(Result):
     label: Any
 
     def __str__(self) -> str:
+        if not self.statistic:
+            return "Pettitt's test: no change (U = 0, p = 1)."
         return (
             f"Pettitt's test: the likeliest change is at {self.label} (U = {self.statistic}, "
             f"asymptotic p = {format_pvalue(self.pvalue)})."

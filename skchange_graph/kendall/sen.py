@@ -109,8 +109,11 @@ def sen_line(
     """Sen's slope within groups, and the intercept of the line through the medians."""
     n_slopes = count_slopes(times, groups)
     if not n_slopes:
-        where = "" if groups is None else " of each season, site or state"
-        raise ValueError(f"All observations{where} have the same time; a trend needs two times.")
+        raise ValueError(
+            "All observations have the same time; a trend needs two times."
+            if groups is None
+            else "No season, site or state is observed at two times; pass a longer series."
+        )
     slope = sum(select_slopes(values, times, [(n_slopes - 1) // 2, n_slopes // 2], groups)) / 2
     return slope, float(np.median(values) - slope * np.median(times))
 

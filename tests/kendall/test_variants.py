@@ -182,3 +182,12 @@ def test_an_exact_line_has_nothing_to_correct(correction, slope, offset):
 def test_the_bootstrap_claims_no_more_than_the_exact_test_of_a_perfect_order(n):
     expected = kendalltau(range(n), range(n), method="exact").pvalue
     assert sg.mann_kendall(range(n), method="bootstrap").pvalue == approx(expected)
+
+
+def test_pettitt_names_no_change_in_a_constant_series():
+    assert "no change" in str(sg.pettitt_test([3] * 9))
+
+
+def test_less_than_a_cycle_is_refused():
+    with pytest.raises(ValueError, match="longer series"):
+        sg.seasonal_mann_kendall(range(10))
