@@ -13,7 +13,7 @@ from skchange_graph.base.input import as_observations
 from skchange_graph.base.typing import FloatArray, IntArray
 from skchange_graph.kendall.score import kendall_score
 from skchange_graph.kendall.seasons import read_seasons
-from skchange_graph.kendall.sen import sen_line
+from skchange_graph.kendall.sen import seasonal_line, sen_line
 from skchange_graph.kendall.verdict import MannKendallResult, normal_test, trend_of
 
 
@@ -45,8 +45,7 @@ def seasonal_mann_kendall(
     1.0
     """
     values, cycles, seasons, elapsed, unit = read_seasons(x, period)
-    slope, _ = sen_line(values, cycles, seasons)
-    line = slope, float(np.median(values) - slope * np.median(elapsed))
+    line = seasonal_line(values, cycles, seasons, elapsed)
     covariance = None
     if parameters.check_flag("correlated", correlated):
         medians = pd.Series(values).groupby([cycles, seasons]).median()

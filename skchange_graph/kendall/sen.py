@@ -78,11 +78,10 @@ def seasonal_sens_slope(
     """
     check_probability("confidence_level", confidence_level)
     values, cycles, seasons, elapsed, unit = read_seasons(x, period)
-    slope, _ = sen_line(values, cycles, seasons)
+    slope, intercept = seasonal_line(values, cycles, seasons, elapsed)
     members = [seasons == season for season in np.unique(seasons)]
     variance = sum(kendall_score(values[rows], cycles[rows]).variance for rows in members)
     low, high = _interval(values, cycles, seasons, slope, variance, confidence_level)
-    intercept = float(np.median(values) - slope * np.median(elapsed))
     return SensSlopeResult(slope, intercept, low, high, confidence_level, unit)
 
 
@@ -116,6 +115,14 @@ def sen_line(
         )
     slope = sum(select_slopes(values, times, [(n_slopes - 1) // 2, n_slopes // 2], groups)) / 2
     return slope, float(np.median(values) - slope * np.median(times))
+
+
+def seasonal_line(
+    values: FloatArray, cycles: FloatArray, seasons: IntArray, elapsed: FloatArray
+) -> tuple[float, float]:
+    """Sen's slope within seasons; the intercept counts the parts of a cycle too."""
+    slope, _ = sen_line(values, cycles, seasons)
+    return slope, float(np.median(values) - slope * np.median(elapsed))
 
 
 def state_slopes(

@@ -58,7 +58,13 @@ def test_grouped_tests_equal_pymannkendall(seed, n):
     assert_same(sg.regional_mann_kendall(X), peer.multivariate_test(X), False)
     line = sg.seasonal_sens_slope(x)
     assert (line.slope, line.intercept) == approx(tuple(peer.seasonal_sens_slope(x)))
-    assert line.low_slope <= line.slope <= line.high_slope
+    slopes = np.concatenate([naive.slopes(row, np.arange(n // 12)) for row in x.reshape(-1, 12).T])
+    slopes, reach = (
+        np.sort(slopes[~np.isnan(slopes)]),
+        1.959964 * peer.seasonal_test(x).var_s ** 0.5,
+    )
+    ranks = [round((len(slopes) - reach) / 2) - 1, round((len(slopes) + reach) / 2)]
+    assert [line.low_slope, line.high_slope] == approx(slopes[ranks])
 
 
 @each_seed

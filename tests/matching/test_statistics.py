@@ -42,6 +42,8 @@ def test_rosenbaums_example():
 
 def test_cross_match_sums_to_one_at_any_size():
     assert nulls.cross_match_cdf(40_000, 40_000, 50_000) == approx(1)
+    # That value is clipped at 1; half of the mass lies below the mean of 24,000.
+    assert nulls.cross_match_cdf(24_000, 40_000, 50_000) == approx(0.5, abs=0.01)
 
 
 def test_the_papers_first_example():
