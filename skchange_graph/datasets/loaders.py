@@ -13,7 +13,7 @@ def _load(name: str) -> pd.DataFrame:
 def load_nile() -> pd.Series:
     """Annual flow of the Nile at Aswan, 1871 to 1970, in 10^8 cubic metres.
 
-    The flow drops in 1899, at position 28. Public domain; first analysed by G. W. Cobb (1978),
+    The flow drops in 1899, at position 28. Public domain; analysed by G. W. Cobb (1978),
     "The Problem of the Nile", Biometrika 65(2). The figures are those that statsmodels gives.
     """
     return _load("nile")["flow"]

@@ -17,9 +17,8 @@ _FEATURES = ("statistic", "z", "pvalue", "tau", "slope", "intercept")
 class TrendFeatures(FeatureTransformer):
     """Describe each series of a panel by its Mann-Kendall test and Sen's line.
 
-    Each input column gives ``<column>__statistic``, and likewise ``z``, ``pvalue``,
-    ``tau``, ``slope``
-    and ``intercept``.
+    Each input column gives ``<column>__statistic``, and likewise ``z``, ``pvalue``, ``tau``,
+    ``slope`` and ``intercept``.
 
     Parameters
     ----------

@@ -19,9 +19,8 @@ from skchange_graph.kendall.splitting import SOLVERS, Shuffles, Splitter, dense_
 class GeneralizedMannKendallResult(Result):
     """The best score within states, in the ``direction`` tested or found stronger.
 
-    ``states`` numbers each row's state from 0, and -1 where it is missing. ``slopes``
-    has Sen's slope in
-    each state, per ``time_unit``. ``optimal`` says whether the split is proven best.
+    ``states`` numbers each row's state from 0, and -1 where it is missing. ``slopes`` has Sen's
+    slope in each state, per ``time_unit``. ``optimal`` says whether the split is proven best.
     """
 
     statistic: int

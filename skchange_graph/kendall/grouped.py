@@ -127,7 +127,8 @@ def partial_mann_kendall(
 ) -> MannKendallResult:
     """Test for the part of a trend that the trend of a covariate does not explain.
 
-    Tau and the slope are those of ``x`` itself, on the rows where both are observed.
+    Tau and the slope are those of ``x`` itself, on the rows where both are observed. A
+    covariate that is nearly monotone in time explains too much, and can reverse the verdict.
 
     Parameters
     ----------
@@ -173,9 +174,7 @@ def partial_mann_kendall(
 
 
 def score_covariance(table: FloatArray, times: FloatArray) -> FloatArray:
-    """The covariance of the columns' scores when whole rows are permuted; a gap compares
-    as a tie.
-    """
+    """The covariance of the columns' scores when whole rows are permuted; a gap counts as a tie."""
     n, n_columns = table.shape
     if n < 3:
         raise ValueError(f"Estimating the correlation needs at least 3 rows or cycles; got {n}.")

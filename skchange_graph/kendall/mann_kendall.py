@@ -44,7 +44,8 @@ def mann_kendall(
         observations. "auto" is exact for up to 10 of those. "bootstrap" resamples blocks, for
         serially correlated data.
     correction : {"hamed_rao", "yue_wang", "prewhiten", "trend_free_prewhiten"}, optional
-        Allows for serial correlation.
+        Allows for serial correlation. "hamed_rao" uses the lags that are significant at ``alpha``,
+        so its p-value depends on that.
     alpha : float, default=0.05
         The level at which ``trend`` is declared.
     axis : int, optional

@@ -58,9 +58,8 @@ def switched_trend_test(
 ) -> SwitchedTrendResult:
     """Test for a trend whether or not the series switches between two levels.
 
-    It takes a soft maximum of Mann-Kendall's score, the score within the upper and the
-    lower values,
-    and the generalized score, each standardised, and calibrates that by permutation.
+    It takes a soft maximum of Mann-Kendall's score, the score within the upper and the lower
+    values, and the generalized score, each standardised, and calibrates that by permutation.
 
     Parameters
     ----------
@@ -116,9 +115,7 @@ def combined_test(
 
 
 def fit_states(values: FloatArray, times: FloatArray) -> tuple[IntArray, float]:
-    """The states of two parallel lines, and their distance: alternate two-means and
-    least squares.
-    """
+    """The states of two parallel lines, and their distance, by two-means and least squares."""
     values, times = values - values.mean(), (times - times.mean()) / (np.ptp(times) or 1.0)
     fits = []
     for slope in (0.0, times @ values / max(float(times @ times), 1e-12)):

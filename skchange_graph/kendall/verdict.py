@@ -16,9 +16,8 @@ class MannKendallResult(Result):
     """The score S (``statistic``), its test, Kendall's tau-b and Sen's line.
 
     ``trend`` is "increasing", "decreasing" or "no trend". ``slope`` is per ``time_unit``, and
-    ``intercept`` is the level at the first row. For many series, every field but
-    ``time_unit`` is an
-    array or a Series, and a series that was skipped has NaN and the trend "skipped".
+    ``intercept`` is the level at the first row. For many series, every field but ``time_unit`` is
+    an array or a Series, and a series that was skipped has NaN and the trend "skipped".
     """
 
     statistic: Any

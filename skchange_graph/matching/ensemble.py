@@ -57,8 +57,8 @@ def matching_ensemble(
     D, solver, max_size
         See :func:`min_weight_matching`.
     n_matchings : int, optional
-        At most N // 2, which is the default up to 1,000 points. Past that it is 100,
-        with a warning.
+        At most N // 2, which is the default up to 1,000 points. Past that it is 100, with a
+        warning.
 
     Returns
     -------

@@ -60,9 +60,7 @@ def _spm_distribution(n: int) -> FloatArray:
 
 
 def sam_pvalue(matched: IntArray, n: int, first: int, last: int) -> float:
-    """The chance that some M_k is as extreme as the most extreme one seen;
-    ``matched[k]`` is M_k.
-    """
+    """The chance that some M_k is as extreme as the most extreme ``matched[k]``."""
     tails = _sam_tails(n + n % 2)
     splits = np.arange(first, last + 1)
     return max(_sam_level(tails, tails[splits, matched[splits]].min(), first, last), math.ulp(0.0))
@@ -70,9 +68,7 @@ def sam_pvalue(matched: IntArray, n: int, first: int, last: int) -> float:
 
 @lru_cache(maxsize=8)
 def sam_critical_values(n: int, alpha: float, first: int, last: int) -> tuple[IntArray, float]:
-    """Each q_k at the largest common level whose simultaneous level, also given, is in
-    ``alpha``.
-    """
+    """Each q_k at the largest common level that holds ``alpha``, and their simultaneous level."""
     tails = _sam_tails(n + n % 2)
     levels = np.unique(np.append(tails[first : last + 1], 0))
     place = bisect_right(levels, alpha, key=lambda level: _sam_level(tails, level, first, last))
@@ -101,9 +97,7 @@ def _sam_tails(n: int) -> FloatArray:
 
 
 def _sam_level(tails: FloatArray, common: float, first: int, last: int) -> float:
-    """The chance that some M_k has a tail of at most ``common``: equations 3 and 4, run
-    forwards.
-    """
+    """The chance that some M_k has a tail of at most ``common`` (equations 3 and 4, forwards)."""
     chances, level = np.append(1.0, np.zeros(tails.shape[1] - 1)), 0.0
     for k in range(1, last + 1):
         chances = _advance(chances, len(tails) - 1, k)

@@ -36,9 +36,7 @@ class MatchingTestResult(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SAMResult(MatchingTestResult):
-    """Adds the ``critical_values`` q_k for k0 to k1, and the simultaneous ``level`` that
-    they have.
-    """
+    """Adds the ``critical_values`` q_k for k0 to k1, and their simultaneous ``level``."""
 
     critical_values: IntArray
     level: float

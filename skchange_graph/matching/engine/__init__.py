@@ -6,8 +6,8 @@ and ``pricing`` chooses that graph and proves the result optimal on all edges.
 Invariants, where the *dual* of a vertex includes those of all the blossoms around it:
 
 1. The slack of an edge is its weight, less the duals of its ends, plus twice the duals of the
-   blossoms that hold both ends. No candidate edge has negative slack, and no blossom a
-   negative dual.
+   blossoms that hold both ends. No candidate edge has negative slack, and no blossom a negative
+   dual.
 2. Matched edges, and the edges of a blossom's cycle, have no slack.
 3. Weights are even, so the duals within a tree share their parity and every step is an integer.
 
