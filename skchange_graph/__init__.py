@@ -26,6 +26,7 @@ from skchange_graph.matching.espm import espm_test
 from skchange_graph.matching.single import cross_match_test, sam_test, spm_test
 from skchange_graph.trend.detector import MonotoneJumpDetector
 from skchange_graph.trend.filters import GaussianTrendFilter, MonotoneTrendFilter
+from skchange_graph.trend.forecaster import MonotoneTrendForecaster
 from skchange_graph.trend.monotone import monotone_trend
 
 __version__ = "0.1.0"
@@ -41,6 +42,7 @@ __all__ = [
     "MannKendallTrendDetector",
     "MonotoneJumpDetector",
     "MonotoneTrendFilter",
+    "MonotoneTrendForecaster",
     "SkippedSeriesWarning",
     "StateSpaceModel",
     "TooLargeError",

@@ -56,11 +56,13 @@ class SeriesTransformer(Transformer):
 
     def transform(self, X: Any, y: Any = None) -> Any:
         """Transform one series or a panel, and return it in the container that it came in."""
+        return self._per_row("_applied", X)
+
+    def _per_row(self, method: str, X: Any) -> Any:
         panel = as_panel(X)
         if panel is None:
-            data = self._read(X)
-            return self._like(X, data, self._apply(data))
-        results, _ = self._run_panel("_applied", panel)
+            return self._like(X, self._read(X), getattr(self, method)(X))
+        results, _ = self._run_panel(method, panel)
         values = panel.join_rows(results)
         if isinstance(X, np.ndarray):
             return values.reshape(X.shape[0], X.shape[2], -1).transpose(0, 2, 1)

@@ -1,87 +1,151 @@
-"""The monotone trend as non-negative least squares on steps and hinges.
+"""An active-set method that adds and drops many events in a round.
 
-For n rows there are 2 n events. Event j < n is a step up at row j; event n + j is a hinge, a rise
-of the slope from row j on. The level is free, so data and columns are centred. Times lie in [0, 1].
+A round takes linear time: it prices every event, lets the best of each stretch enter, and moves to
+the minimum over the events present. The objective falls in every round, so no support comes twice.
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from skchange_graph.base.typing import FloatArray, IntArray
+from skchange_graph.base.compilation import kernel
+from skchange_graph.base.typing import BoolArray, FloatArray, IntArray
+from skchange_graph.trend.chain import best_sizes, summarise
+from skchange_graph.trend.problem import FIRST_EVENT, HINGE, STEP, Problem, prior_gains, trend_of
 
-# A step is the difference of two hinges, so columns can be dependent. The ridge then sends the
-# solution far along the dependence, and the step back to feasibility drops one of them.
-_RIDGE = 1e-9
-_TOLERANCE = 1e-11
-
-
-def event_columns(times: FloatArray, events: IntArray) -> FloatArray:
-    """What a unit of each event adds to each row."""
-    n = len(times)
-    rows = events % n
-    hinges = np.maximum(times[:, None] - times[rows], 0)
-    return np.where(events < n, np.arange(n)[:, None] >= rows, hinges)
+_ROUNDING = 4e-15
+_BOLD_ABOVE = 8  # with more events out of bounds than this, all that lie apart are dropped at once
+_APART = 2
+_NO_EVENTS = np.zeros(0, dtype=np.int64)
 
 
-def event_gains(residuals: FloatArray, times: FloatArray) -> FloatArray:
-    """The product of the residuals with every event's column, by two cumulative sums."""
-    steps = np.cumsum(residuals[::-1])[::-1]
-    hinges = np.cumsum((steps[1:] * np.diff(times))[::-1])[::-1]
-    return np.concatenate([steps, hinges, [0.0]])
-
-
-def trend_of(sizes: FloatArray, times: FloatArray) -> FloatArray:
-    """The sum of all events, from a level of zero."""
-    steps, hinges = np.split(sizes, 2)
-    return np.cumsum(steps + np.append(0, np.cumsum(hinges)[:-1] * np.diff(times)))
-
-
-def solve_active_set(y: FloatArray, times: FloatArray, prices: FloatArray) -> FloatArray:
-    """Lawson and Hanson's method; an infinite price bars an event. Returns all 2 n sizes."""
-    y = y - y.mean()
-    sizes, events = np.zeros(len(prices)), np.zeros(0, dtype=np.int64)
-    useless = np.zeros(len(prices), dtype=bool)
-    for _ in range(10 * len(prices)):
-        residuals = y - trend_of(sizes, times)
-        gains = event_gains(residuals - residuals.mean(), times) - prices
-        gains[useless] = gains[events] = 0
-        entering = int(gains.argmax())
-        if gains[entering] <= _TOLERANCE * len(y):
-            return sizes
-        events = descend(y, times, prices, sizes, np.append(events, entering))
-        useless &= entering not in events
-        useless[entering] = entering not in events  # its gain was rounding error
-    raise RuntimeError("The active set did not settle; raise slope_penalty and jump_penalty.")
-
-
-def descend(
-    y: FloatArray, times: FloatArray, prices: FloatArray, sizes: FloatArray, events: IntArray
-) -> IntArray:
-    """Move ``sizes`` to the minimum over ``events``, dropping those that reach zero."""
-    while len(events):
-        factor, projection = factorise(y, times, events)
-        pull = solve_triangular(factor, prices[events], trans="T")
-        target, current = solve_triangular(factor, projection - pull), sizes[events]
-        if (target > 0).all():
-            sizes[events] = target
+def solve(problem: Problem, start: FloatArray | None = None) -> FloatArray:
+    """The sizes of all events at the optimum, from a warm ``start`` if there is one."""
+    sizes, gains = np.zeros(len(problem.prices)), np.zeros(len(problem.prices))
+    if start is not None:
+        np.copyto(sizes, start, where=np.isfinite(problem.prices))
+    events, new = _settle(problem, sizes, _NO_EVENTS, True)
+    sizes[events] = new
+    trend = trend_of(sizes, problem.times)
+    while len(entering := _entering(problem, sizes, trend, gains)):
+        # Dropping boldly is a guess, and rounding can mislead a batch; the last way is sure.
+        best = entering[[np.abs(gains[entering]).argmax()]]
+        for added, bold in ((entering, True), (entering, False), (best, False)):
+            events, new = _settle(problem, sizes, added, bold)
+            old, sizes[events] = sizes[events], new
+            moved = trend_of(sizes, problem.times)
+            if _decrease(problem, events, new - old, gains, moved, trend) > 0:
+                trend = moved
+                break
+            sizes[events] = old
+        else:
             break
-        room = np.where(target > 0, np.inf, current / np.maximum(current - target, 1e-300))
-        sizes[events] = np.maximum(current + room.min() * (target - current), 0)
-        sizes[events[room.argmin()]] = 0
-        events = np.delete(events, room.argmin())
-    return events
+    return sizes
 
 
-def refit_support(y: FloatArray, times: FloatArray, sizes: FloatArray) -> FloatArray:
-    """Fit the events that are present, and the first slope, without penalty."""
-    prices = np.where(sizes > 0, 0, np.inf)
-    prices[len(y)] = 0
-    return solve_active_set(y, times, prices)
+@kernel
+def _entering(
+    problem: Problem, sizes: FloatArray, trend: FloatArray, gains: FloatArray
+) -> IntArray:
+    """Fill in how fast each event would lower the objective, and choose those that enter.
+
+    The sums restart at each event inside its bounds, where their value is known. An event enters
+    only if its gain exceeds the rounding error since then.
+    """
+    times, values, weights, prices, ridges, bounds, prior = problem
+    entering, count = np.empty(len(sizes), np.int64), 0
+    sums, errors, tops, leaders = np.zeros(2), np.zeros(2), np.zeros(2), np.full(2, -1)
+    for row in range(len(times) - 1, -1, -1):
+        if row + 1 < len(times):
+            sums[HINGE] += sums[STEP] * (times[row + 1] - times[row])
+            errors[HINGE] += errors[STEP] * (times[row + 1] - times[row])
+        sums[STEP] += weights[row] * (values[row] - trend[row])
+        errors[STEP] += _ROUNDING * weights[row] * (1 + abs(values[row]))
+        if row == 0:
+            sums[HINGE] += prior_gains(prior, sizes[0], sizes[1])[HINGE]
+        for kind in (HINGE, STEP):
+            event = 2 * row + kind
+            size, price = sizes[event], prices[event] + ridges[kind] * sizes[event] * (row > 0)
+            inside = event == 0 or (size > 0 and (row == 0 or size < bounds[kind]))
+            gains[event] = 0.0 if inside else sums[kind] - price
+            wish = -gains[event] if size else gains[event]
+            if inside:
+                sums[kind], errors[kind] = price, _ROUNDING * price
+            elif wish > errors[kind] and wish > tops[kind]:
+                tops[kind], leaders[kind] = wish, event
+            # A ridge spreads a rise over many rows, which must not take a round each.
+            if leaders[kind] >= 0 and (size or row == 0 or ridges[kind]):
+                entering[count] = leaders[kind]
+                count, tops[kind], leaders[kind] = count + 1, 0.0, -1
+    return entering[:count].copy()
 
 
-def factorise(y: FloatArray, times: FloatArray, events: IntArray) -> tuple[FloatArray, FloatArray]:
-    """The triangular factor of the centred columns, and the data in their orthogonal basis."""
-    columns, k = event_columns(times, events), len(events)
-    stacked = np.block([[columns - columns.mean(axis=0), y[:, None]], [_RIDGE * np.eye(k, k + 1)]])
-    factor = np.asarray(np.linalg.qr(stacked, mode="r"))
-    return factor[:k, :k], factor[:k, k]
+@kernel
+def _settle(
+    problem: Problem, sizes: FloatArray, entering: IntArray, bold: bool
+) -> tuple[IntArray, FloatArray]:
+    """Head for the minimum over the events present and entering; fix those that meet a bound."""
+    events, free = _candidates(problem, sizes, entering)
+    pieces, current = summarise(problem, events), sizes[events]
+    room = np.empty(len(events))
+    while True:
+        target = best_sizes(problem, events, pieces, current, free)[0]
+        n_outside, step = 0, 1.0
+        for j in range(len(events)):
+            reachable = min(max(target[j], 0.0), _bound(problem, events[j]))
+            room[j] = np.inf
+            if j and reachable != target[j]:
+                room[j] = (reachable - current[j]) / (target[j] - current[j])
+                n_outside, step = n_outside + 1, min(step, room[j])
+        if not n_outside:
+            return events, target
+        for j in range(1, len(events)):
+            blocked = room[j] <= step
+            if bold and n_outside > _BOLD_ABOVE and room[j] < np.inf:
+                blocked = True
+                for i in range(max(j - _APART, 0), min(j + _APART + 1, len(events))):
+                    blocked &= room[j] <= room[i]
+            moved = target[j] if blocked else current[j] + step * (target[j] - current[j])
+            current[j] = min(max(moved, 0.0), _bound(problem, events[j]))
+            free[j] &= not blocked
+
+
+@kernel
+def _candidates(
+    problem: Problem, sizes: FloatArray, entering: IntArray
+) -> tuple[IntArray, BoolArray]:
+    """The events present or entering, in order, and which of them may move."""
+    called = np.zeros(len(sizes), np.bool_)
+    for event in entering:
+        called[event] = True
+    events, free, count = np.empty(len(sizes), np.int64), np.empty(len(sizes), np.bool_), 0
+    for event in range(len(sizes)):
+        if sizes[event] or called[event] or event < FIRST_EVENT:
+            events[count] = event
+            free[count] = event == 0 or called[event] or 0 < sizes[event] < _bound(problem, event)
+            count += 1
+    return events[:count], free[:count]
+
+
+@kernel
+def _decrease(
+    problem: Problem,
+    events: IntArray,
+    change: FloatArray,
+    gains: FloatArray,
+    trend: FloatArray,
+    old_trend: FloatArray,
+) -> float:
+    """The fall of the objective, from the change alone, so that a tiny one is not lost."""
+    weight, centre, spread = problem.prior[0], problem.prior[1], problem.prior[2]
+    bend, fall = weight * (change[0] + centre * change[1]) ** 2 + spread * change[1] ** 2, 0.0
+    for j in range(len(events)):
+        if change[j]:
+            fall += gains[events[j]] * change[j]
+            bend += problem.ridges[events[j] % 2] * change[j] ** 2 * (j >= FIRST_EVENT)
+    for row in range(len(trend)):
+        bend += problem.weights[row] * (trend[row] - old_trend[row]) ** 2
+    return fall - bend / 2
+
+
+@kernel(inline="always")
+def _bound(problem: Problem, event: int) -> float:
+    return problem.bounds[event % 2] if event >= FIRST_EVENT else np.inf

@@ -1,29 +1,29 @@
 """The jumps and inflections of a monotone trend, as change points."""
 
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.input import Observations
-from skchange_graph.base.typing import FloatArray, IntArray
-from skchange_graph.trend.monotone import MAX_SIZE
-from skchange_graph.trend.options import MonotoneOptions
+from skchange_graph.trend.events import merged_events
+from skchange_graph.trend.monotone import fit_columns
+from skchange_graph.trend.options import MAX_SIZE, MonotoneOptions
 
 
-class MonotoneJumpDetector(MonotoneOptions, ChangePointDetector):
+class MonotoneJumpDetector(ChangePointDetector):
     """Find where wear jumps or speeds up.
 
-    The report's ``kind`` is "jump" or "inflection", and its ``size`` the rise of the level or of
-    the slope. Events of one kind on neighbouring rows are one event. Where several fall on one
-    row, a jump goes before an inflection, and an earlier column before a later one.
+    Changes on neighbouring rows are one event. Its ``kind`` is "jump" if the level changes, and
+    else "inflection"; its ``size`` is the change of the level or of the slope. ``slope_change``
+    gives the latter for both kinds. Where columns change at one row, the first is reported.
 
     Parameters
     ----------
-    slope_penalty, jump_penalty, direction, refit, solver, time_unit, max_size
+    slope_penalty, jump_penalty, direction, order, coupling, loss, refit
         See :func:`monotone_trend`.
+    solver, time_unit, max_size
+        Likewise.
     n_jobs, progress
         See :class:`MannKendallTrendDetector`.
 
@@ -36,7 +36,11 @@ class MonotoneJumpDetector(MonotoneOptions, ChangePointDetector):
     [20, 55]
     """
 
-    _report_columns = ChangePointDetector._report_columns | {"column": "object"}
+    _report_columns = ChangePointDetector._report_columns | {
+        "slope_change": "float64",
+        "time_unit": "str",
+        "column": "object",
+    }
 
     def __init__(
         self,
@@ -44,6 +48,9 @@ class MonotoneJumpDetector(MonotoneOptions, ChangePointDetector):
         slope_penalty: float | str = "auto",
         jump_penalty: float | str = "auto",
         direction: str = "increasing",
+        order: int = 2,
+        coupling: float = 1.0,
+        loss: str = "squared",
         refit: bool | None = None,
         solver: str = "exact",
         time_unit: str | None = None,
@@ -54,6 +61,9 @@ class MonotoneJumpDetector(MonotoneOptions, ChangePointDetector):
         self.slope_penalty = slope_penalty
         self.jump_penalty = jump_penalty
         self.direction = direction
+        self.order = order
+        self.coupling = coupling
+        self.loss = loss
         self.refit = refit
         self.solver = solver
         self.time_unit = time_unit
@@ -62,21 +72,25 @@ class MonotoneJumpDetector(MonotoneOptions, ChangePointDetector):
         self.progress = progress
         super().__init__()
 
+    def _check_params(self) -> None:
+        MonotoneOptions.of(self)
+
     def _detect(self, data: Observations) -> pd.DataFrame:
-        fits = [self._fit_column(data, column) for column in range(len(data.columns))]
         findings: dict[int, dict[str, Any]] = {}
-        for kind in ("jump", "inflection"):
-            for column, fit in enumerate(fits):
-                sizes = fit.jumps if kind == "jump" else fit.inflections
-                for position, size in _events(sizes, data.observed(column)[2]):
-                    finding = {"kind": kind, "size": size, "column": data.columns[column]}
-                    findings.setdefault(position, {"position": position, **finding})
+        for column, fit in enumerate(fit_columns(data, MonotoneOptions.of(self))):
+            for position, jump, inflection in merged_events(fit, data.observed(column)[2]):
+                finding = {
+                    "position": position,
+                    "kind": "jump" if jump else "inflection",
+                    "size": jump or inflection,
+                    "slope_change": inflection,
+                    "time_unit": data.time_unit,
+                    "column": data.columns[column],
+                }
+                findings.setdefault(position, finding)
         return self._findings(list(findings.values()))
 
-
-def _events(sizes: FloatArray, observed: IntArray) -> Iterator[tuple[int, float]]:
-    """Each run of neighbouring events, at its largest member and with its total size."""
-    present = np.flatnonzero(sizes[observed])
-    for run in np.split(observed[present], np.flatnonzero(np.diff(present) > 1) + 1):
-        if len(run):
-            yield int(run[np.abs(sizes[run]).argmax()]), float(sizes[run].sum())
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameter sets for sktime's checks."""
+        return [{}, {"slope_penalty": 2.0, "jump_penalty": 0.5, "direction": "decreasing"}]

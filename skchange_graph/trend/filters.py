@@ -3,46 +3,34 @@
 import math
 from typing import Any
 
-import numpy as np
-
-from skchange_graph.base.input import Observations
-from skchange_graph.base.parameters import check_choice, check_number
-from skchange_graph.base.transformer import SeriesTransformer
+from skchange_graph.base.parameters import check_number
 from skchange_graph.base.typing import FloatArray
+from skchange_graph.trend.filter_base import TrendFilter
+from skchange_graph.trend.fitting import fit_trend
 from skchange_graph.trend.gaussian import gaussian_trend
-from skchange_graph.trend.monotone import MAX_SIZE
-from skchange_graph.trend.options import MonotoneOptions
+from skchange_graph.trend.options import MAX_SIZE, MonotoneOptions
 
 
-class _TrendFilter(SeriesTransformer):
-    output: str
-
-    def _smooth(self, data: Observations, column: int) -> tuple[FloatArray, FloatArray]:
-        """The trend and slope of one column."""
-        raise NotImplementedError
-
-    def _check_params(self) -> None:
-        check_choice("output", self.output, ("trend", "slope", "residual"))
-
-    def _apply(self, data: Observations) -> FloatArray:
-        fits = [self._smooth(data, column) for column in range(len(data.columns))]
-        trend, slope = np.stack(fits, axis=-1)
-        return {"trend": trend, "slope": slope, "residual": data.values - trend}[self.output]
-
-
-class MonotoneTrendFilter(MonotoneOptions, _TrendFilter):
-    """Replace each column by its monotone trend, which uses future rows too.
+class MonotoneTrendFilter(TrendFilter):
+    """Replace each column by its monotone trend.
 
     Parameters
     ----------
     output : {"trend", "slope", "residual"}, default="trend"
-    slope_penalty, jump_penalty, direction, refit, solver, time_unit, max_size
+        With "residual" it is a detrender: ``inverse_transform`` adds the trend back, at later
+        times too. It then keeps the rows that it has seen.
+    window : int, optional
+        Makes the filter causal: each row gets the end of the trend of the last ``window`` rows,
+        and ``update`` goes on from them. By default all rows are fitted at once, future ones too.
+    slope_penalty, jump_penalty, direction, order, coupling, increments, max_jump, max_inflection
         See :func:`monotone_trend`.
+    prior_mean, prior_weight, loss, refit, solver, time_unit, max_size
+        See :func:`monotone_trend`. A prior cannot go with a ``window``, whose first row moves.
 
     Examples
     --------
     >>> from skchange_graph import MonotoneTrendFilter
-    >>> MonotoneTrendFilter(jump_penalty=0, slope_penalty=9).fit_transform([1, 3, 2, 4]).round(6)
+    >>> MonotoneTrendFilter(order=1, jump_penalty=0).fit_transform([1, 3, 2, 4]).round(6)
     array([1. , 2.5, 2.5, 4. ])
     """
 
@@ -50,18 +38,36 @@ class MonotoneTrendFilter(MonotoneOptions, _TrendFilter):
         self,
         *,
         output: str = "trend",
+        window: int | None = None,
         slope_penalty: float | str = "auto",
         jump_penalty: float | str = "auto",
         direction: str = "increasing",
+        order: int = 2,
+        coupling: float = 1.0,
+        increments: str = "exponential",
+        max_jump: float = math.inf,
+        max_inflection: float = math.inf,
+        prior_mean: Any = None,
+        prior_weight: Any = None,
+        loss: str = "squared",
         refit: bool | None = None,
         solver: str = "exact",
         time_unit: str | None = None,
         max_size: int = MAX_SIZE,
     ) -> None:
         self.output = output
+        self.window = window
         self.slope_penalty = slope_penalty
         self.jump_penalty = jump_penalty
         self.direction = direction
+        self.order = order
+        self.coupling = coupling
+        self.increments = increments
+        self.max_jump = max_jump
+        self.max_inflection = max_inflection
+        self.prior_mean = prior_mean
+        self.prior_weight = prior_weight
+        self.loss = loss
         self.refit = refit
         self.solver = solver
         self.time_unit = time_unit
@@ -69,20 +75,30 @@ class MonotoneTrendFilter(MonotoneOptions, _TrendFilter):
         super().__init__()
 
     def _check_params(self) -> None:
-        MonotoneOptions._check_params(self)
-        _TrendFilter._check_params(self)
+        super()._check_params()
+        MonotoneOptions.of(self)
+        if self.window is not None and self.prior_mean is not None:
+            raise ValueError(
+                "A prior cannot go with a moving window; leave prior_mean or window out."
+            )
 
-    def _smooth(self, data: Observations, column: int) -> tuple[FloatArray, FloatArray]:
-        fit = self._fit_column(data, column)
+    def _smooth(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, FloatArray]:
+        fit = fit_trend(values, times, MonotoneOptions.of(self))
         return fit.trend, fit.slope
 
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameter sets for sktime's checks."""
+        return [{}, {"output": "residual", "window": 5, "slope_penalty": 2.0, "jump_penalty": 0.5}]
 
-class GaussianTrendFilter(_TrendFilter):
+
+class GaussianTrendFilter(TrendFilter):
     """Replace each column by its Gaussian second-order trend; by default, Hodrick-Prescott's.
 
     Parameters
     ----------
-    output : {"trend", "slope", "residual"}, default="trend"
+    output, window
+        See :class:`MonotoneTrendFilter`.
     slope_penalty : float, default=1600.0
         The weight of squared changes of slope: Hodrick and Prescott's lambda.
     jump_penalty : float, default=inf
@@ -101,11 +117,13 @@ class GaussianTrendFilter(_TrendFilter):
         self,
         *,
         output: str = "trend",
+        window: int | None = None,
         slope_penalty: float = 1600.0,
         jump_penalty: float = math.inf,
         time_unit: str | None = None,
     ) -> None:
         self.output = output
+        self.window = window
         self.slope_penalty = slope_penalty
         self.jump_penalty = jump_penalty
         self.time_unit = time_unit
@@ -116,9 +134,8 @@ class GaussianTrendFilter(_TrendFilter):
         check_number("slope_penalty", self.slope_penalty, minimum=0, strict=True, allow_inf=True)
         check_number("jump_penalty", self.jump_penalty, minimum=0, strict=True, allow_inf=True)
 
-    def _smooth(self, data: Observations, column: int) -> tuple[FloatArray, FloatArray]:
-        values = data.values[:, column]
-        return gaussian_trend(values, data.times, self.slope_penalty, self.jump_penalty)
+    def _smooth(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return gaussian_trend(values, times, self.slope_penalty, self.jump_penalty)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -18,8 +18,6 @@ def gaussian_trend(
     moments, moment_of = np.unique(times, return_inverse=True)
     seen, m = ~np.isnan(y), len(moments)
     counts = np.bincount(moment_of[seen], minlength=m).astype(float)
-    if np.count_nonzero(counts) < 2:
-        raise ValueError("A column of X has values at fewer than two times; drop it.")
     offset, step = y[seen].mean(), np.median(np.diff(moments))
     gaps = np.diff(moments) / step
     difference = sparse.eye(m - 1, m, k=1) - sparse.eye(m - 1, m)

@@ -1,33 +1,95 @@
-"""What the estimators built on ``monotone_trend`` share."""
+"""The options of the monotone trend, validated once for the function and its estimators."""
 
+import math
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from skchange_graph.base.input import Observations
-from skchange_graph.trend.monotone import MonotoneTrendResult, check_options, monotone_trend
+from skchange_graph.base import parameters
+from skchange_graph.base.typing import FloatArray
 
-_OPTIONS = ("slope_penalty", "jump_penalty", "direction", "refit", "solver")
+MAX_SIZE = 10_000
 
 
+@dataclass(frozen=True, eq=False)
 class MonotoneOptions:
-    """Mixin for an estimator that has the options of ``monotone_trend`` as parameters."""
+    """See ``monotone_trend``."""
 
-    max_size: int
+    slope_penalty: float | str = "auto"
+    jump_penalty: float | str = "auto"
+    direction: str = "increasing"
+    order: int = 2
+    coupling: float = 1.0
+    increments: str = "exponential"
+    max_jump: float = math.inf
+    max_inflection: float = math.inf
+    prior_mean: Any = None
+    prior_weight: Any = None
+    loss: str = "squared"
+    refit: bool | None = None
+    solver: str = "exact"
+    max_size: int = MAX_SIZE
 
-    def _options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _OPTIONS}
-
-    def _check_params(self) -> None:
-        check_options(**self._options())
-
-    def _fit_column(self, data: Observations, column: int) -> MonotoneTrendResult:
-        values = data.values[:, column]
-        if np.count_nonzero(~np.isnan(values)) < 3:
-            raise ValueError(f"Column {data.columns[column]!r} of X has under 3 values; drop it.")
-        return monotone_trend(values, data.times, max_size=self.max_size, **self._options())
+    def __post_init__(self) -> None:
+        parameters.check_choice("direction", self.direction, ("increasing", "decreasing", "auto"))
+        parameters.check_integer("order", self.order, minimum=1, maximum=2)
+        parameters.check_number("coupling", self.coupling, minimum=0, strict=True)
+        parameters.check_choice(
+            "increments", self.increments, ("exponential", "half_gaussian", "uniform")
+        )
+        parameters.check_choice("loss", self.loss, ("squared", "huber"))
+        parameters.check_choice("refit", self.refit, (None, True, False))
+        parameters.check_choice("solver", self.solver, ("exact", "osqp"))
+        parameters.check_integer("max_size", self.max_size, minimum=1)
+        uniform = self.increments == "uniform"
+        for name in ("slope_penalty", "jump_penalty"):
+            if not (isinstance(penalty := getattr(self, name), str) and penalty == "auto"):
+                parameters.check_number(f"{name}, if not 'auto',", penalty, minimum=0)
+                if uniform and penalty:
+                    raise ValueError(f"Uniform increments have no penalty; leave {name} out.")
+        bounds = [
+            parameters.check_number(name, getattr(self, name), 0, strict=True, allow_inf=True)
+            for name in ("max_jump", "max_inflection")
+        ]
+        if uniform != (min(bounds) < math.inf):
+            raise ValueError(
+                "increments='uniform' goes with max_jump or max_inflection; give both or neither."
+            )
+        self.prior()
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameter sets for sktime's checks."""
-        return [{}, {"slope_penalty": 2.0, "jump_penalty": 0.5, "direction": "decreasing"}]
+    def of(cls, estimator: Any) -> "MonotoneOptions":
+        """The options that an estimator has as parameters."""
+        names = [field.name for field in fields(cls) if hasattr(estimator, field.name)]
+        return cls(**{name: getattr(estimator, name) for name in names})
+
+    def penalties(self) -> FloatArray:
+        """Of a jump and of an inflection; NaN where automatic."""
+        given = [np.nan if p == "auto" else p for p in (self.jump_penalty, self.slope_penalty)]
+        matter = (self.increments != "uniform") & (np.arange(2) < self.order)
+        return np.where(matter, given, 0.0)
+
+    def prior(self) -> tuple[FloatArray, FloatArray]:
+        """The mean and the weight matrix of the first level and slope."""
+        if self.prior_mean is None and self.prior_weight is None:
+            return np.zeros(2), np.zeros((2, 2))
+        try:
+            mean, weight = (
+                np.asarray(p, dtype=float) for p in (self.prior_mean, self.prior_weight)
+            )
+            weight = weight if weight.ndim == 2 else np.diag(np.broadcast_to(weight, 2))
+        except (TypeError, ValueError):
+            mean = weight = np.zeros(0)
+        if not (
+            (mean.shape, weight.shape) == ((2,), (2, 2))
+            and np.isfinite([*mean, *weight.flat]).all()
+            and np.allclose(weight, weight.T, atol=0)
+            and np.linalg.eigvalsh(weight)[0] >= -1e-12 * np.abs(weight).max()
+        ):
+            raise ValueError(
+                "A prior needs prior_mean=(level, slope), and as prior_weight a number, a pair or "
+                f"a symmetric 2 x 2 matrix, none negative; got {self.prior_mean!r} and "
+                f"{self.prior_weight!r}."
+            )
+        return mean, weight

@@ -1,66 +1,105 @@
-"""Choosing which events of a refitted trend to keep, and where exactly they lie."""
+"""Automatic penalties: a warm-started path from no events to too many, and the best point on it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
-from skchange_graph.base.typing import FloatArray
-from skchange_graph.trend.active_set import (
-    descend,
-    event_columns,
-    event_gains,
-    factorise,
-    refit_support,
-    trend_of,
-)
+from skchange_graph.base.typing import BoolArray, FloatArray
+from skchange_graph.trend.active_set import solve
+from skchange_graph.trend.chain import variances
+from skchange_graph.trend.problem import Problem, events_of
 
-_LEAST_VARIANCE = 1e-11  # of standardised data, so that exact fits can be compared
-_MOVED_BELOW = 30  # with more events than this, moving each in turn costs more than it gains
+_PATH_RATIO = 3.0
+_HINGE_SPAN = 0.02  # a hinge costs as much as the step that it builds over this share of the time
+_EVENT_PRICES = np.array([3.0, 2.0])  # times log n; a jump has more distinct places than a hinge
+_NEIGHBOURS = 7  # of so many events in a row only the weakest is dropped at a time
 
 
-def select_events(
-    y: FloatArray, times: FloatArray, sizes: FloatArray, thresholds: FloatArray
-) -> FloatArray:
-    """Drop the weakest event until each has an F ratio above its threshold, then move them."""
-    sizes = _prune(y - y.mean(), times, sizes, thresholds)
-    if np.count_nonzero(sizes) < _MOVED_BELOW:
-        for event in np.flatnonzero(sizes).tolist():
-            sizes = _move(y - y.mean(), times, sizes, event)
-    return _prune(y - y.mean(), times, sizes, thresholds)
+class Choice(NamedTuple):
+    """A point of the path: its penalties, its solution, and the events kept of that."""
+
+    problem: Problem
+    penalties: FloatArray
+    sizes: FloatArray
+    kept: FloatArray
 
 
-def _squared_error(y: FloatArray, times: FloatArray, sizes: FloatArray) -> float:
-    return float(len(y) * np.var(y - trend_of(sizes, times)))
+class Selector(NamedTuple):
+    """The data, the penalties given (NaN where automatic) and a rough estimate of the noise."""
+
+    problem: Problem
+    given: FloatArray
+    quadratic: bool
+    noise: float
+
+    def sparse(self) -> Choice:
+        """The point whose events, pruned and refitted, have the best information criterion."""
+        prices = _EVENT_PRICES * math.log(len(self.problem.times))
+
+        def criterion(choice: Choice) -> float:
+            events = events_of(choice.kept)
+            return self._misfit(choice.kept, len(events) + 2) + prices[events % 2].sum()
+
+        pruned = (point._replace(kept=self._prune(point.sizes, prices)) for point in self._path())
+        return min(pruned, key=criterion)
+
+    def smooth(self) -> Choice:
+        """The point whose penalised trend has the best corrected AIC."""
+        n = len(self.problem.times)
+
+        def criterion(choice: Choice) -> float:
+            events = events_of(choice.sizes)
+            shrunk = choice.problem.ridges[events % 2] @ _variances(choice.problem, choice.sizes)
+            freedom = 1 + (choice.sizes[1] > 0) + len(events) - shrunk
+            return self._misfit(choice.sizes, 0) + 2 * freedom * n / max(n - freedom - 1, 1)
+
+        return min(self._path(), key=criterion)
+
+    def _path(self) -> Iterator[Choice]:
+        unit = np.array([1.0, _HINGE_SPAN]) ** (2 if self.quadratic else 1)
+        sizes = solve(self.problem.only(np.zeros(0, np.int64)))
+        if self.quadratic:
+            top, bottom = float(len(self.problem.times) ** 2), 1.0
+        else:  # from where the first event enters, to where single noisy values do
+            top, bottom = float((self.problem.gains(sizes) / unit).max()), self.noise
+        level = max(top, bottom) * _PATH_RATIO
+        while level > bottom:
+            level /= _PATH_RATIO
+            penalties = np.where(np.isnan(self.given), level * unit, self.given)
+            problem = penalised(self.problem, penalties, self.quadratic)
+            sizes = solve(problem, sizes)
+            yield Choice(problem, penalties, sizes, sizes)
+
+    def _prune(self, sizes: FloatArray, prices: FloatArray) -> FloatArray:
+        """Refit, and drop events of an automatic kind until each F ratio exceeds its price."""
+        while True:
+            support = self.problem.only(events_of(sizes))
+            sizes = solve(support, sizes)
+            events = events_of(sizes)
+            worth = sizes[events] ** 2 / _variances(support, sizes) / prices[events % 2]
+            worth[~np.isnan(self.given)[events % 2]] = np.inf
+            weak: BoolArray = worth <= self._variance(sizes, len(events) + 2)
+            if not weak.any():
+                return sizes
+            sizes[events[weak & (worth <= minimum_filter1d(worth, _NEIGHBOURS))]] = 0
+
+    def _variance(self, sizes: FloatArray, n_parameters: int) -> float:
+        """Of the residuals; the floor keeps a trend through every value from looking perfect."""
+        freedom = max(len(self.problem.times) - n_parameters, 1)
+        return max(self.problem.squared_error(sizes) / freedom, self.noise**2 / 4)
+
+    def _misfit(self, sizes: FloatArray, n_parameters: int) -> float:
+        return len(self.problem.times) * math.log(self._variance(sizes, n_parameters))
 
 
-def _prune(
-    y: FloatArray, times: FloatArray, sizes: FloatArray, thresholds: FloatArray
-) -> FloatArray:
-    n = len(y)
-    while (removable := (events := np.flatnonzero(sizes)) != n).any():
-        precision = 1 / (np.linalg.inv(factorise(y, times, events)[0]) ** 2).sum(axis=1)
-        variance = _squared_error(y, times, sizes) / max(n - 1 - len(events), 1)
-        worth = np.where(removable, sizes[events] ** 2 * precision / thresholds[events], np.inf)
-        if worth.min() > max(variance, _LEAST_VARIANCE) and len(events) < n - 1:
-            break
-        sizes[events[worth.argmin()]] = 0
-        descend(y, times, np.zeros(2 * n), sizes, np.union1d(np.flatnonzero(sizes), n))
-    return sizes
+def penalised(problem: Problem, penalties: FloatArray, quadratic: bool) -> Problem:
+    """The problem with linear or quadratic penalties on steps and hinges."""
+    return problem._replace(ridges=penalties) if quadratic else problem.priced(*penalties)
 
 
-def _move(y: FloatArray, times: FloatArray, sizes: FloatArray, event: int) -> FloatArray:
-    """Put an event at the row where one of its kind fits best, given all the others."""
-    n = len(y)
-    if event == n or not sizes[event]:
-        return sizes
-    others = np.setdiff1d(np.flatnonzero(sizes), event)
-    basis = np.linalg.qr(np.column_stack([np.ones(n), event_columns(times, others)]))[0]
-    gains = event_gains(y - basis @ (basis.T @ y), times)
-    # The squared length of each candidate column, less its part within the basis.
-    counts, sums, squares = (np.cumsum(((1 - times) ** p)[::-1])[::-1] for p in range(3))
-    left = 1 - times
-    lengths = np.append(counts, squares - 2 * left * sums + left**2 * counts)
-    lengths -= sum(event_gains(column, times) ** 2 for column in basis.T)
-    allowed = (gains > 0) & (lengths > 1e-9) & (np.arange(2 * n) // n == event // n)
-    moved = sizes.copy()
-    moved[event] = 0
-    moved[np.argmax(allowed * gains**2 / np.maximum(lengths, 1e-9))] = 1
-    return min(sizes, refit_support(y, times, moved), key=lambda s: _squared_error(y, times, s))
+def _variances(problem: Problem, sizes: FloatArray) -> FloatArray:
+    events = np.append([0, 1], events_of(sizes))
+    return variances(problem, events, (sizes[events] != 0) | (events == 0))[0][2:]

@@ -6,11 +6,16 @@ from sktime.base import BaseEstimator
 
 import skchange_graph
 from skchange_graph.base.detector import Detector
+from skchange_graph.base.estimator import SeriesEstimator
 from skchange_graph.base.transformer import FeatureTransformer
 
 PUBLIC = {name: getattr(skchange_graph, name) for name in skchange_graph.__all__}
 CLASSES = [c for c in PUBLIC.values() if isinstance(c, type) and issubclass(c, BaseEstimator)]
-ESTIMATORS = [cls for cls in CLASSES if cls is not skchange_graph.DetectorPipeline]
+ESTIMATORS = [
+    cls
+    for cls in CLASSES
+    if issubclass(cls, SeriesEstimator) and cls.__name__ != "DetectorPipeline"
+]
 PER_ROW = [cls for cls in ESTIMATORS if not issubclass(cls, FeatureTransformer)]
 DETECTORS = [cls for cls in ESTIMATORS if issubclass(cls, Detector)]
 

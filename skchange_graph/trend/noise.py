@@ -1,0 +1,53 @@
+"""The noise around a trend that is not yet known."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from skchange_graph.base.typing import FloatArray
+
+_MAD_TO_SIGMA = 1.4826
+_MEDIAN_ROWS = 5  # so one or two stray values in a row are outliers, and three are a new level
+_OUTLIER_SIGMAS = 3.0
+
+
+def roughness(values: FloatArray, times: FloatArray, weights: FloatArray) -> FloatArray:
+    """Each value's distance from the line through its neighbours, scaled like the noise."""
+    if len(values) < 3:
+        return np.zeros(1)
+    reach = times[2:] - times[:-2]
+    later = np.divide(np.diff(times)[:-1], reach, out=np.full(len(reach), 0.5), where=reach > 0)
+    distance = values[1:-1] - values[:-2] - later * (values[2:] - values[:-2])
+    variance = (1 - later) ** 2 / weights[:-2] + 1 / weights[1:-1] + later**2 / weights[2:]
+    return np.abs(distance) / np.sqrt(variance)
+
+
+def robust_noise(distances: FloatArray, floor: float) -> float:
+    """A standard deviation that jumps and outliers hardly move; ``floor`` if most are exact."""
+    return max(_MAD_TO_SIGMA * float(np.median(distances)), floor)
+
+
+def outlier_scale(distances: FloatArray, floor: float) -> float:
+    """Like ``robust_noise``, but coarse rounding does not make every other value an outlier."""
+    noise = robust_noise(distances, floor)
+    return noise if noise > floor else max(float(distances.mean()), floor)
+
+
+def tame_outliers(values: FloatArray, times: FloatArray, scale: float | FloatArray) -> FloatArray:
+    """Pull values far from the running median in to three times ``scale``; jumps stay."""
+    gaps = np.diff(times)
+    slope = np.median(np.diff(values)[gaps > 0] / gaps[gaps > 0]) if gaps.any() else 0.0
+    # The first median is right on a steep line, and the second beside a jump or a bend.
+    sloped, level = _running_median(values - slope * times) + slope * times, _running_median(values)
+    centre = np.where(np.abs(values - sloped) < np.abs(values - level), sloped, level)
+    return np.clip(values, centre - _OUTLIER_SIGMAS * scale, centre + _OUTLIER_SIGMAS * scale)
+
+
+def _running_median(values: FloatArray) -> FloatArray:
+    """With Tukey's rule at the ends, which keeps a trend there."""
+    if len(values) < _MEDIAN_ROWS:
+        return values
+    medians = median_filter(values, _MEDIAN_ROWS)
+    for raw, smooth in ((values, medians), (values[::-1], medians[::-1])):
+        smooth[1] = np.median(raw[:3])
+        smooth[0] = np.median([raw[0], smooth[1], 3 * smooth[1] - 2 * smooth[2]])
+    return medians

@@ -1,0 +1,91 @@
+"""A series in units of its spread and span, where no tolerance depends on the user's units."""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from skchange_graph.base.typing import FloatArray
+from skchange_graph.trend import noise
+from skchange_graph.trend.options import MonotoneOptions
+from skchange_graph.trend.problem import HINGE, Problem
+
+_LEAST_NOISE = 1e-6  # of the spread; smaller misfits are not worth an event
+
+
+class Standardised:
+    """Observed rows, mirrored if they fall, with times from 0 to 1 and a mean weight of 1.
+
+    ``units`` turns a step and a hinge into the paper's increments, and ``cost_unit`` the objective.
+    """
+
+    def __init__(
+        self, values: FloatArray, times: FloatArray, weights: FloatArray, options: MonotoneOptions
+    ) -> None:
+        self.options, self.weights = options, weights / weights.mean()
+        self.span = float(times[-1] - times[0]) or 1.0
+        times = (times - times[0]) / self.span
+        self.starts = np.flatnonzero(np.diff(times, prepend=-1))  # rows of one time share a state
+        self.times, self.counts = times[self.starts], np.diff(self.starts, append=len(times))
+
+        self.offset = float(np.median(values))
+        values = tamed = values - self.offset
+        distances = noise.roughness(values, times, self.weights)
+        rounding = 8 * np.spacing(abs(self.offset) + np.abs(values).max())
+        outlier_scale = noise.outlier_scale(distances, rounding)
+        if options.loss == "huber":
+            tamed = noise.tame_outliers(values, times, outlier_scale / np.sqrt(self.weights))
+        spread = float(np.abs(tamed).max()) or 1.0
+        spread *= float((tamed / spread).std()) or 1.0  # in two steps, so that no square overflows
+        self.direction = options.direction
+        if self.direction == "auto":
+            self.direction = _direction(tamed / spread, self.weights)
+        self.scale = spread if self.direction == "increasing" else -spread
+        self.values, self.tamed = values / self.scale, tamed / self.scale
+        self.noise = max(noise.robust_noise(distances, rounding) / spread, _LEAST_NOISE)
+        self.outlier_scale = max(outlier_scale / spread, _LEAST_NOISE)
+        self.units = spread * np.array([1, 1 / (options.coupling * self.span)])
+        self.cost_unit = float(weights.mean()) * spread * spread
+
+        mean, weight = options.prior()
+        self.prior_mean = (mean - [self.offset, 0]) * np.sign(self.scale) / self.units
+        self.prior_weight = (
+            weight * np.outer(self.units / spread, self.units / spread) / weights.mean()
+        )
+
+    def problem(self, values: FloatArray) -> Problem:
+        """The problem for these values of the rows, without penalties."""
+        prices = np.zeros((len(self.times), 2))
+        prices[-1 if self.options.order == 2 else 0 :, HINGE] = np.inf
+        bounds = np.array([self.options.max_jump, self.options.max_inflection]) / self.units
+        merged = self.merge(values, self.weights)
+        return Problem(self.times, *merged, prices.ravel(), np.zeros(2), bounds, self._prior())
+
+    def merge(self, values: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The mean and the total weight at each time."""
+        totals = np.add.reduceat(weights, self.starts)
+        return np.add.reduceat(weights * values, self.starts) / totals, totals
+
+    def penalty_units(self) -> FloatArray:
+        """What a penalty of 1 on steps and on hinges is in the paper's objective."""
+        return self.cost_unit / self.units ** (
+            2 if self.options.increments == "half_gaussian" else 1
+        )
+
+    def prior_cost(self, sizes: FloatArray) -> float:
+        """The prior's part of the objective."""
+        away = sizes[:2] - self.prior_mean
+        return float(away @ self.prior_weight @ away / 2)
+
+    def _prior(self) -> FloatArray:
+        (weight, mixed), (_, of_slope) = self.prior_weight
+        centre = mixed / weight if weight else 0.0
+        spread, (level, slope) = max(of_slope - mixed * centre, 0.0), self.prior_mean
+        return np.array([weight, centre, spread, weight * (level + centre * slope), spread * slope])
+
+
+def _direction(values: FloatArray, weights: FloatArray) -> str:
+    """That of the better isotonic fit."""
+    rising, falling = (
+        weights @ (values - isotonic_regression(values, weights=weights, increasing=up).x) ** 2
+        for up in (True, False)
+    )
+    return "increasing" if rising <= falling else "decreasing"

@@ -1,0 +1,88 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sktime.forecasting.compose import TransformedTargetForecaster
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.split import ExpandingWindowSplitter
+
+from skchange_graph import GaussianTrendFilter, MonotoneTrendFilter
+from skchange_graph.datasets import make_wear
+from tests.trend.peer import clarabel_solution
+
+MONTHS = pd.period_range("2015-01", periods=100, freq="M")
+WEAR = pd.Series(make_wear().data, MONTHS)
+each_filter = pytest.mark.parametrize("cls", [MonotoneTrendFilter, GaussianTrendFilter])
+
+
+def test_a_causal_row_is_the_end_of_its_windows_trend():
+    options = {"slope_penalty": 2, "jump_penalty": 1}
+    y = WEAR.to_numpy()
+    expected = [
+        clarabel_solution(y[row - 19 : row + 1], **options)[1][-1] for row in range(19, 100)
+    ]
+    assert_allclose(
+        MonotoneTrendFilter(window=20, **options).fit_transform(y)[19:], expected, atol=1e-4
+    )
+
+
+@each_filter
+def test_the_causal_filter_uses_no_future_value_and_the_batch_filter_does(cls):
+    other = WEAR.where(np.arange(100) < 60, 50.0)
+    for window, same in ((30, True), (None, False)):
+        one, two = (cls(window=window).fit_transform(y)[:60] for y in (WEAR, other))
+        assert one.equals(two) == same
+
+
+@each_filter
+@pytest.mark.parametrize("form", [lambda y: y, lambda y: y.to_numpy()], ids=["dates", "array"])
+def test_chunks_equal_the_whole_in_bounded_memory(cls, form):
+    y = WEAR.where(np.arange(100) % 9 != 4)
+    stream = cls(window=25).fit(form(y[:30]))
+    parts = [stream.transform(form(y[:30]))]
+    for start, stop in ((30, 31), (31, 70), (70, 99), (99, 100)):
+        stream = pickle.loads(pickle.dumps(stream))
+        parts.append(stream.update_transform(form(y[start:stop])))
+    assert_allclose(np.concatenate(parts), cls(window=25).fit_transform(y))
+    assert len(stream.values_) <= 26
+
+
+def test_update_then_transform_sees_the_rows_before():
+    stream = MonotoneTrendFilter(window=25).fit(WEAR[:50]).update(WEAR[50:60]).update(WEAR[60:62])
+    expected = MonotoneTrendFilter(window=25).fit_transform(WEAR)
+    assert_allclose(stream.transform(WEAR[60:62]), expected[60:62])
+    before = pickle.dumps(stream)
+    with pytest.raises(ValueError, match="before the rows already seen"):
+        stream.update(WEAR[:5])
+    assert pickle.dumps(stream) == before
+
+
+@each_filter
+@pytest.mark.parametrize("window", [None, 20])
+def test_a_detrender_puts_the_trend_back_in_forecasts(cls, window):
+    line = pd.Series(3 + 0.5 * np.arange(100), MONTHS)
+    detrender = cls(output="residual", window=window)
+    assert_allclose(detrender.inverse_transform(detrender.fit_transform(WEAR)), WEAR)
+    forecaster = TransformedTargetForecaster([detrender, NaiveForecaster("mean")]).fit(line[:80])
+    assert_allclose(forecaster.predict([1, 5]), line.iloc[[80, 84]])
+    assert_allclose(forecaster.update(line[80:81]).predict([1, 5]), line.iloc[[81, 85]])
+    assert_allclose(forecaster.predict_interval([1]), line.iloc[81])
+
+
+@pytest.mark.parametrize(
+    ("cls", "name", "values"),
+    [(MonotoneTrendFilter, "order", [1, 2]), (GaussianTrendFilter, "slope_penalty", [1e-3, 1e3])],
+)
+def test_a_grid_search_tunes_the_detrender(cls, name, values):
+    steps = [("detrend", cls(output="residual")), ("rest", NaiveForecaster("mean"))]
+    search = ForecastingGridSearchCV(
+        TransformedTargetForecaster(steps),
+        ExpandingWindowSplitter(fh=[3, 6], initial_window=60, step_length=10),
+        {f"detrend__{name}": values},
+        error_score="raise",
+    )
+    y = pd.Series(20 + np.arange(100) + np.random.default_rng(0).normal(size=100), MONTHS)
+    assert search.fit(y).best_params_ == {f"detrend__{name}": values[1]}
