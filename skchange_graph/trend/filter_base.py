@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph.base.clock import Clock, is_temporal
-from skchange_graph.base.input import Observations
+from skchange_graph.base.input import Observations, as_chunk
 from skchange_graph.base.panel import as_panel
 from skchange_graph.base.parameters import check_choice, check_integer
 from skchange_graph.base.transformer import SeriesTransformer
@@ -53,18 +53,20 @@ class TrendFilter(SeriesTransformer):
         return self
 
     def update_transform(self, X: Any) -> Any:
-        """Like ``update`` for one series, and return the output for the new rows."""
-        data, state = self._continued(X)
-        result = (
-            self._output(data, state["values_"], state["times_"]) if state else self._apply(data)
-        )
+        """Go on with a causal filter of one series, and return its output for the new rows."""
+        if self.window is None:
+            raise ValueError("A filter of future rows cannot be streamed; give it a window.")
+        X = as_chunk(X, self)
+        renumbered = isinstance(getattr(X, "index", None), pd.RangeIndex) and X.index.start == 0
+        data, state = self._continued(X, follows=renumbered)
+        result = self._output(data, state["values_"], state["times_"]) if state else data.values
         self.__dict__.update(state)
-        return self._like([X] if np.isscalar(X) else X, data, result)
+        return self._like(X, data, result)
 
     def inverse_transform(self, X: Any, y: Any = None) -> Any:
         """Add the fitted trend, carried on at its last slope, to residuals; else return ``X``."""
         self.check_is_fitted()
-        return self._per_row("_restored", X) if self._detrends else X
+        return self._per_row("_inverse_transform", X) if self._detrends else X
 
     @property
     def _detrends(self) -> bool:
@@ -94,14 +96,14 @@ class TrendFilter(SeriesTransformer):
         readable = data.stamps.dtype.kind in "iuf" if by_number else is_temporal(data.stamps)
         return self.clock_.times(data.stamps) if readable else None
 
-    def _continued(self, X: Any) -> tuple[Observations, dict[str, Any]]:
+    def _continued(self, X: Any, follows: bool = False) -> tuple[Observations, dict[str, Any]]:
         """The new rows, and what to remember after them."""
-        data = self._read([X] if np.isscalar(X) else X, min_rows=0)
+        X = as_chunk(X, self)
+        data = self._read(X, min_rows=0)
         if not (hasattr(self, "clock_") and len(data)):
             return data, {}
-        if isinstance(X, pd.Series | pd.DataFrame) and (
-            is_temporal(data.stamps) or data.stamps.dtype.kind in "iuf"
-        ):
+        timed = is_temporal(data.stamps) or (data.stamps.dtype.kind in "iuf" and not follows)
+        if isinstance(X, pd.Series | pd.DataFrame) and timed:
             times = self.clock_.times(data.stamps)
         else:
             step = self.times_[-1] - self.times_[-2] if len(self.times_) > 1 else 1.0
@@ -122,7 +124,7 @@ class TrendFilter(SeriesTransformer):
         values = np.vstack([self.values_[earlier], data.values])
         return self._output(data, values, np.append(self.times_[earlier], times))
 
-    def _restored(self, X: Any) -> FloatArray:
+    def _inverse_transform(self, X: Any, y: Any = None) -> FloatArray:
         data = self._read(X)
         times = self._own_times(data)
         if times is None:

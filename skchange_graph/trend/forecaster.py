@@ -213,9 +213,14 @@ class MonotoneTrendForecaster(SklearnBridge, BaseForecaster):
 
 def _for_sktime(y: Any) -> Any:
     """One series as floats on its time stamps; what sktime reads itself keeps its container."""
-    if as_panel(y) is not None:
+    if as_panel(y) is not None or (isinstance(y, list | tuple) and not y):
         return y
-    data = as_observations(y, name="y", min_rows=0)
+    try:
+        data = as_observations(y, name="y", min_rows=0)
+    except ValueError as error:
+        if "no number" not in str(error):
+            raise
+        raise TypeError(f"y must be of a numeric type, not categorical. {error}") from None
     if isinstance(y, np.ndarray):
         return data.values.reshape(y.shape)
     stamps = data.stamps

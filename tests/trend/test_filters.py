@@ -9,7 +9,12 @@ from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import ExpandingWindowSplitter
 
-from skchange_graph import GaussianTrendFilter, MonotoneTrendFilter
+from skchange_graph import (
+    GaussianTrendFilter,
+    KalmanLLRDetector,
+    MonotoneTrendFilter,
+    StateSpaceModel,
+)
 from skchange_graph.datasets import make_wear
 from tests.trend.peer import clarabel_solution
 
@@ -86,3 +91,13 @@ def test_a_grid_search_tunes_the_detrender(cls, name, values):
     )
     y = pd.Series(20 + np.arange(100) + np.random.default_rng(0).normal(size=100), MONTHS)
     assert search.fit(y).best_params_ == {f"detrend__{name}": values[1]}
+
+
+def test_a_pipeline_streams_through_a_causal_filter_only():
+    y = np.random.default_rng(0).normal(size=120) + 9 * (np.arange(120) >= 90)
+    detector = KalmanLLRDetector(StateSpaceModel(0.0, 1, 1, 0), threshold=10.0)
+    causal = (GaussianTrendFilter(output="residual", window=30) * detector).fit(y[:40])
+    found = pd.concat([causal.update_predict(y[40:89]), causal.update_predict(y[89:])])
+    assert found["ilocs"].tolist() == causal.predict(y)["ilocs"].tolist() != []
+    with pytest.raises(ValueError, match="give it a window"):
+        (GaussianTrendFilter() * detector).fit(y[:40]).update(y[40:])
