@@ -24,6 +24,7 @@ from skchange_graph.matching.detector import MNBMChangeDetector
 from skchange_graph.matching.ensemble import matching_ensemble, min_weight_matching
 from skchange_graph.matching.espm import espm_test
 from skchange_graph.matching.single import cross_match_test, sam_test, spm_test
+from skchange_graph.trend.changes import TrendChangeDetector
 from skchange_graph.trend.detector import MonotoneJumpDetector
 from skchange_graph.trend.filters import GaussianTrendFilter, MonotoneTrendFilter
 from skchange_graph.trend.forecaster import MonotoneTrendForecaster
@@ -46,6 +47,7 @@ __all__ = [
     "SkippedSeriesWarning",
     "StateSpaceModel",
     "TooLargeError",
+    "TrendChangeDetector",
     "TrendFeatures",
     "cross_match_test",
     "datasets",

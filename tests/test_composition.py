@@ -105,9 +105,10 @@ def test_column_transformer_and_pandas_output(cls):
 def test_whitening_restores_the_level_on_autocorrelated_data():
     model = sg.StateSpaceModel(0.7, 1, 1, 0)
     series = [model.simulate(80, random_state=seed) for seed in range(100)]
+    plain = sg.MNBMChangeDetector(dependence="independent")
     raw, whitened = (
         np.mean([len(detector.fit_predict(X)) > 0 for X in series])
-        for detector in (sg.MNBMChangeDetector(), sg.KalmanInnovations() * sg.MNBMChangeDetector())
+        for detector in (plain, sg.KalmanInnovations() * plain)
     )
     assert whitened <= 0.1 < 0.3 <= raw
 

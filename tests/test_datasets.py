@@ -22,7 +22,7 @@ def test_the_tables_are_the_papers():
 def test_switched_trend_follows_the_papers_formula():
     made = datasets.make_switched_trend(noise=0)
     assert_allclose(made.data, 0.08 * np.arange(1, 11) - made.states)
-    late = datasets.make_switched_trend(100, start=50, offset=0, noise=0)
+    late = datasets.make_switched_trend(100, change_point=50, offset=0, noise=0)
     assert np.flatnonzero(late.data)[0] == late.change_points[0] == 50
 
 

@@ -38,7 +38,7 @@ class Detector(SeriesEstimator, TransformerMixin, BaseDetector):
     def _score_rows(self, data: Observations) -> FloatArray:
         raise NotImplementedError(f"{type(self).__name__} has no score per row; use report(X).")
 
-    def _findings(self, rows: list[dict[str, Any]]) -> pd.DataFrame:
+    def _findings(self, rows: list[dict[str, Any]], **attrs: Any) -> pd.DataFrame:
         """Build the table of findings, in order, with its types right even when it is empty."""
         rows = sorted(rows, key=lambda row: row["position"])
         columns = {}
@@ -46,7 +46,9 @@ class Detector(SeriesEstimator, TransformerMixin, BaseDetector):
             cells = [row.get(name) for row in rows]
             numeric = dtype in ("int64", "float64", "bool")
             columns[name] = np.array(cells, dtype) if numeric else pd.Series(cells, dtype=dtype)
-        return pd.DataFrame(columns)
+        findings = pd.DataFrame(columns)
+        findings.attrs = attrs
+        return findings
 
     def report(self, X: Any) -> pd.DataFrame:
         """Describe what is found in ``X``, one row per finding.

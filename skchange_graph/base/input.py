@@ -8,7 +8,8 @@ import pandas as pd
 
 from skchange_graph.base.clock import Clock, make_clock
 from skchange_graph.base.panel import as_panel
-from skchange_graph.base.stamps import as_stamps, check_order, split_off_dates
+from skchange_graph.base.stamps import as_stamps, check_order
+from skchange_graph.base.tables import refuse_stacked_series, split_off_dates
 from skchange_graph.base.typing import BoolArray, FloatArray, IntArray
 from skchange_graph.base.values import as_floats
 
@@ -98,7 +99,9 @@ def as_observations(
         filled = check_order(stamps, _empty_rows(values), source_name)
         clock = make_clock(stamps.dropna() if stamps.hasnans else stamps, time_unit)
         stamps, times = filled, clock.times(filled)
-    return Observations(values, times, index, stamps, _columns(X, values), clock)
+    columns = _columns(X, values)
+    refuse_stacked_series(values, times, columns, name)
+    return Observations(values, times, index, stamps, columns, clock)
 
 
 def as_chunk(X: Any, fitted: Any) -> Any:

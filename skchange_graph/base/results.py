@@ -1,5 +1,6 @@
 """What the results of all functions have in common."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _TIE_TOLERANCE = 1e-12
+_PVALUES_BELOW_LEVEL = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +35,11 @@ def _brief(value: Any) -> str:
 def format_pvalue(pvalue: float) -> str:
     """Write a p-value to two or three significant digits, as in ``0.098`` or ``3.7e-05``."""
     return f"{pvalue:.3g}" if pvalue >= 0.001 else f"{pvalue:.2g}"
+
+
+def resamples_for(level: float, at_least: int) -> int:
+    """Enough resamples for several p-values to lie at or below ``level``."""
+    return max(at_least, math.ceil(_PVALUES_BELOW_LEVEL / level) - 1)
 
 
 def resampled_pvalue(observed: float, null: ArrayLike) -> float:

@@ -22,35 +22,8 @@ _DATE_TEXT = re.compile(
     rf"|{_QUARTER}|Q[1-4][ -]\d{{4}}|\d{{4}}[ -]?[MW]\d)",
     re.I,
 )
-_NO_NAME = re.compile(r"Unnamed: \d+")
-_BOOKKEEPING_NAME = re.compile(
-    r"year|quarter|month|week|day|hour|date|(date|unix)?[_ ]?time([_ ]?stamp)?|epoch"
-    r"|time ?[(\[].*|time_m?s|index|id|.*[_ ]id|unnamed: \d+|(?-i:t|.*[a-z]I[dD])",
-    re.I,
-)
-
-
-def split_off_dates(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, pd.Series | None]:
-    """Separate a frame's measurements from its date column, if it has one."""
-    frame = _without_padding(frame)
-    if frame.shape[1] < 2:
-        return frame, None
-    is_date = np.zeros(frame.shape[1], dtype=bool)
-    for i, (label, dtype) in enumerate(frame.dtypes.items()):
-        is_date[i] = dtype.kind not in "biuf" and _holds_dates(frame.iloc[:, i])
-        if not is_date[i] and isinstance(label, str) and _BOOKKEEPING_NAME.fullmatch(label.strip()):
-            raise ValueError(
-                f"Column {label!r} of {name} looks like a time or an identifier, not a "
-                f"measurement. Use {name}.set_index({label!r}) if it is the time, drop it if it "
-                "is an identifier (or make it the outer index level of a panel), or rename it."
-            )
-    if is_date.sum() > 1:
-        raise ValueError(
-            f"{name} has several date columns, {frame.columns[is_date].tolist()}; keep one."
-        )
-    if not is_date.any():
-        return frame, None
-    return frame.loc[:, ~is_date], frame.iloc[:, int(is_date.argmax())]
+_DATE_NUMBER = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])([0-3]\d)?")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
 
 
 def as_stamps(labels: Any, name: str) -> pd.Index | None:
@@ -60,9 +33,13 @@ def as_stamps(labels: Any, name: str) -> pd.Index | None:
     stamps = pd.Index(labels)
     if isinstance(stamps, pd.CategoricalIndex):
         stamps = pd.Index(np.asarray(stamps), name=stamps.name)
+    if stamps.dtype.kind in "iu":
+        _refuse_dates_as_numbers(stamps, name)
     if is_temporal(stamps) or stamps.dtype.kind in "iuf":
         return stamps
-    if _holds_dates(stamps):
+    if len(stamps) and all(isinstance(s, str) and _TIME_OF_DAY.fullmatch(s) for s in stamps):
+        return pd.to_timedelta([s if s.count(":") > 1 else f"{s}:00" for s in stamps])
+    if holds_dates(stamps):
         return _parse_dates(stamps, name)
     try:
         return pd.Index(pd.to_numeric(stamps))
@@ -117,16 +94,15 @@ def latest_date(stamps: pd.Index, before: Any = None) -> Any:
     return stamps[-1]
 
 
-def _without_padding(frame: pd.DataFrame) -> pd.DataFrame:
-    """Drop the empty columns that read_csv makes of trailing commas."""
-    padding = [
-        label
-        for label in frame.columns
-        if isinstance(label, str)
-        and _NO_NAME.fullmatch(label)
-        and frame[label].isna().all(axis=None)
-    ]
-    return frame.drop(columns=padding) if padding else frame
+def _refuse_dates_as_numbers(stamps: pd.Index, name: str) -> None:
+    """Read as plain numbers, they would leap at the end of each month or year."""
+    leaps = len(stamps) and not stamps.hasnans and stamps[0] // 100 != stamps[-1] // 100
+    if leaps and all(_DATE_NUMBER.fullmatch(str(stamp)) for stamp in stamps):
+        raise ValueError(
+            f"{name} holds {stamps[0]} and the like, which look like dates written as numbers. "
+            "Convert them with pd.to_datetime(times, format='%Y%m') or '%Y%m%d'; if they are "
+            "plain numbers, with astype(float)."
+        )
 
 
 def _refuse_stray_labels(labels: pd.Index, name: str) -> None:
@@ -141,7 +117,7 @@ def _refuse_stray_labels(labels: pd.Index, name: str) -> None:
         )
 
 
-def _holds_dates(labels: pd.Index | pd.Series) -> bool:
+def holds_dates(labels: pd.Index | pd.Series) -> bool:
     if is_temporal(labels):
         return True
     first = next(iter(labels.dropna()), None)

@@ -38,13 +38,18 @@ def _with_regimes(data: FloatArray, signal: FloatArray, changes: list[int]) -> S
     return Simulation(data, signal, points, np.searchsorted(points, np.arange(len(data)), "right"))
 
 
+def _checked_change_point(change_point: int | None, n: int) -> int:
+    check_integer("n", n, minimum=1)
+    return n // 2 if change_point is None else check_integer("change_point", change_point, 0, n)
+
+
 def make_switched_trend(
     n: int = 10,
     *,
     slope: float = 0.08,
     offset: float = -1.0,
     noise: float = 0.1,
-    start: int = 0,
+    change_point: int = 0,
     random_state: Seed = 0,
 ) -> Simulation:
     """A trend seen through a random switch between two modes (Huang, Guerriero and Wang).
@@ -53,28 +58,28 @@ def make_switched_trend(
     ----------
     n : int, default=10
     slope : float, default=0.08
-        The rise per row, from position ``start`` on.
+        The rise per row, from position ``change_point`` on.
     offset : float, default=-1.0
         What mode 1 adds. Each row is in either mode with probability 1/2.
     noise : float, default=0.1
         The standard deviation of the Gaussian noise.
-    start : int, default=0
+    change_point : int, default=0
     random_state : int, Generator or None, default=0
     """
-    check_integer("start", start, minimum=0, maximum=check_integer("n", n, minimum=1))
+    change_point = _checked_change_point(change_point, n)
     rng = as_generator(random_state)
     states = rng.integers(2, size=n)
-    signal = check_number("slope", slope) * np.maximum(np.arange(1.0, n + 1) - start, 0)
+    signal = check_number("slope", slope) * np.maximum(np.arange(1.0, n + 1) - change_point, 0)
     signal += check_number("offset", offset) * states
     data = signal + rng.normal(scale=check_number("noise", noise, minimum=0), size=n)
-    changes = [start] if slope and 0 < start < n else []
+    changes = [change_point] if slope and 0 < change_point < n else []
     return Simulation(data, signal, np.array(changes, dtype=np.int64), states)
 
 
 def make_state_space_shift(
     n: int = 150,
     *,
-    change_point: int = 100,
+    change_point: int | None = None,
     state_shift: float = 2.0,
     observation_shift: float = 2.0,
     cross_transition: float = 0.0,
@@ -87,7 +92,7 @@ def make_state_space_shift(
     Parameters
     ----------
     n : int, default=150
-    change_point : int, default=100
+    change_point : int, default=n // 2
         The first row that carries ``observation_shift``; ``state_shift`` shows a row later.
     state_shift, observation_shift : float, default=2.0
         Both entries of the paper's M and N.
@@ -95,7 +100,7 @@ def make_state_space_shift(
         The off-diagonal entries of A, between -0.5 and 0.5.
     random_state : int, Generator or None, default=0
     """
-    check_integer("change_point", change_point, minimum=0, maximum=check_integer("n", n, minimum=1))
+    change_point = _checked_change_point(change_point, n)
     if abs(check_number("cross_transition", cross_transition)) >= 0.5:
         raise ValueError(f"cross_transition must be between -0.5 and 0.5; got {cross_transition}.")
     check_number("state_shift", state_shift)
@@ -118,7 +123,7 @@ def make_distribution_change(
     n: int = 200,
     *,
     n_columns: int = 5,
-    change_point: int = 100,
+    change_point: int | None = None,
     size: float = 1.0,
     shape: str = "jump",
     scenario: str = "mean",
@@ -130,7 +135,7 @@ def make_distribution_change(
     ----------
     n : int, default=200
     n_columns : int, default=5
-    change_point : int, default=100
+    change_point : int, default=n // 2
     size : float, default=1.0
         The paper's delta: the final norm of the mean, or the relative growth of a parameter.
     shape : {"jump", "drift"}, default="jump"
@@ -140,7 +145,7 @@ def make_distribution_change(
         tenth of its rows four times as wide; or the scale of the first of several Weibull columns.
     random_state : int, Generator or None, default=0
     """
-    check_integer("change_point", change_point, minimum=0, maximum=check_integer("n", n, minimum=1))
+    change_point = _checked_change_point(change_point, n)
     check_choice("scenario", scenario, ("mean", "covariance", "mixture", "weibull"))
     progress = np.clip(np.arange(1.0, n + 1) - change_point, 0, None) / max(n - change_point, 1)
     if check_choice("shape", shape, ("jump", "drift")) == "jump":

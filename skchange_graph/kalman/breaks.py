@@ -9,7 +9,7 @@ from skchange_graph.base.typing import FloatArray
 
 _MIN_REGIME = 5
 _BREAK_PRICE = 3.0  # times log n: BIC for a level, with its position counted twice
-_NOISE_FLOOR = 1e-8
+NOISE_FLOOR = 1e-8  # a variance relative to the column's, so that exact data keep a likelihood
 
 
 def find_breaks(series: FloatArray) -> list[int]:
@@ -25,9 +25,7 @@ def find_breaks(series: FloatArray) -> list[int]:
 
 
 def _best_break(centred: FloatArray, edges: list[int]) -> int | None:
-    """The break that most lowers the residuals, with the coefficient refitted, if it is
-    worth it.
-    """
+    """The break that most lowers the residuals, with the coefficient refitted, if it pays."""
     n = len(centred)
     cuts = np.arange(1, n)
     regime = np.searchsorted(edges, cuts, side="right")
@@ -44,5 +42,5 @@ def _best_break(centred: FloatArray, edges: list[int]) -> int | None:
 
 
 def _squared_error(scatter: FloatArray) -> FloatArray:
-    explained = scatter[..., 0, 1] ** 2 / np.maximum(scatter[..., 0, 0], _NOISE_FLOOR)
-    return np.maximum(scatter[..., 1, 1] - explained, _NOISE_FLOOR)
+    explained = scatter[..., 0, 1] ** 2 / np.maximum(scatter[..., 0, 0], NOISE_FLOOR)
+    return np.maximum(scatter[..., 1, 1] - explained, NOISE_FLOOR)

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from skchange_graph.base.typing import FloatArray
-from skchange_graph.kalman.breaks import find_breaks
+from skchange_graph.kalman.breaks import NOISE_FLOOR, find_breaks
 from skchange_graph.kalman.model import StateSpaceModel
 
 _MAX_ORDER = 4
 _ROWS_PER_COEFFICIENT = 10
 _MAX_RADIUS = 0.99
-_NOISE_FLOOR = 1e-8  # a variance relative to the column's, so that exact data keep a likelihood
+_LEAST_SCALE = 1e-30
 
 
 def check_model(model: Any) -> None:
@@ -57,9 +57,7 @@ def _from_statsmodels(result: Any) -> StateSpaceModel:
 
 
 def _estimate(values: FloatArray) -> StateSpaceModel:
-    """An autoregression around each regime's level; BIC picks the order, and if columns
-    interact.
-    """
+    """An autoregression around each regime's level; BIC picks its order and its form."""
     n, d = values.shape
     means, scales, n_levels, deviations = np.zeros(d), np.ones(d), np.ones(d), np.zeros((n, d))
     for column, series in enumerate(values.T):
@@ -74,7 +72,9 @@ def _estimate(values: FloatArray) -> StateSpaceModel:
                 [regime - regime.mean() for regime in regimes]
             )
         else:
-            scales[column] = _NOISE_FLOOR**-0.5  # a column without a scale gets unit noise
+            scales[column] = max(
+                abs(means[column]) * NOISE_FLOOR, _LEAST_SCALE
+            )  # any change counts
     lags, noise = _autoregression(deviations, n_levels)
     order = lags.shape[1] // d
     scale = np.tile(scales, order)
@@ -112,7 +112,7 @@ def _autoregression(deviations: FloatArray, n_levels: FloatArray) -> tuple[Float
         errors = now - past[:, : lags.shape[1]] @ lags.T
         cov = errors.T @ errors / max(n - n_levels.max() - lags.shape[1] / d, 1)
         # Shrinking keeps the covariance invertible when there are few rows for the columns.
-        return cov * n / (n + d) + np.diag(cov.diagonal() * d / (n + d) + _NOISE_FLOOR)
+        return cov * n / (n + d) + np.diag(cov.diagonal() * d / (n + d) + NOISE_FLOOR)
 
     lags = min(fits, key=lambda f: n * np.linalg.slogdet(noise_of(f[0]))[1] + f[1] * math.log(n))[0]
     # Least squares is biased towards zero, the more so for each level that is fitted.

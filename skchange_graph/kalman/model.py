@@ -28,7 +28,7 @@ class FilterResult(Result):
 class SteadyState(Result):
     """The limits of the prediction covariance, the innovation covariance and the predictor gain."""
 
-    state_cov: FloatArray
+    predicted_cov: FloatArray
     innovation_cov: FloatArray
     gain: FloatArray
 

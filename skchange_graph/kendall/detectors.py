@@ -1,15 +1,15 @@
 """Detectors that say whether a series trends, and over which stretches."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skchange_graph.base import parameters
+from skchange_graph.base.dependence import DEPENDENCE, serial_correlation
 from skchange_graph.base.detector import TrendSegmentDetector
 from skchange_graph.base.input import Observations
-from skchange_graph.base.results import resampled_pvalue
+from skchange_graph.base.results import resampled_pvalue, resamples_for
 from skchange_graph.base.typing import FloatArray, Seed
 from skchange_graph.kendall import scan
 from skchange_graph.kendall.corrections import CORRECTIONS
@@ -18,7 +18,7 @@ from skchange_graph.kendall.sen import sen_line
 from skchange_graph.kendall.splitting import SOLVERS, Shuffles, Splitter, dense_ranks
 from skchange_graph.kendall.switched import combined_test, fit_states
 
-_RESAMPLES_BELOW_LEVEL = 5
+_DISTINCT_STATES = 5.0  # noise deviations apart; halves of one distribution are under 3.5
 
 
 class _ScanningDetector(TrendSegmentDetector):
@@ -28,10 +28,12 @@ class _ScanningDetector(TrendSegmentDetector):
         "time_unit": "str",
         "pvalue": "float64",
         "column": "object",
+        "dependence": "str",
     }
     alpha: float
     alternative: str
     window: int | None
+    dependence: str
 
     def _test(self, values: FloatArray, times: FloatArray, level: float) -> tuple[float, str]:
         """The p-value of one window, and its direction if it is significant at ``level``."""
@@ -41,7 +43,14 @@ class _ScanningDetector(TrendSegmentDetector):
         """The values from which a trend's ends and slope are read."""
         return values
 
+    def _tested(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, str]:
+        """The values to test, and how serial correlation was allowed for."""
+        if self.dependence == "auto" and (noise := serial_correlation(values, times)).memory[0]:
+            return noise.whiten(values), "whitened"
+        return values, "independent"
+
     def _check_params(self) -> None:
+        parameters.check_choice("dependence", self.dependence, DEPENDENCE)
         parameters.check_probability("alpha", self.alpha)
         parameters.check_choice("alternative", self.alternative, parameters.ALTERNATIVES)
         if self.window is not None:
@@ -53,28 +62,30 @@ class _ScanningDetector(TrendSegmentDetector):
         if not columns:
             raise ValueError(f"No column of X has {self._min_rows} values and two times; add rows.")
         n_tests = sum(len(scan.window_slices(len(c[0]), self.window)) for c in columns.values())
-        candidates = []
+        candidates, remedies = [], set()
         for i, (values, times, rows) in columns.items():
-            for stretch, slope in self._stretches(values, times, n_tests):
+            tested, remedy = self._tested(values, times)
+            remedies.add(remedy)
+            for stretch, slope in self._stretches(values, tested, times, n_tests):
                 start = rows[stretch.start] if stretch.start else 0
                 end = rows[stretch.stop - 1] + 1 if stretch.stop < len(rows) else len(data)
                 where = {"position": start, "end": end, "column": data.columns[i]}
                 what = {"kind": stretch.direction, "size": slope, "time_unit": data.time_unit}
-                candidates.append(where | what | {"pvalue": stretch.pvalue})
+                candidates.append(where | what | {"pvalue": stretch.pvalue, "dependence": remedy})
         kept: list[dict[str, Any]] = []
         for new in sorted(candidates, key=lambda finding: finding["pvalue"]):
             if all(new["end"] <= old["position"] or old["end"] <= new["position"] for old in kept):
                 kept.append(new)
-        return self._findings(kept)
+        return self._findings(kept, dependence=", ".join(sorted(remedies)))
 
     def _stretches(
-        self, values: FloatArray, times: FloatArray, n_tests: int
+        self, values: FloatArray, tested: FloatArray, times: FloatArray, n_tests: int
     ) -> list[tuple[scan.Stretch, float]]:
         """The trends of one column, each with its slope."""
         n, level, significant = len(values), self.alpha / n_tests, []
         for part in scan.window_slices(n, self.window):
             if np.ptp(times[part]):
-                pvalue, direction = self._test(values[part], times[part], level)
+                pvalue, direction = self._test(tested[part], times[part], level)
                 if pvalue <= level:
                     significant.append(
                         scan.Stretch(part.start, part.stop, direction, pvalue * n_tests)
@@ -107,8 +118,11 @@ class MannKendallTrendDetector(_ScanningDetector):
     window : int, optional
         Scan windows of this many observations, and find where each trend starts and ends. By
         default the series is tested whole.
+    dependence : {"auto", "independent"}, default="auto"
+        "auto" whitens a column whose noise is significantly autocorrelated. The report's
+        ``dependence``, as a column and in ``attrs``, says what was done.
     alternative, correction, time_unit
-        See :func:`mann_kendall`.
+        See :func:`mann_kendall`. A ``correction`` takes the place of whitening.
     n_jobs : int, optional
         Workers for a panel.
     progress : bool, default=True
@@ -128,6 +142,7 @@ class MannKendallTrendDetector(_ScanningDetector):
         alpha: float = 0.05,
         alternative: str = "two-sided",
         window: int | None = None,
+        dependence: str = "auto",
         correction: str | None = None,
         time_unit: str | None = None,
         n_jobs: int | None = None,
@@ -136,6 +151,7 @@ class MannKendallTrendDetector(_ScanningDetector):
         self.alpha = alpha
         self.alternative = alternative
         self.window = window
+        self.dependence = dependence
         self.correction = correction
         self.time_unit = time_unit
         self.n_jobs = n_jobs
@@ -145,6 +161,9 @@ class MannKendallTrendDetector(_ScanningDetector):
     def _check_params(self) -> None:
         super()._check_params()
         parameters.check_choice("correction", self.correction, CORRECTIONS)
+
+    def _tested(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, str]:
+        return (values, self.correction) if self.correction else super()._tested(values, times)
 
     def _test(self, values: FloatArray, times: FloatArray, level: float) -> tuple[float, str]:
         options: dict[str, Any] = {"alternative": self.alternative, "correction": self.correction}
@@ -171,7 +190,7 @@ class GMKTrendDetector(_ScanningDetector):
         The least number of permutations; a scan, which tests at a lower level, gets more.
     alternative, solver, random_state, time_unit, max_size
         See :func:`generalized_mann_kendall`.
-    window, n_jobs, progress
+    window, dependence, n_jobs, progress
         See :class:`MannKendallTrendDetector`.
 
     Examples
@@ -192,6 +211,7 @@ class GMKTrendDetector(_ScanningDetector):
         alpha: float = 0.05,
         alternative: str = "two-sided",
         window: int | None = None,
+        dependence: str = "auto",
         statistic: str = "combined",
         solver: str = "auto",
         n_resamples: int = 999,
@@ -204,6 +224,7 @@ class GMKTrendDetector(_ScanningDetector):
         self.alpha = alpha
         self.alternative = alternative
         self.window = window
+        self.dependence = dependence
         self.statistic = statistic
         self.solver = solver
         self.n_resamples = n_resamples
@@ -223,7 +244,7 @@ class GMKTrendDetector(_ScanningDetector):
 
     def _test(self, values: FloatArray, times: FloatArray, level: float) -> tuple[float, str]:
         splitter = Splitter(self.alternative, self.solver).for_length(len(values), self.max_size)
-        n_resamples = max(self.n_resamples, math.ceil(_RESAMPLES_BELOW_LEVEL / level) - 1)
+        n_resamples = resamples_for(level, self.n_resamples)
         if self.statistic == "combined":
             return combined_test(values, times, splitter, n_resamples, self.random_state)[1:3]
         ranks, moments = dense_ranks(values), dense_ranks(times)
@@ -234,6 +255,22 @@ class GMKTrendDetector(_ScanningDetector):
     def _levelled(self, values: FloatArray, times: FloatArray) -> FloatArray:
         states, distance = fit_states(values, times)
         return values - distance * states
+
+    def _tested(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, str]:
+        tested, remedy = super()._tested(values, times)
+        if self.dependence == "independent":
+            return tested, remedy
+        states, distance = fit_states(values, times)
+        levelled = values - distance * states
+        if abs(distance) <= _DISTINCT_STATES * np.std(
+            levelled - serial_correlation(levelled, times).signal[:, 0]
+        ):
+            return tested, remedy
+        # Whitening would blur distinct states, and they can hide the correlation of the noise.
+        whitened, within = super()._tested(levelled, times)
+        if remedy == "whitened":  # the states come in runs
+            states, within = parameters.as_generator(self.random_state).permutation(states), remedy
+        return (values if within == "independent" else whitened + distance * states), within
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

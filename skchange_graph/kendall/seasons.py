@@ -1,16 +1,14 @@
 """Assigning observations to seasons and cycles."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from skchange_graph.base.clock import is_temporal
 from skchange_graph.base.input import Observations, as_observations
 from skchange_graph.base.parameters import check_choice, check_integer
 from skchange_graph.base.typing import FloatArray, IntArray
-
-_DATE_NUMBER = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])(\d\d)?")
 
 
 class Seasons(NamedTuple):
@@ -23,10 +21,13 @@ class Seasons(NamedTuple):
     unit: str
 
 
-def read_seasons(x: Any, period: int | str) -> Seasons:
+def read_seasons(x: Any, period: int | str | None) -> Seasons:
     """Read a series whose seasons are steps of a cycle, or parts of the calendar year."""
     data = as_observations(x, name="x", univariate=True, min_rows=3)
     values, _, rows = data.observed()
+    if period is None:
+        by_dates = "quarter" if data.time_unit == "quarter" else "month"
+        period = by_dates if is_temporal(data.stamps) else 12
     if isinstance(period, str):
         check_choice("period, if not an integer,", period, ("month", "quarter", "week"))
         dates = (
@@ -57,10 +58,5 @@ def _count_steps(data: Observations, period: int) -> IntArray:
             f"period={period} counts steps, but the times of x are irregular or repeat. With "
             "dates, use period='month', 'quarter' or 'week'; else give one row for each step, "
             "with NaN where it is missing."
-        )
-    if all(_DATE_NUMBER.fullmatch(str(stamp)) for stamp in data.stamps):
-        raise ValueError(
-            f"The times of x, such as {data.stamps[0]}, look like dates written as numbers. "
-            "Convert them with pd.to_datetime(times, format='%Y%m') or '%Y%m%d'."
         )
     return data.times.astype(np.int64) // np.gcd.reduce(gaps.astype(np.int64))

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.stats import ks_2samp
 
 from skchange_graph.base import parameters
+from skchange_graph.base.dependence import DEPENDENCE, serial_correlation
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.input import Observations
 from skchange_graph.base.typing import FloatArray, Seed
@@ -15,10 +16,12 @@ from skchange_graph.matching.ensemble import MAX_SIZE, SOLVERS, as_distances
 from skchange_graph.matching.segmentation import MAX_RESAMPLES, Segmenter
 
 _N_COLUMNS_REPORTED = 3
+_GRID = 2.0**24
+_FEWEST_BLOCKS = 10  # with fewer, not even the plainest change could be significant
 
 
 class MNBMChangeDetector(ChangePointDetector):
-    """Find changes of any kind in the distribution of independent observations.
+    """Find changes of any kind in the distribution of the observations.
 
     The report gives each change's ``pvalue``, which allows for the search, and up to three
     ``columns`` that moved most. Its ``size`` is the Kolmogorov-Smirnov distance, from 0 to 1,
@@ -30,6 +33,10 @@ class MNBMChangeDetector(ChangePointDetector):
     metric : str or callable, default="euclidean"
         See :func:`espm_test`.
     alpha : float, default=0.05
+    dependence : {"auto", "independent"}, default="auto"
+        If the noise is significantly autocorrelated, "auto" tests the means of blocks that outlast
+        the correlation. The report's ``dependence``, as a column and in ``attrs``, says what was
+        done. Precomputed distances are always taken as independent.
     scale : bool, default=True
         Whether to divide each column by its interquartile range first.
     n_matchings : int, optional
@@ -56,6 +63,7 @@ class MNBMChangeDetector(ChangePointDetector):
     _report_columns = ChangePointDetector._report_columns | {
         "pvalue": "float64",
         "columns": "object",
+        "dependence": "str",
     }
     _min_rows = MIN_ROWS
 
@@ -65,6 +73,7 @@ class MNBMChangeDetector(ChangePointDetector):
         test: str = "espm",
         metric: Metric = "euclidean",
         alpha: float = 0.05,
+        dependence: str = "auto",
         scale: bool = True,
         n_matchings: int | None = None,
         n_resamples: int = 999,
@@ -77,6 +86,7 @@ class MNBMChangeDetector(ChangePointDetector):
         self.test = test
         self.metric = metric
         self.alpha = alpha
+        self.dependence = dependence
         self.scale = scale
         self.n_matchings = n_matchings
         self.n_resamples = n_resamples
@@ -91,6 +101,7 @@ class MNBMChangeDetector(ChangePointDetector):
         parameters.check_choice("test", self.test, ("espm", "sam", "spm"))
         parameters.check_choice("solver", self.solver, SOLVERS)
         parameters.check_probability("alpha", self.alpha)
+        parameters.check_choice("dependence", self.dependence, DEPENDENCE)
         parameters.check_flag("scale", self.scale)
         parameters.check_integer("n_resamples", self.n_resamples, minimum=1)
         parameters.check_integer("max_blocks", self.max_blocks, 2 * MIN_ROWS, MAX_SIZE)
@@ -107,19 +118,28 @@ class MNBMChangeDetector(ChangePointDetector):
         else:
             points, rows = complete_rows(data.values)
             points = points / robust_scale(points) if self.scale else points
+            if self.scale and self.metric in ("euclidean", "cityblock"):
+                # Many matchings on a line cost the same; rounding must not choose among them.
+                points = np.round((points - np.median(points, axis=0)) * _GRID) / _GRID
         if not np.ptp(points, axis=0).any():
-            return self._findings([])
+            return self._findings([], dependence="independent")
+        width = 1
+        if self.dependence == "auto" and not precomputed:
+            width = serial_correlation(data.values[rows], data.times[rows]).block_rows()
+            width = min(width, max(len(rows) // _FEWEST_BLOCKS, 1))
+        remedy = f"blocks of {width}" if width > 1 else "independent"
         rng = parameters.as_generator(self.random_state)
-        options = self.n_matchings, self.n_resamples, self.max_blocks, self.solver
+        options = self.n_matchings, self.n_resamples, self.max_blocks, width, self.solver
         pvalues = Segmenter(points, self.test, self.metric, *options, rng).changes(self.alpha)
         edges = [0, *sorted(pvalues), len(points)]
         findings = []
         for start, split, stop in zip(edges, edges[1:], edges[2:], strict=False):
             finding = {"position": rows[split], "kind": "distribution", "pvalue": pvalues[split]}
+            finding["dependence"] = remedy
             if not precomputed:
                 finding |= _what_moved(points[start:split], points[split:stop], data.columns)
             findings.append(finding)
-        return self._findings(findings)
+        return self._findings(findings, dependence=remedy)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

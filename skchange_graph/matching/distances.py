@@ -30,11 +30,16 @@ def read_distances(X: Any, metric: Metric, max_size: int) -> FloatArray:
 
 
 def complete_rows(values: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Drop empty rows, and fill other gaps with the column's median, which is blind to order."""
+    """Drop empty rows, and fill other gaps with draws from their column, blind to order.
+
+    One value for all gaps would make the rows that have one alike, and a long gap a change.
+    """
     rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-    points = values[rows]
-    points[:, np.isnan(points).all(axis=0)] = 0
-    return np.where(np.isnan(points), np.nanmedian(points, axis=0), points), rows
+    points, rng = values[rows], np.random.default_rng(0)
+    for column in points.T:
+        missing = np.isnan(column)
+        column[missing] = 0 if missing.all() else rng.choice(column[~missing], missing.sum())
+    return points, rows
 
 
 def robust_scale(points: FloatArray) -> FloatArray:

@@ -39,9 +39,7 @@ _TABLE = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ESPMResult(MatchingTestResult):
-    """Adds the ``path``: the standardised evidence after each matching. The statistic is
-    its peak.
-    """
+    """Adds the ``path`` of standardised evidence after each matching; its peak is the statistic."""
 
     path: FloatArray
 
@@ -62,7 +60,8 @@ def espm_test(
     Parameters
     ----------
     X : array-like or DataFrame
-        Observations in time order. Empty rows are skipped; other gaps take the column's median.
+        Observations in time order. Empty rows are skipped; other gaps take a value drawn from
+        their column.
     metric : str or callable, default="euclidean"
         Any metric of ``scipy.spatial.distance.pdist``; a function of two rows; "precomputed";
         Rosenbaum's "rank"; or "smoothed_mahalanobis", which looks at the time order, so that its

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import rankdata
 
+from skchange_graph.base.results import resamples_for
 from skchange_graph.base.typing import FloatArray, IntArray
 from skchange_graph.matching import nulls
 from skchange_graph.matching.distances import MIN_ROWS, Metric, distances_between, shuffled_ensemble
@@ -11,8 +13,8 @@ from skchange_graph.matching.espm import permutation_pvalue
 from skchange_graph.matching.single import accumulated_matches, spm_of
 
 _ZOOM = 8  # each closer look covers this fraction of the last on either side of its best split
+_CLOSE_ROWS = 50
 MAX_RESAMPLES = 100_000
-_RESAMPLES_BELOW_LEVEL = 5
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Segmenter:
     n_matchings: int | None
     n_resamples: int
     max_blocks: int
+    least_width: int
     solver: str
     rng: np.random.Generator
 
@@ -39,16 +42,21 @@ class Segmenter:
         pending = [(0, n, 0.0)]
         while pending:
             start, stop, parent_pvalue = pending.pop()
-            if stop - start < MIN_ROWS:
+            if stop - start < MIN_ROWS * self.least_width:
                 continue
             share = (stop - start) / n
-            ensemble, n_blocks, width = self._ensemble(start, stop)
+            ensemble, n_blocks, width = self._ensemble(start, stop, self.least_width)
             pvalue = max(self._pvalue(ensemble, n_blocks, alpha * share) / share, parent_pvalue)
             if pvalue <= alpha:
                 position = self._zoom(start, stop, _best_split(ensemble, n_blocks), width)
                 found[position] = pvalue
                 pending += [(start, position, pvalue), (position, stop, pvalue)]
-        return self._replaced(found) if len(found) > 1 else found
+        found = self._replaced(found) if len(found) > 1 else found
+        edges = [0, *sorted(found), n]
+        for i in range(1, len(edges) - 1):
+            pvalue, edges[i] = found.pop(edges[i]), self._sharpened(*edges[i - 1 : i + 2])
+            found[edges[i]] = pvalue
+        return found
 
     def _replaced(self, found: dict[int, float]) -> dict[int, float]:
         """Place each change again between its neighbours, where no other change pulls at it."""
@@ -62,14 +70,30 @@ class Segmenter:
             placed[edges[i]] = pvalue
         return placed
 
-    def _ensemble(self, start: int, stop: int) -> tuple[IntArray, int, int]:
-        """The ensemble of a stretch, on means of equal blocks if it is long; their count
-        and width.
+    def _sharpened(self, start: int, position: int, stop: int) -> int:
+        """Move a split by a row or two, to where the ranked distances within each side are least.
+
+        A side with an odd number of rows forces a pair across, which pulls the split off by one.
         """
+        start, stop = max(start, position - _CLOSE_ROWS), min(stop, position + _CLOSE_ROWS)
+        if self.metric == "precomputed":
+            distances = self.points[start:stop, start:stop]
+        else:
+            distances = distances_between(self.points[start:stop], self.metric, stop - start)
+        ranks, n = rankdata(distances).reshape(distances.shape), stop - start
+        splits = [position - start + shift for shift in (0, -1, 1, -2, 2)]
+        return start + min(
+            (split for split in splits if 2 <= split <= n - 2),
+            key=lambda k: ranks[:k, :k].sum() / k + ranks[k:, k:].sum() / (n - k),
+            default=position - start,
+        )
+
+    def _ensemble(self, start: int, stop: int, least_width: int = 1) -> tuple[IntArray, int, int]:
+        """The ensemble of a stretch, on means of equal blocks; their count and width."""
         if self.metric == "precomputed":
             distances, width = self.points[start:stop, start:stop], 1
         else:
-            width = -(-(stop - start) // self.max_blocks)
+            width = max(-(-(stop - start) // self.max_blocks), least_width)
             rows = self.points[start : stop - (stop - start) % width]
             means = rows.reshape(-1, width, rows.shape[1]).mean(axis=1)
             distances = distances_between(means, self.metric, self.max_blocks)
@@ -82,14 +106,14 @@ class Segmenter:
             return nulls.sam_pvalue(accumulated_matches(ensemble[0], n), n, 2, n - 1)
         if self.test == "spm":
             return spm_of(ensemble[0], n).pvalue
-        needed = min(int(_RESAMPLES_BELOW_LEVEL / level), MAX_RESAMPLES)
+        needed = min(resamples_for(level, 0), MAX_RESAMPLES)
         return permutation_pvalue(ensemble, n, max(self.n_resamples, needed), self.rng)
 
     def _zoom(self, start: int, stop: int, split: int, width: int) -> int:
         """Look ever closer around a split between blocks, until the blocks are single rows."""
         position = start + split * width
         while width > 1:
-            reach = max((stop - start) // _ZOOM, MIN_ROWS)
+            reach = max((stop - start) // _ZOOM, 2 * width, MIN_ROWS)
             start, stop = max(start, position - reach), min(stop, position + reach)
             ensemble, n_blocks, width = self._ensemble(start, stop)
             position = start + _best_split(ensemble, n_blocks) * width

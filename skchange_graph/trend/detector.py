@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from skchange_graph.base.dependence import DEPENDENCE, serial_correlation
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.input import Observations
+from skchange_graph.base.parameters import check_choice
 from skchange_graph.trend.events import merged_events
-from skchange_graph.trend.monotone import fit_columns
+from skchange_graph.trend.fitting import fit_trend
+from skchange_graph.trend.monotone import require_trend
 from skchange_graph.trend.options import MAX_SIZE, MonotoneOptions
 
 
@@ -24,6 +28,9 @@ class MonotoneJumpDetector(ChangePointDetector):
         See :func:`monotone_trend`.
     solver, time_unit, max_size
         Likewise.
+    dependence : {"auto", "independent"}, default="auto"
+        With "auto" and automatic penalties, an event in autocorrelated noise must stand out from
+        its long-run variance. The report's ``dependence`` says whether that applied.
     n_jobs, progress
         See :class:`MannKendallTrendDetector`.
 
@@ -40,6 +47,7 @@ class MonotoneJumpDetector(ChangePointDetector):
         "slope_change": "float64",
         "time_unit": "str",
         "column": "object",
+        "dependence": "str",
     }
 
     def __init__(
@@ -51,6 +59,7 @@ class MonotoneJumpDetector(ChangePointDetector):
         order: int = 2,
         coupling: float = 1.0,
         loss: str = "squared",
+        dependence: str = "auto",
         refit: bool | None = None,
         solver: str = "exact",
         time_unit: str | None = None,
@@ -64,6 +73,7 @@ class MonotoneJumpDetector(ChangePointDetector):
         self.order = order
         self.coupling = coupling
         self.loss = loss
+        self.dependence = dependence
         self.refit = refit
         self.solver = solver
         self.time_unit = time_unit
@@ -74,21 +84,30 @@ class MonotoneJumpDetector(ChangePointDetector):
 
     def _check_params(self) -> None:
         MonotoneOptions.of(self)
+        check_choice("dependence", self.dependence, DEPENDENCE)
 
     def _detect(self, data: Observations) -> pd.DataFrame:
         findings: dict[int, dict[str, Any]] = {}
-        for column, fit in enumerate(fit_columns(data, MonotoneOptions.of(self))):
-            for position, jump, inflection in merged_events(fit, data.observed(column)[2]):
+        options, remedies = MonotoneOptions.of(self), set()
+        adapts = self.dependence == "auto" and np.isnan(options.penalties()).any()
+        for column, label in enumerate(data.columns):
+            values, times, rows = data.observed(column)
+            require_trend(values, label)
+            memory = serial_correlation(values, times).memory[0] if adapts else 0.0
+            remedies.add(remedy := "long-run variance" if memory else "independent")
+            fit = fit_trend(data.values[:, column], data.times, options, memory=memory)
+            for position, jump, inflection in merged_events(fit, rows):
                 finding = {
                     "position": position,
                     "kind": "jump" if jump else "inflection",
                     "size": jump or inflection,
                     "slope_change": inflection,
                     "time_unit": data.time_unit,
-                    "column": data.columns[column],
+                    "column": label,
+                    "dependence": remedy,
                 }
                 findings.setdefault(position, finding)
-        return self._findings(list(findings.values()))
+        return self._findings(list(findings.values()), dependence=", ".join(sorted(remedies)))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

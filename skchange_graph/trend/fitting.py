@@ -85,8 +85,12 @@ def fit_trend(
     options: MonotoneOptions,
     weights: FloatArray | None = None,
     time_unit: str = "",
+    memory: float = 0.0,
 ) -> MonotoneTrendResult:
-    """Fit one column with at least one observation; missing rows get the trend at their time."""
+    """Fit one column with at least one observation; missing rows get the trend at their time.
+
+    ``memory`` is the noise's AR(1) coefficient, which raises the price of an automatic event.
+    """
     weights = np.ones(len(values)) if weights is None else weights
     rows = np.flatnonzero(~np.isnan(values) & (weights > 0))
     if options.increments == "uniform" or options.solver == "osqp":
@@ -99,7 +103,13 @@ def fit_trend(
     automatic = bool(np.isnan(penalties).any())
     refit = automatic and not quadratic if options.refit is None else options.refit
     if automatic:
-        selector = Selector(series.problem(series.tamed), penalties, quadratic, series.noise)
+        selector = Selector(
+            series.problem(series.tamed),
+            penalties,
+            quadratic,
+            series.noise,
+            (1 + memory) / (1 - memory),
+        )
         _, penalties, sizes, kept = selector.sparse() if refit else selector.smooth()
 
     problem = penalised(problem, penalties, quadratic)

@@ -224,7 +224,7 @@ def _for_sktime(y: Any) -> Any:
     if isinstance(y, np.ndarray):
         return data.values.reshape(y.shape)
     stamps = data.stamps
-    if data.clock.basis == "number" and stamps.dtype.kind not in "iu":
+    if not (isinstance(stamps, pd.DatetimeIndex | pd.PeriodIndex) or stamps.dtype.kind in "iu"):
         if stamps.dtype.kind != "f" or (stamps % 1).to_numpy().any():
             raise ValueError("An sktime forecaster needs dates or integers as the index of y.")
         stamps = stamps.astype(np.int64)

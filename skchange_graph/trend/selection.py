@@ -34,10 +34,11 @@ class Selector(NamedTuple):
     given: FloatArray
     quadratic: bool
     noise: float
+    inflation: float  # the noise's long-run variance over its variance
 
     def sparse(self) -> Choice:
         """The point whose events, pruned and refitted, have the best information criterion."""
-        prices = _EVENT_PRICES * math.log(len(self.problem.times))
+        prices = self.inflation * _EVENT_PRICES * math.log(len(self.problem.times))
 
         def criterion(choice: Choice) -> float:
             events = events_of(choice.kept)

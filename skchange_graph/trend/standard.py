@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from skchange_graph.base import noise
 from skchange_graph.base.typing import FloatArray
-from skchange_graph.trend import noise
 from skchange_graph.trend.options import MonotoneOptions
 from skchange_graph.trend.problem import HINGE, Problem
 

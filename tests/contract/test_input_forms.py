@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import polars
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import skchange_graph as sg
 from tests.contract.registry import ESTIMATORS, STEP, each_estimator, each_per_row_estimator
@@ -34,6 +34,11 @@ FORMS = {
     "date column": TABLE,
     "csv": pd.read_csv(io.StringIO(TABLE.to_csv(index=False))),
     "csv index": pd.read_csv(io.StringIO(TABLE.to_csv(index=False)), index_col="day"),
+    "times of day": pd.Series(STEP, index=[f"09:{minute:02}" for minute in range(50)]),
+    "csv with trailing commas": pd.read_csv(
+        io.StringIO(TABLE.assign(**{"": ""}).to_csv(index=False))
+    ),
+    "csv of text": pd.read_csv(io.StringIO(TABLE.to_csv(index=False)), dtype=str),
     "polars": polars.DataFrame({"day": DAYS.to_numpy("M8[D]"), "flow": STEP}),
 }
 BAD = {
@@ -43,8 +48,44 @@ BAD = {
     "must have shape": np.zeros((2, 2, 2, 2)),
     "newest first.*Sort": TABLE[::-1],
     "'site'.*identifiers": TABLE.assign(site="A"),
+    "'site'.*identifier of series|one series; got 2": TABLE.assign(
+        day=DAYS[:25].repeat(2), site=[7, 8] * 25
+    ),
+    "'Unnamed: 0'.*set_index": pd.read_csv(io.StringIO(TABLE.to_csv())),
+    "not in order.*Sort": TABLE.sample(frac=1, random_state=0),
+    "year-month-day": TABLE.assign(day=DAYS.strftime("%d/%m/%Y")),
+    "dates written as numbers": pd.Series(STEP, DAYS.strftime("%Y%m%d").astype(int)),
+    "in its index and in column": TABLE.set_axis(DAYS[::-1]),
 }
+
+
+def seasonal_test(X):
+    return sg.seasonal_mann_kendall(X, period=5)
+
+
+def seasonal_slope(X):
+    return sg.seasonal_sens_slope(X, period=5)
+
+
+def partial_test(X):
+    return sg.partial_mann_kendall(X, np.cos(np.arange(len(X))))
+
+
+def stratified_test(X):
+    return sg.stratified_mann_kendall(X, np.arange(len(X)) % 2)
+
+
+def cross_match(X):
+    return sg.cross_match_test(X, X)
+
+
 FUNCTIONS = [
+    seasonal_test,
+    seasonal_slope,
+    partial_test,
+    stratified_test,
+    cross_match,
+    sg.pettitt_test,
     sg.mann_kendall,
     sg.sens_slope,
     sg.regional_mann_kendall,
@@ -64,7 +105,9 @@ def answer(entry, X):
     if entry in ESTIMATORS:
         return np.ravel(entry().fit_transform(X))
     result = pickle.loads(pickle.dumps(entry(X)))
-    return np.hstack([np.ravel(v) for v in dataclasses.astuple(result) if not isinstance(v, str)])
+    fields = dataclasses.asdict(result).items()
+    numbers = [v for name, v in fields if not isinstance(v, str) and name != "label"]
+    return np.hstack([np.ravel(v) for v in numbers])
 
 
 @each_entry
@@ -73,7 +116,7 @@ def test_every_form_gives_the_same_answer_and_is_left_alone(entry):
     for name, X in FORMS.items():
         before = copy.deepcopy(X)
         assert_allclose(answer(entry, X), expected, err_msg=name)
-        assert_array_equal(np.asarray(X), np.asarray(before))
+        assert pd.DataFrame(np.asarray(X)).equals(pd.DataFrame(np.asarray(before)))
     assert_allclose(answer(entry, STEP > 4000), answer(entry, 1.0 * (STEP > 4000)))
 
 
@@ -88,7 +131,24 @@ def test_bad_input_names_its_cause(entry):
 def test_constant_gapped_and_repeated_series_are_valid(entry):
     assert not np.isnan(answer(entry, np.full(30, 0.1))).any()
     assert len(answer(entry, np.where(np.arange(50) % 7, STEP, np.nan)))
-    assert not np.isnan(answer(entry, pd.Series(STEP, index=DAYS[:25].repeat(2)))).any()
+    repeated = pd.Series(STEP, index=DAYS[:25].repeat(2))
+    if entry in (seasonal_test, seasonal_slope):
+        with pytest.raises(ValueError, match="repeat"):
+            answer(entry, repeated)
+    else:
+        assert not np.isnan(answer(entry, repeated)).any()
+
+
+@each_entry
+def test_empty_rows_of_a_file_are_missing_observations(entry):
+    lines = TABLE.to_csv(index=False).splitlines()
+    gapped = np.append(STEP, [np.nan] * 2)
+    if entry in (seasonal_test, seasonal_slope):  # a row without a date has no season
+        lines = [*lines, "2024-04-29,", "2024-04-30,"]
+    else:
+        lines = [*lines, ",", ","]
+    found = answer(entry, pd.read_csv(io.StringIO("\n".join(lines))))
+    assert_allclose(found[:50], answer(entry, gapped)[:50])
 
 
 @each_estimator
@@ -111,3 +171,14 @@ def test_every_bad_parameter_is_refused_by_name(cls):
 def test_the_callers_index_is_kept(cls):
     for X in (FORMS["integer index"], FORMS["time zone"], FORMS["periods"]):
         assert cls().fit_transform(X).index.equals(X.index)
+
+
+def test_the_forecaster_reads_every_form_that_sktime_can_index():
+    expected = sg.MonotoneTrendForecaster().fit(STEP).time_to_limit(9000).low_time
+    for name, X in FORMS.items():
+        if name in ("float index", "times of day"):
+            with pytest.raises(ValueError, match="dates or integers"):
+                sg.MonotoneTrendForecaster().fit(X)
+        else:
+            life = sg.MonotoneTrendForecaster().fit(X).time_to_limit(9000)
+            assert life.low_time == pytest.approx(expected), name

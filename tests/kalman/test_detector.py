@@ -106,3 +106,10 @@ def test_the_size_of_a_known_shift_does_not_depend_on_when_it_comes(change_point
     x = StateSpaceModel(0.5, 1, 1, 0).simulate(2000, change_point=change_point, observation_shift=8)
     report = KalmanLLRDetector(observation_shift=8).fit(x).report(x)
     assert report["size"].tolist() == pytest.approx([4], rel=0.15)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("level", [0, 3])
+def test_any_change_from_constant_training_data_counts(scale, level):
+    X = scale * (level + np.repeat([0.0, 1.0], 50))
+    assert KalmanLLRDetector().fit(X[:50]).predict(X)["ilocs"].tolist() == [50]

@@ -21,7 +21,7 @@ PAPER = StateSpaceModel(EYE / 2, EYE / 2, EYE, EYE)
 def test_signatures_of_the_papers_model(m, n, limit, strength, first):
     shift, steady = {"state_shift": m, "observation_shift": n}, PAPER.steady_state()
     rho = PAPER.signature(**shift)
-    assert_allclose(steady.state_cov, 1.236068 * EYE, atol=1e-6)
+    assert_allclose(steady.predicted_cov, 1.236068 * EYE, atol=1e-6)
     assert_allclose(rho, limit, atol=1e-6)
     assert_allclose(rho @ np.linalg.solve(steady.innovation_cov, rho), strength)
     assert_allclose(PAPER.signature(**shift, n=3)[:, 0], first, atol=1e-6)

@@ -121,7 +121,7 @@ def test_level_and_coverage():
 
 def test_the_detector_reports_the_trending_column_at_a_shared_level():
     X = pd.DataFrame({"level": 1.0, "flow": load_nile()})
-    (row,) = MannKendallTrendDetector().fit(X).report(X).itertuples()
+    (row,) = MannKendallTrendDetector(dependence="independent").fit(X).report(X).itertuples()
     assert (row.column, row.kind, row.size, row.label) == ("flow", "decreasing", approx(-2.6), 1871)
     assert row.pvalue == approx(2 * 3.658263e-05)
 

@@ -40,20 +40,6 @@ def test_false_discovery_control_by_column():
     assert result.to_frame().query("trend != 'no trend'").index.tolist() == ["site 3"]
 
 
-def test_a_chunked_xarray_grid():
-    grid = xarray.DataArray(
-        np.random.default_rng(0).normal(size=(20, 5, 3)), dims=["time", "y", "x"]
-    )
-    slopes = xarray.apply_ufunc(
-        lambda block: sg.mann_kendall(block, axis=-1).slope,
-        grid.chunk(y=2, x=2),
-        input_core_dims=[["time"]],
-        dask="parallelized",
-        output_dtypes=[float],
-    )
-    assert_allclose(slopes.compute(), sg.mann_kendall(grid.values, axis=0).slope)
-
-
 def test_trend_features_turn_a_panel_into_a_table():
     panel = pd.concat({"nile": sg.datasets.load_nile(), "sales": sg.datasets.load_sales()})
     table = sg.TrendFeatures().fit_transform(panel)

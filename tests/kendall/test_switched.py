@@ -81,7 +81,7 @@ def test_level_power_and_states_of_the_combination():
 
 @pytest.mark.parametrize("statistic", ["combined", "generalized"])
 def test_figure_1_a_switched_trend_from_row_50(statistic):
-    x = make_switched_trend(100, slope=0.02, start=50).data
+    x = make_switched_trend(100, slope=0.02, change_point=50).data
     (row,) = sg.GMKTrendDetector(window=30, statistic=statistic).fit(x).report(x).itertuples()
     assert (row.position, row.end, row.kind) == (
         approx(50, abs=8),

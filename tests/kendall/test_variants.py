@@ -1,4 +1,4 @@
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
@@ -197,3 +197,14 @@ def test_pettitt_names_no_change_in_a_constant_series():
 def test_less_than_a_cycle_is_refused():
     with pytest.raises(ValueError, match="longer series"):
         sg.seasonal_mann_kendall(range(10))
+
+
+def test_the_default_seasons_of_daily_dates_are_months():
+    days = pd.date_range("2020", periods=1000)
+    x = pd.Series(np.random.default_rng(0).normal(size=1000), days)
+    by_month = [month.groupby(month.index.year) for _, month in x.groupby(days.month)]
+    pairs = (
+        pair for years in by_month for pair in combinations([v.to_numpy() for _, v in years], 2)
+    )
+    expected = sum(np.sign(late[:, None] - early).sum() for early, late in pairs)
+    assert sg.seasonal_mann_kendall(x).statistic == expected

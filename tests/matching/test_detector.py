@@ -41,3 +41,9 @@ def test_precomputed_distances(test):
 def test_alpha_holds_over_the_series(options):
     draws = np.random.default_rng(0).standard_cauchy(size=(400, 41, 2))
     assert 0.01 < np.mean([bool(positions(X, **options)) for X in draws]) < 0.08
+
+
+def test_a_sensor_installed_late_is_no_change():
+    draws = np.random.default_rng(0).normal(size=(100, 100, 2))
+    draws[:, :50, 1] = np.nan
+    assert np.mean([bool(positions(X)) for X in draws]) <= 0.1

@@ -8,6 +8,8 @@ from skchange_graph.base.typing import FloatArray
 _MAD_TO_SIGMA = 1.4826
 _MEDIAN_ROWS = 5  # so one or two stray values in a row are outliers, and three are a new level
 _OUTLIER_SIGMAS = 3.0
+_GROSS_SIGMAS = 12.0
+_EXACT = 0.01
 
 
 def roughness(values: FloatArray, times: FloatArray, weights: FloatArray) -> FloatArray:
@@ -33,13 +35,19 @@ def outlier_scale(distances: FloatArray, floor: float) -> float:
 
 
 def tame_outliers(values: FloatArray, times: FloatArray, scale: float | FloatArray) -> FloatArray:
-    """Pull values far from the running median in to three times ``scale``; jumps stay."""
+    """Pull stray values in towards the running median, and gross ones onto it; jumps stay."""
     gaps = np.diff(times)
     slope = np.median(np.diff(values)[gaps > 0] / gaps[gaps > 0]) if gaps.any() else 0.0
     # The first median is right on a steep line, and the second beside a jump or a bend.
     sloped, level = _running_median(values - slope * times) + slope * times, _running_median(values)
     centre = np.where(np.abs(values - sloped) < np.abs(values - level), sloped, level)
-    return np.clip(values, centre - _OUTLIER_SIGMAS * scale, centre + _OUTLIER_SIGMAS * scale)
+    away = values - centre
+    kept = np.clip(away, -_OUTLIER_SIGMAS * scale, _OUTLIER_SIGMAS * scale)
+    kept[np.abs(away) > _GROSS_SIGMAS * scale] = 0
+    # The tip of a sharp peak lies on the line through the two values on one side of it.
+    bends = np.abs(np.diff(values, 2))
+    tip = np.minimum(np.r_[np.inf, np.inf, bends], np.r_[bends, np.inf, np.inf])[: len(values)]
+    return np.where((kept == away) | (tip < _EXACT * scale), values, centre + kept)
 
 
 def _running_median(values: FloatArray) -> FloatArray:

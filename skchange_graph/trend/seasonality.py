@@ -1,0 +1,49 @@
+"""Finding a seasonal cycle, and each row's place in it."""
+
+import numpy as np
+from scipy.signal import fftconvolve
+from scipy.stats import rankdata
+
+from skchange_graph.base.typing import FloatArray, IntArray
+
+_FEWEST_CYCLES = 3
+_LEAST_CORRELATION = 0.3
+_STANDARD_ERRORS = 4.5  # every lag is tried
+
+
+def find_period(values: FloatArray) -> int | None:
+    """The shortest lag at which some column's differences clearly repeat, and again at twice that.
+
+    Their ranks are used, so that evenly spaced jumps do not pass for a season.
+    """
+    best, strongest = None, 0.0
+    for column in values.T:
+        steps = np.diff(column[~np.isnan(column)])
+        n = len(steps)
+        if n < 4 * _FEWEST_CYCLES or np.mean(steps == 0) > 0.5:
+            continue
+        # Rounded, so that the steps of an exact line are tied.
+        ranks = rankdata(np.round(steps / np.abs(steps).max(), 6)) - (n + 1) / 2
+        correlations = fftconvolve(ranks, ranks[::-1])[n - 1 :] / (ranks @ ranks or 1.0)
+        lags = np.arange(2, n // (_FEWEST_CYCLES + 1) + 1)
+        # Slopes that persist correlate at all short lags, where a cycle's differences cancel.
+        between = np.cumsum(correlations[1:])[lags - 2] / (lags - 1)
+        strength = np.minimum(correlations[lags], 1.5 * correlations[2 * lags]) - between.clip(0)
+        least = max(_LEAST_CORRELATION, _STANDARD_ERRORS / np.sqrt(n), strongest)
+        if strength.max() > least:
+            strongest = strength.max()
+            best = int(lags[np.argmax(strength > 0.9 * strongest)])
+    return best
+
+
+def phases(times: FloatArray, period: int) -> IntArray:
+    """The place in the cycle comes from the time, so that a dropped row does not shift the rest."""
+    moments, moment_of = np.unique(times, return_inverse=True)
+    gaps = np.diff(moments)
+    counts = np.append(0, np.cumsum(np.round(gaps / np.median(gaps)) if len(gaps) else gaps))
+    if counts[-1] + 1 < _FEWEST_CYCLES * period:
+        raise ValueError(
+            f"period={period} needs three cycles, and X spans {counts[-1] + 1:.0f} steps. Pass a "
+            "longer series, or period=None."
+        )
+    return counts[moment_of].astype(np.int64) % period

@@ -1,0 +1,65 @@
+"""What must not change a finding: units, offset, and the direction of time."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import skchange_graph as sg
+from tests.contract.registry import each_detector
+
+seeds = st.integers(0, 9999)
+
+
+def series(seed, n=60):
+    """Noise with some memory, a jump and a slope, each of a random size that may be negligible."""
+    rng, t = np.random.default_rng(seed), np.arange(n)
+    noise = np.convolve(rng.normal(size=n + 1), [1, rng.random()], "valid")
+    return noise + rng.normal(0, 4) * (t >= rng.integers(10, n - 10)) + rng.normal(0, 0.05) * t
+
+
+@each_detector
+@settings(max_examples=15)
+@given(seed=seeds, power=st.integers(-9, 9), offset=st.floats(-1e4, 1e4))
+def test_units_and_offset(cls, seed, power, offset):
+    x = series(seed)
+    assert cls().fit_predict((x + offset) * 10.0**power).equals(cls().fit_predict(x))
+
+
+@given(seeds)
+def test_reversing_time_mirrors_a_trend_test(seed):
+    forward, backward = sg.mann_kendall(series(seed)), sg.mann_kendall(series(seed)[::-1])
+    assert (forward.statistic, forward.pvalue) == (-backward.statistic, backward.pvalue)
+    assert forward.slope == pytest.approx(-backward.slope)
+    detector = sg.MannKendallTrendDetector(dependence="independent")
+    assert_array_equal(
+        detector.fit_transform(series(seed)), -detector.fit_transform(series(seed)[::-1])
+    )
+
+
+@given(seeds)
+def test_reversing_time_mirrors_the_changes_of_a_trend(seed):
+    x, detector = series(seed), sg.TrendChangeDetector().fit(series(seed))
+    forward, backward = detector.report(x), detector.report(x[::-1])[::-1]
+    assert forward["kind"].tolist() == backward["kind"].tolist()
+    # A jump lies between two rows, and a corner on one.
+    mirrored = len(x) - backward["position"] - (backward["kind"] == "inflection")
+    assert forward["position"].tolist() == mirrored.tolist()
+    assert_allclose(forward["slope_change"], backward["slope_change"], atol=1e-9)
+
+
+@given(seeds)
+def test_reversing_time_mirrors_the_smoothers(seed):
+    x = series(seed)
+    for smoother in (sg.GaussianTrendFilter(), sg.MonotoneTrendFilter(order=1, direction="auto")):
+        assert_allclose(smoother.fit_transform(x[::-1])[::-1], smoother.fit_transform(x), atol=1e-8)
+
+
+@pytest.mark.parametrize("cls", [sg.MNBMChangeDetector, sg.KalmanLLRDetector])
+@settings(max_examples=15)
+@given(seed=seeds, position=st.integers(15, 45))
+def test_a_plain_shift_is_found_from_either_end(cls, seed, position):
+    x = np.random.default_rng(seed).normal(size=60) + 20 * (np.arange(60) >= position)
+    assert position in cls().fit_predict(x)["ilocs"].tolist()
+    assert 60 - position in cls().fit_predict(x[::-1])["ilocs"].tolist()

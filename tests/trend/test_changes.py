@@ -1,0 +1,106 @@
+from itertools import combinations, pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from skchange_graph import TrendChangeDetector
+from skchange_graph.base.pieces import Pieces
+
+T = np.arange(240)
+SIGNAL = 5.0 * (T >= 50) - 0.2 * np.maximum(T - 110, 0) + (T >= 170) * (8 + 0.2 * (T - 170))
+NOISE = np.random.default_rng(0).normal(size=240)
+
+
+def report(X, **options):
+    return TrendChangeDetector(**options).fit(X).report(X)
+
+
+def cost(values, times, edges, prices):
+    total = len(edges)
+    for start, stop in pairwise(edges):
+        for column, price in zip(values[start:stop].T, prices, strict=True):
+            y, t = column[~np.isnan(column)], times[start:stop][~np.isnan(column)]
+            level, line = (np.sum((y - np.polyval(np.polyfit(t, y, k), t)) ** 2) for k in (0, 1))
+            total += min(level / price, line / price + 0.5)
+    return total
+
+
+@given(st.integers(0, 999), st.sampled_from([0.3, 3.0]))
+def test_the_segmentation_is_the_best_of_all(seed, price):
+    rng = np.random.default_rng(seed)
+    values, times = rng.normal(size=(13, 2)).cumsum(axis=0), rng.uniform(0.5, 2, 13).cumsum()
+    values[rng.integers(13), 0] = np.nan
+    every = ([0, *cuts, 13] for k in range(4) for cuts in combinations(range(3, 11), k))
+    prices = price * np.array([1, 2])
+    best = min(cost(values, times, e, prices) for e in every if np.diff(e).min() >= 3)
+    found = Pieces(values, times, 100).best_edges(prices, 1.0)
+    assert cost(values, times, found, prices) == pytest.approx(best)
+
+
+def test_exact_changes_get_their_kind_and_size():
+    found = report(pd.Series(SIGNAL, pd.date_range("2000", periods=240, freq="MS")))
+    assert found[["position", "kind", "time_unit"]].to_numpy().tolist() == [
+        [50, "jump", "month"],
+        [110, "inflection", "month"],
+        [170, "jump", "month"],
+    ]
+    assert_allclose(found[["size", "slope_change"]], [[5, 0], [-0.2, -0.2], [8, 0.2]], atol=1e-9)
+
+
+def test_outliers_and_gaps_are_no_changes():
+    y = SIGNAL + NOISE
+    y[[0, 20, 80, 81, 200, 239]], y[[10, 11, 140]] = [90, 1e6, 60, 60, -50, 70], np.nan
+    assert_allclose(report(y)["position"], [50, 110, 170], atol=5)
+
+
+def test_columns_share_changes_and_the_one_that_moved_is_named():
+    X = pd.DataFrame(np.random.default_rng(1).normal(size=(240, 4)), columns=list("abcd"))
+    X = X.assign(a=X["a"] + 8 * (T >= 60), c=1e6 * (X["c"] - 8 * (T >= 150)), d=np.nan, e=1.0)
+    assert report(X)[["position", "column"]].to_numpy().tolist() == [[60, "a"], [150, "c"]]
+
+
+def test_a_period_uncovers_a_step_smaller_than_the_season():
+    y = pd.Series(10 * np.sin(2 * np.pi * T / 12) + NOISE + 2 * (T >= 100)).drop(30)
+    assert report(y).attrs["period"] == 12
+    assert report(y).equals(report(y, period=12))
+    assert len(report(y, period=None)) != 1
+    (row,) = report(y, period=12).itertuples()
+    assert (row.label, row.size) == (pytest.approx(100, abs=2), pytest.approx(2, abs=0.4))
+    with pytest.raises(ValueError, match="three cycles"):
+        report(y, period=100)
+
+
+@pytest.mark.parametrize("noise", [0, 0.01, 1])
+def test_evenly_spaced_jumps_are_no_season(noise):
+    found = report(10 * (T // 20 % 2) + noise * NOISE)
+    assert (found["position"].tolist(), found.attrs["period"]) == ([*range(20, 240, 20)], None)
+
+
+def test_a_small_but_sure_change_is_not_major():
+    y = 100 * (T >= 60) + 2 * (T >= 170) + 0.1 * NOISE
+    assert report(y)["position"].tolist() == [60]
+    assert report(y, changes="all")["position"].tolist() == [60, 170]
+
+
+def test_changes_in_a_long_series_are_placed_on_single_rows():
+    t = np.arange(100_000)
+    y = np.random.default_rng(0).normal(size=len(t)) + 9 * ((t >= 12_345) & (t < 12_352))
+    found = report(y + 9 * (t >= 77_777), changes="all")
+    assert found["position"].tolist() == [12_345, 12_352, 77_777]
+
+
+@pytest.mark.parametrize("shape", [(20,), (100,), (300,), (100, 5)])
+@pytest.mark.parametrize("changes", ["major", "all"])
+def test_white_noise_seldom_has_a_change(shape, changes):
+    draws = np.random.default_rng(0).normal(size=(200, *shape))
+    assert np.mean([not report(x, changes=changes).empty for x in draws]) <= 0.05
+
+
+def test_columns_that_move_together_count_once():
+    rng = np.random.default_rng(0)
+    draws = rng.normal(size=(100, 100, 1)) + 0.3 * rng.normal(size=(100, 100, 8))
+    assert np.mean([not report(X).empty for X in draws]) <= 0.05
