@@ -27,7 +27,7 @@ def test_switched_trend_follows_the_papers_formula():
 
 
 def test_state_space_shift_reaches_the_observations_a_row_late():
-    made = datasets.make_state_space_shift(20_000)
+    made = datasets.make_state_space_shift(20_000, change_point=100)
     assert_allclose(made.signal[[99, 100, 101, -1], 0], [0, 2, 3, 4])
     assert_allclose((made.data - made.signal).var(axis=0), 1 + 0.25 / 0.75, rtol=0.04)
 

@@ -45,6 +45,14 @@ def whitened(y: np.ndarray) -> bool:
     )
 
 
+def in_blocks(y: np.ndarray) -> bool:
+    width = min(serial_correlation(y, T).block_rows(), N // 10)
+    return alarms(
+        sg.MNBMChangeDetector(dependence="independent"),
+        y[: N - N % width].reshape(-1, width).mean(axis=1),
+    )
+
+
 def forbidden(y: np.ndarray) -> bool:
     """No pair within the reach of the correlation, on means of two rows as in the detector."""
     reach, means = serial_correlation(y, T).block_rows() // 2, y.reshape(-1, 2).mean(axis=1)
@@ -65,7 +73,7 @@ def main() -> None:
     header = ["Detector", *MEMORIES, "Power", "Power, independent", "0.8, independent"]
     print_table("Alarms by AR(1) coefficient", header, rows)
     remedies = {
-        "Block means": partial(alarms, sg.MNBMChangeDetector()),
+        "Block means": in_blocks,
         "Whitening": whitened,
         "No pairs close in time": forbidden,
     }

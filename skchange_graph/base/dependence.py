@@ -25,15 +25,15 @@ class SerialCorrelation(NamedTuple):
     memory: FloatArray
 
     def whiten(self, values: FloatArray) -> FloatArray:
-        """One column without gaps, with its noise made independent.
+        """The values, with their noise made independent; one after a gap is taken alone.
 
         The signal shrinks as a line would under plain whitening, but keeps its shape: differencing
         a curve that flattens would reverse its trend.
         """
-        signal, memory = self.signal[:, 0], self.memory[0]
-        noise = values - signal
-        fresh = np.append(noise[0] * math.sqrt(1 - memory**2), noise[1:] - memory * noise[:-1])
-        return fresh + (1 - memory) * signal
+        noise = values.reshape(self.signal.shape) - self.signal
+        fresh = noise - self.memory * np.vstack([np.nan * noise[:1], noise[:-1]])
+        fresh = np.where(np.isnan(fresh), noise * np.sqrt(1 - self.memory**2), fresh)
+        return (fresh + (1 - self.memory) * self.signal).reshape(values.shape)
 
     def block_rows(self) -> int:
         """How many rows to average, so that the means are nearly independent."""

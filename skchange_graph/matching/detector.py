@@ -16,6 +16,7 @@ from skchange_graph.matching.ensemble import MAX_SIZE, SOLVERS, as_distances
 from skchange_graph.matching.segmentation import MAX_RESAMPLES, Segmenter
 
 _N_COLUMNS_REPORTED = 3
+_WHITENED_BELOW = 0.5  # stronger memory is seldom as simple as AR(1), which blocks need not assume
 _GRID = 2.0**24
 _FEWEST_BLOCKS = 10  # with fewer, not even the plainest change could be significant
 
@@ -34,9 +35,9 @@ class MNBMChangeDetector(ChangePointDetector):
         See :func:`espm_test`.
     alpha : float, default=0.05
     dependence : {"auto", "independent"}, default="auto"
-        If the noise is significantly autocorrelated, "auto" tests the means of blocks that outlast
-        the correlation. The report's ``dependence``, as a column and in ``attrs``, says what was
-        done. Precomputed distances are always taken as independent.
+        If the noise is significantly autocorrelated, "auto" whitens it or, from a coefficient of
+        0.5, tests the means of blocks that outlast it. The report's ``dependence``, as a column and
+        in ``attrs``, says which. Precomputed distances are always taken as independent.
     scale : bool, default=True
         Whether to divide each column by its interquartile range first.
     n_matchings : int, optional
@@ -115,22 +116,16 @@ class MNBMChangeDetector(ChangePointDetector):
         precomputed = self.metric == "precomputed"
         if precomputed:
             points, rows = as_distances(data.values, "X", MAX_SIZE), np.arange(len(data))
+            tested, width, remedy = points, 1, "independent"
         else:
             points, rows = complete_rows(data.values)
-            points = points / robust_scale(points) if self.scale else points
-            if self.scale and self.metric in ("euclidean", "cityblock"):
-                # Many matchings on a line cost the same; rounding must not choose among them.
-                points = np.round((points - np.median(points, axis=0)) * _GRID) / _GRID
+            tested, width, remedy = self._decorrelated(data.values[rows])
+            tested = self._scaled(complete_rows(tested)[0])
         if not np.ptp(points, axis=0).any():
-            return self._findings([], dependence="independent")
-        width = 1
-        if self.dependence == "auto" and not precomputed:
-            width = serial_correlation(data.values[rows], data.times[rows]).block_rows()
-            width = min(width, max(len(rows) // _FEWEST_BLOCKS, 1))
-        remedy = f"blocks of {width}" if width > 1 else "independent"
+            return self._findings([], dependence=remedy)
         rng = parameters.as_generator(self.random_state)
         options = self.n_matchings, self.n_resamples, self.max_blocks, width, self.solver
-        pvalues = Segmenter(points, self.test, self.metric, *options, rng).changes(self.alpha)
+        pvalues = Segmenter(tested, self.test, self.metric, *options, rng).changes(self.alpha)
         edges = [0, *sorted(pvalues), len(points)]
         findings = []
         for start, split, stop in zip(edges, edges[1:], edges[2:], strict=False):
@@ -140,6 +135,28 @@ class MNBMChangeDetector(ChangePointDetector):
                 finding |= _what_moved(points[start:split], points[split:stop], data.columns)
             findings.append(finding)
         return self._findings(findings, dependence=remedy)
+
+    def _decorrelated(self, values: FloatArray) -> tuple[FloatArray, int, str]:
+        """The values to test, the least number of rows in a block, and the name of this remedy."""
+        if self.dependence == "independent":
+            return values, 1, "independent"
+        # Without times no slope is fitted: a smooth drift counts as memory, not as many changes.
+        noise = serial_correlation(values, np.zeros(len(values)))
+        if not noise.memory.any():
+            return values, 1, "independent"
+        if noise.memory.max() < _WHITENED_BELOW:
+            return noise.whiten(values), 1, "whitened"
+        width = min(noise.block_rows(), max(len(values) // _FEWEST_BLOCKS, 1))
+        return values, width, f"blocks of {width}"
+
+    def _scaled(self, points: FloatArray) -> FloatArray:
+        if not self.scale:
+            return points
+        points = points / robust_scale(points)
+        if self.metric not in ("euclidean", "cityblock"):
+            return points
+        # Many matchings on a line cost the same; rounding errors must not choose among them.
+        return np.round((points - np.median(points, axis=0)) * _GRID) / _GRID
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -31,7 +31,7 @@ class TrendChangeDetector(ChangePointDetector):
     changes : {"major", "all"}, default="major"
         "all" reports every significant change. "major" also asks that it explain ``min_share`` of
         the series' variation, so that a precise series is not cut at every wiggle.
-    min_share : float, default=0.005
+    min_share : float, default=0.01
     period : int, "auto" or None, default="auto"
         The length in steps of a seasonal cycle, whose fixed pattern is taken out. "auto" finds only
         a strong cycle; the report's ``attrs["period"]`` says which.
@@ -59,7 +59,7 @@ class TrendChangeDetector(ChangePointDetector):
         self,
         *,
         changes: str = "major",
-        min_share: float = 0.005,
+        min_share: float = 0.01,
         period: int | str | None = "auto",
         time_unit: str | None = None,
         n_jobs: int | None = None,

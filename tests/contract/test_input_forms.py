@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import io
 import pickle
+import re
 from decimal import Decimal
 
 import numpy as np
@@ -123,6 +124,10 @@ def test_every_form_gives_the_same_answer_and_is_left_alone(entry):
 @each_entry
 def test_bad_input_names_its_cause(entry):
     for message, X in BAD.items():
+        if entry is cross_match and re.search(
+            "Sort|year-month|as numbers|of series|its index", message
+        ):
+            continue  # two samples have no time
         with pytest.raises(ValueError, match=message):
             answer(entry, X)
 
