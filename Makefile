@@ -1,15 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Workers already fill the cores, and timings should compare like with like.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint docs bench papers
+.PHONY: demo test lint docs bench papers lowest
 
 demo: $(VENV)/.plot
 	$(BIN)/python examples/demo.py
 
-# One thread a worker: the workers already fill the cores.
 test: $(VENV)/.test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -20,10 +21,16 @@ docs: $(VENV)/.docs
 	$(BIN)/sphinx-build -q -W --keep-going -b html docs build/docs
 
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks speed
+	$(ONE_THREAD) $(BIN)/python -m benchmarks speed
 
 papers: $(VENV)/.bench
-	$(BIN)/python -m benchmarks experiments
+	$(ONE_THREAD) $(BIN)/python -m benchmarks experiments
+
+# Every "name>=version" of the project's dependencies becomes "name==version".
+lowest:
+	$(PYTHON) -m venv build/lowest
+	sed -n '/^dependencies/,/^plot/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > build/lowest.txt
+	PIP_CONSTRAINT=build/lowest.txt $(MAKE) test VENV=build/lowest
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -63,7 +63,7 @@ def covering(true: Any, predicted: Any, n: int) -> float:
     return float(np.mean(scores))
 
 
-def f1_score(true: Any, predicted: Any, margin: int = 5) -> float:
+def f1_score(true: Any, predicted: Any, *, margin: int = 5) -> float:
     """The harmonic mean of precision and recall, from 0 to 1 (best).
 
     A true change is hit by one unused prediction at most ``margin`` rows away. Position 0 is

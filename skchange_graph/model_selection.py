@@ -61,7 +61,7 @@ class _ChangeScorer:
             return -detection_delay(true, np.unique(alarms), n_rows)
         found = estimator.predict_points(X)
         if self.metric == "f1":
-            return f1_score(true, found, self.margin)
+            return f1_score(true, found, margin=self.margin)
         return covering(true, found, n_rows)
 
 

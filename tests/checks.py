@@ -3,8 +3,11 @@
 import warnings
 from unittest.mock import patch
 
-from sklearn.utils.estimator_checks import check_estimator as sklearn_check_estimator
-from sklearn.utils.estimator_checks import check_estimators_pickle, check_fit_idempotent
+from sklearn.utils.estimator_checks import (
+    check_estimator as sklearn_check_estimator,
+    check_estimators_pickle,
+    check_fit_idempotent,
+)
 from sktime.utils.estimator_checks import check_estimator as sktime_check_estimator
 
 from skchange_graph.base.transformer import FeatureTransformer

@@ -3,8 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.optimize import linear_sum_assignment
 
 from skchange_graph.metrics import change_points_of, covering, detection_delay, f1_score
@@ -24,7 +23,7 @@ def test_covering_equals_its_definition_on_sets(true, predicted):
 def test_f1_uses_a_largest_one_to_one_pairing(true, predicted, margin):
     near = np.abs(np.subtract.outer([0, *true], [0, *predicted])) <= margin
     hits = near[linear_sum_assignment(near, maximize=True)].sum()
-    assert f1_score(true, predicted, margin) == pytest.approx(2 * hits / sum(near.shape))
+    assert f1_score(true, predicted, margin=margin) == pytest.approx(2 * hits / sum(near.shape))
 
 
 @given(points, points)

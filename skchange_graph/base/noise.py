@@ -1,6 +1,7 @@
 """The noise around a trend that is not yet known."""
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import median_filter
 
 from skchange_graph.base.typing import FloatArray
@@ -10,6 +11,15 @@ _MEDIAN_ROWS = 5  # so one or two stray values in a row are outliers, and three 
 _OUTLIER_SIGMAS = 3.0
 _GROSS_SIGMAS = 12.0
 _EXACT = 0.01
+
+
+def autocorrelations(values: FloatArray) -> FloatArray:
+    """At every lag from 0; all zero for a constant series."""
+    if not np.ptp(values):
+        return np.zeros(len(values))
+    size = next_fast_len(2 * len(values), real=True)
+    covariances = irfft(np.abs(rfft(values - values.mean(), size)) ** 2, size)[: len(values)]
+    return covariances / covariances[0]
 
 
 def roughness(values: FloatArray, times: FloatArray, weights: FloatArray) -> FloatArray:

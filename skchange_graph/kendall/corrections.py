@@ -4,11 +4,11 @@ import math
 import warnings
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from skchange_graph.base.exceptions import ApproximationWarning
+from skchange_graph.base.noise import autocorrelations
 from skchange_graph.base.typing import FloatArray, IntArray
 from skchange_graph.kendall.score import Score, kendall_score
 
@@ -46,15 +46,6 @@ def corrected_score(
         warnings.warn(message, ApproximationWarning, stacklevel=4)
         return score
     return score._replace(variance=float(score.variance * factor))
-
-
-def autocorrelations(values: FloatArray) -> FloatArray:
-    """At every lag from 0; all zero for a constant series."""
-    if not np.ptp(values):
-        return np.zeros(len(values))
-    size = next_fast_len(2 * len(values), real=True)
-    covariances = irfft(np.abs(rfft(values - values.mean(), size)) ** 2, size)[: len(values)]
-    return covariances / covariances[0]
 
 
 def bootstrap_scores(

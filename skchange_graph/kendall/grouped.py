@@ -20,7 +20,7 @@ from skchange_graph.kendall.verdict import MannKendallResult, normal_test, trend
 def seasonal_mann_kendall(
     x: Any,
     *,
-    period: int | str | None = None,
+    period: int | str = "auto",
     correlated: bool = False,
     alternative: str = "two-sided",
     alpha: float = 0.05,
@@ -30,8 +30,8 @@ def seasonal_mann_kendall(
     Parameters
     ----------
     x : array-like or Series
-    period : int or {"month", "quarter", "week"}, optional
-        By default the months of dates (or their quarters, if quarterly), and else 12.
+    period : int or {"auto", "month", "quarter", "week"}, default="auto"
+        "auto" takes the months of dates (or their quarters, if quarterly), and else 12.
         The steps in a cycle of a regular series, or which seasons of the year to read from dates.
         Observations of one season in one year are not compared with each other.
     correlated : bool, default=False

@@ -21,15 +21,15 @@ class Seasons(NamedTuple):
     unit: str
 
 
-def read_seasons(x: Any, period: int | str | None) -> Seasons:
+def read_seasons(x: Any, period: int | str) -> Seasons:
     """Read a series whose seasons are steps of a cycle, or parts of the calendar year."""
     data = as_observations(x, name="x", univariate=True, min_rows=3)
     values, _, rows = data.observed()
-    if period is None:
+    if isinstance(period, str) and period == "auto":
         by_dates = "quarter" if data.time_unit == "quarter" else "month"
         period = by_dates if is_temporal(data.stamps) else 12
     if isinstance(period, str):
-        check_choice("period, if not an integer,", period, ("month", "quarter", "week"))
+        check_choice("period, if not an integer,", period, ("auto", "month", "quarter", "week"))
         dates = (
             data.stamps.to_timestamp() if isinstance(data.stamps, pd.PeriodIndex) else data.stamps
         )

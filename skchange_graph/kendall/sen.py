@@ -66,7 +66,7 @@ def sens_slope(
 
 
 def seasonal_sens_slope(
-    x: Any, *, period: int | str | None = None, confidence_level: float = 0.95
+    x: Any, *, period: int | str = "auto", confidence_level: float = 0.95
 ) -> SensSlopeResult:
     """The median of the slopes within seasons, per cycle.
 

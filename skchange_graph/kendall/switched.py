@@ -40,7 +40,7 @@ class SwitchedTrendResult(Result):
 
     def __str__(self) -> str:
         return (
-            f"Switched trend: {self.direction}, by {self.component} (score {self.statistic:.3g}, "
+            f"Switched trend: {self.direction} ({self.component} score {self.statistic:.3g}, "
             f"permutation p = {format_pvalue(self.pvalue)}); the states' slopes are "
             f"{self.slopes[0]:.4g} and {self.slopes[1]:.4g} per {self.time_unit}."
         )

@@ -1,9 +1,9 @@
 """Finding a seasonal cycle, and each row's place in it."""
 
 import numpy as np
-from scipy.signal import fftconvolve
 from scipy.stats import rankdata
 
+from skchange_graph.base.noise import autocorrelations
 from skchange_graph.base.typing import FloatArray, IntArray
 
 _FEWEST_CYCLES = 3
@@ -23,8 +23,7 @@ def find_period(values: FloatArray) -> int | None:
         if n < 4 * _FEWEST_CYCLES or np.mean(steps == 0) > 0.5:
             continue
         # Rounded, so that the steps of an exact line are tied.
-        ranks = rankdata(np.round(steps / np.abs(steps).max(), 6)) - (n + 1) / 2
-        correlations = fftconvolve(ranks, ranks[::-1])[n - 1 :] / (ranks @ ranks or 1.0)
+        correlations = autocorrelations(rankdata(np.round(steps / np.abs(steps).max(), 6)))
         lags = np.arange(2, n // (_FEWEST_CYCLES + 1) + 1)
         # Slopes that persist correlate at all short lags, where a cycle's differences cancel.
         between = np.cumsum(correlations[1:])[lags - 2] / (lags - 1)

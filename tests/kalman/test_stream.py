@@ -4,8 +4,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from skchange_graph import KalmanInnovations, KalmanLLRDetector, StateSpaceModel
 from tests.kalman.test_model import PAPER

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pymannkendall
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pytest import approx
 from scipy import stats
 

@@ -6,6 +6,7 @@ from skchange_graph import (
     ApproximationWarning,
     TooLargeError,
     matching_ensemble,
+    matching_graph,
     min_weight_matching,
 )
 from skchange_graph.matching.engine.rounds import exact_rounds
@@ -54,3 +55,10 @@ def test_bad_distances(distances, message):
 def test_a_huge_problem_is_refused_before_it_is_copied():
     with pytest.raises(TooLargeError, match="GB"):
         min_weight_matching(np.broadcast_to(1.0, (10**6, 10**6)))
+
+
+def test_the_graph_holds_each_matchings_pairs():
+    graph = matching_graph(pdist([[0], [10], [1], [12]]), 2)
+    edges = {(u, v): (d["matching"], d["weight"]) for u, v, d in graph.edges(data=True)}
+    assert {pair: d for pair, d in edges.items() if d[0] == 0} == {(0, 2): (0, 1), (1, 3): (0, 2)}
+    assert sum(weight for number, weight in edges.values() if number == 1) == 21
