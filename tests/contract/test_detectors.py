@@ -16,7 +16,7 @@ def finds_trends(cls):
 
 @each_detector
 def test_every_method_tells_the_same_story(cls):
-    X = pd.Series(STEP, index=pd.date_range("2024", periods=50))
+    X = pd.Series(STEP, index=pd.date_range("2024", periods=50), copy=True)
     X.iloc[[3, 4]] = np.nan
     detector = cls().fit(X)
     labels, start = (np.ones(50), 0) if finds_trends(cls) else (np.repeat([0, 1], 25), 25)

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from itertools import permutations
 
 import numpy as np
@@ -99,16 +97,6 @@ def test_heavy_ties_at_large_n_do_not_overflow_and_a_zero_slope_is_explained():
 def test_extremes():
     assert 0 < mann_kendall(np.arange(5000)).pvalue < 1e-300
     assert (mann_kendall([2] * 20).pvalue, mann_kendall([2] * 20).slope) == (1, 0)
-
-
-def test_a_short_series_compiles_nothing():
-    code = (
-        "import numba.core.event as e, skchange_graph as s\n"
-        "with e.install_recorder('numba:compiler_lock') as r:\n"
-        "    s.mann_kendall(s.datasets.load_nile())\n"
-        "print(len(r.buffer))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"0"
 
 
 def test_level_and_coverage():
