@@ -103,3 +103,11 @@ def test_columns_that_move_together_count_once():
     rng = np.random.default_rng(0)
     draws = rng.normal(size=(100, 100, 1)) + 0.3 * rng.normal(size=(100, 100, 8))
     assert np.mean([not report(X).empty for X in draws]) <= 0.05
+
+
+@pytest.mark.parametrize("kind", ["counts", "rounded"])
+def test_readings_that_are_mostly_equal_seldom_have_a_change(kind):
+    rng, shape = np.random.default_rng(0), (60, len(T))
+    draws = rng.poisson(0.05, shape) if kind == "counts" else rng.normal(0, 0.25, shape).round()
+    assert np.mean([not report(x).empty for x in draws]) <= 0.05
+    assert_allclose(report(draws[0] + (T >= 100))["position"], [100], atol=1)
