@@ -9,10 +9,11 @@ from skchange_graph.base import parameters
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.input import Observations
 from skchange_graph.base.structure import Structure, find_structure
-from skchange_graph.base.typing import FloatArray
+from skchange_graph.base.typing import FloatArray, IntArray
 from skchange_graph.trend.seasonality import find_period, phases
 
 _MAX_STARTS = 3000  # the exact search is quadratic
+_MOST_STEPS_A_ROW = 5  # a sparser series would be mostly bridges
 _JUMP_EVIDENCE = 10.0  # noise variances that a jump must save over lines that meet
 
 
@@ -84,8 +85,12 @@ class TrendChangeDetector(ChangePointDetector):
         values, times = data.values[rows], data.times[rows]
         period = self.period
         if isinstance(period, str):
-            period = find_period(values) if np.diff(times).all() else None
-        structure = _structure(values, times, period)
+            distinct = len(data) > 1 and np.diff(data.times).all()
+            period = find_period(_on_every_step(data.values, data.times)) if distinct else None
+        if period is None:
+            structure = find_structure(values, times, _MAX_STARTS)
+        else:
+            structure = _without_season(values, times, phases(data.times, period)[rows], period)
         if self.changes == "major":
             structure = structure.coarser(self.min_share)
         findings = []
@@ -101,11 +106,25 @@ class TrendChangeDetector(ChangePointDetector):
         return [{}, {"changes": "all", "period": 2}]
 
 
-def _structure(values: FloatArray, times: FloatArray, period: int | None) -> Structure:
-    if period is None:
-        return find_structure(values, times, _MAX_STARTS)
+def _on_every_step(values: FloatArray, times: FloatArray) -> FloatArray:
+    """The values with gaps bridged, so that a lag in rows is a lag in time."""
+    gaps = np.diff(times)
+    steps = np.append(0, np.cumsum(np.round(gaps / np.median(gaps))))
+    if steps[-1] > _MOST_STEPS_A_ROW * len(steps):
+        return values
+    grid = np.arange(steps[-1] + 1)
+    bridged = np.full((len(grid), values.shape[1]), np.nan)
+    for column, seen in enumerate(~np.isnan(values.T)):
+        if seen.any():
+            bridged[:, column] = np.interp(grid, steps[seen], values[seen, column], np.nan, np.nan)
+    return bridged
+
+
+def _without_season(
+    values: FloatArray, times: FloatArray, seasons: IntArray, period: int
+) -> Structure:
     # The pattern is measured first against a moving mean, which smears jumps, then against pieces.
-    table, seasons = pd.DataFrame(values), phases(times, period)
+    table = pd.DataFrame(values)
     rest = table - table.rolling(period, center=True, min_periods=1).mean()
     for average in ("median", "mean"):
         values = values - rest.groupby(seasons).transform(average).to_numpy()

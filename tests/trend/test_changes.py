@@ -111,3 +111,21 @@ def test_readings_that_are_mostly_equal_seldom_have_a_change(kind):
     draws = rng.poisson(0.05, shape) if kind == "counts" else rng.normal(0, 0.25, shape).round()
     assert np.mean([not report(x).empty for x in draws]) <= 0.05
     assert_allclose(report(draws[0] + (T >= 100))["position"], [100], atol=1)
+
+
+@pytest.mark.parametrize("missing", [T % 19 == 7, T % 12 > 8, (T > 30) & (T < 61)])
+@pytest.mark.parametrize("dropped", [False, True])
+def test_gaps_do_not_shorten_the_period(missing, dropped):
+    y = pd.Series(10 * np.sin(2 * np.pi * T / 12) + NOISE + 4 * (T >= 100)).mask(missing)
+    found = report(y.dropna() if dropped else y)
+    assert (found.attrs["period"], found["label"].tolist()) == (12, [100])
+
+
+def test_blank_rows_keep_their_place_in_the_cycle():
+    y = np.where(T % 3 == 0, np.nan, 10 * np.sin(2 * np.pi * T / 12) + NOISE + 4 * (T >= 100))
+    assert report(y, period=12)["position"].tolist() == [100]
+
+
+def test_weekdays_with_a_holiday_keep_their_weekly_pattern():
+    y = pd.Series(10 * (T % 5 == 0) + NOISE + 4 * (T >= 100), pd.bdate_range("2020", periods=240))
+    assert report(y.drop(y.index[14]))["label"].tolist() == [y.index[100]]
