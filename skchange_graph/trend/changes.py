@@ -14,6 +14,7 @@ from skchange_graph.trend.seasonality import find_period, phases
 
 _MAX_STARTS = 3000  # the exact search is quadratic
 _MOST_STEPS_A_ROW = 5  # a sparser series would be mostly bridges
+_ROUNDING = 1e-13  # of a column's size; what an exact pattern leaves is no signal
 _JUMP_EVIDENCE = 10.0  # noise variances that a jump must save over lines that meet
 
 
@@ -125,9 +126,11 @@ def _without_season(
 ) -> Structure:
     # The pattern is measured first against a moving mean, which smears jumps, then against pieces.
     table = pd.DataFrame(values)
+    rounding = _ROUNDING * table.abs().max()
     rest = table - table.rolling(period, center=True, min_periods=1).mean()
     for average in ("median", "mean"):
         values = values - rest.groupby(seasons).transform(average).to_numpy()
+        values[:, (pd.DataFrame(values).std() <= rounding).to_numpy()] *= 0
         structure = find_structure(values, times, _MAX_STARTS, n_fitted=period - 1)
         fitted = structure.pieces.fitted(structure.edges, structure.lines)
         rest = pd.DataFrame((structure.pieces.values - fitted) * structure.scales)

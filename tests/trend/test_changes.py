@@ -129,3 +129,8 @@ def test_blank_rows_keep_their_place_in_the_cycle():
 def test_weekdays_with_a_holiday_keep_their_weekly_pattern():
     y = pd.Series(10 * (T % 5 == 0) + NOISE + 4 * (T >= 100), pd.bdate_range("2020", periods=240))
     assert report(y.drop(y.index[14]))["label"].tolist() == [y.index[100]]
+
+
+@pytest.mark.parametrize("n", [100, 200, 240])
+def test_an_exact_season_has_no_change(n):
+    assert report(10 * np.sin(2 * np.pi * T[:n] / 12), changes="all").empty
