@@ -53,12 +53,15 @@ class TrendFilter(SeriesTransformer):
         return self
 
     def update_transform(self, X: Any) -> Any:
-        """Go on with a causal filter of one series, and return its output for the new rows."""
+        """Go on with a causal filter of one series, and return its output for the new rows.
+
+        Rows at the last time seen are further readings of that time.
+        """
         if self.window is None:
             raise ValueError("A filter of future rows cannot be streamed; give it a window.")
         X = as_chunk(X, self)
         renumbered = isinstance(getattr(X, "index", None), pd.RangeIndex) and X.index.start == 0
-        data, state = self._continued(X, follows=renumbered)
+        data, state = self._continued(X, follows=renumbered, replaces=False)
         result = self._output(data, state["values_"], state["times_"]) if state else data.values
         self.__dict__.update(state)
         return self._like(X, data, result)
@@ -96,8 +99,10 @@ class TrendFilter(SeriesTransformer):
         readable = data.stamps.dtype.kind in "iuf" if by_number else is_temporal(data.stamps)
         return self.clock_.times(data.stamps) if readable else None
 
-    def _continued(self, X: Any, follows: bool = False) -> tuple[Observations, dict[str, Any]]:
-        """The new rows, and what to remember after them."""
+    def _continued(
+        self, X: Any, follows: bool = False, replaces: bool = True
+    ) -> tuple[Observations, dict[str, Any]]:
+        """The new rows, and what to remember after them; they may replace the last time's."""
         X = as_chunk(X, self)
         data = self._read(X, min_rows=0)
         if not (hasattr(self, "clock_") and len(data)):
@@ -113,7 +118,8 @@ class TrendFilter(SeriesTransformer):
                 f"X ends at {data.stamps[-1]}, before the rows already seen. Pass later rows or, "
                 "if its index is not the time, X.to_numpy()."
             )
-        earlier = np.flatnonzero(self.times_ < times[0])[self._remembered()]
+        adds = not replaces and times[0] == self.times_[-1]
+        earlier = np.flatnonzero(adds | (self.times_ < times[0]))[self._remembered()]
         values = np.vstack([self.values_[earlier], data.values])
         return data, {"times_": np.append(self.times_[earlier], times), "values_": values}
 

@@ -101,3 +101,11 @@ def test_a_pipeline_streams_through_a_causal_filter_only():
     assert found["ilocs"].tolist() == causal.predict(y)["ilocs"].tolist() != []
     with pytest.raises(ValueError, match="give it a window"):
         (GaussianTrendFilter() * detector).fit(y[:40]).update(y[40:])
+
+
+@each_filter
+def test_a_chunk_may_end_among_the_readings_of_one_day(cls):
+    y = WEAR.set_axis(pd.date_range("2020", periods=25).repeat(4))
+    stream = cls(window=12).fit(y[:30])
+    parts = [stream.update_transform(y[a:b]) for a, b in ((30, 31), (31, 61), (61, 100))]
+    assert_allclose(pd.concat(parts), cls(window=12).fit_transform(y)[30:])
