@@ -136,6 +136,9 @@ class TrendFilter(SeriesTransformer):
         if times is None:
             raise ValueError("X needs a time index like that given to fit.")
         latest = np.maximum(np.searchsorted(self.times_, times, side="right") - 1, 0)
+        if np.array_equal(times, self.times_[-len(times) :]):
+            # Causal rows of one time each have a trend of their own.
+            latest = np.arange(len(self.times_) - len(times), len(self.times_))
         fit = self._estimate(self.values_, self.times_, int(latest[0]), data.columns)
         trend, slope = fit[:, latest - latest[0]]
         return data.values + trend + slope * (times - self.times_[latest])[:, None]

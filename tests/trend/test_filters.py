@@ -109,3 +109,10 @@ def test_a_chunk_may_end_among_the_readings_of_one_day(cls):
     stream = cls(window=12).fit(y[:30])
     parts = [stream.update_transform(y[a:b]) for a, b in ((30, 31), (31, 61), (61, 100))]
     assert_allclose(pd.concat(parts), cls(window=12).fit_transform(y)[30:])
+
+
+@each_filter
+def test_a_causal_detrender_restores_repeated_dates(cls):
+    y = WEAR.set_axis(pd.date_range("2020", periods=25).repeat(4))
+    detrender = cls(output="residual", window=12)
+    assert_allclose(detrender.inverse_transform(detrender.fit_transform(y)), y)
