@@ -62,10 +62,12 @@ class Selector(NamedTuple):
     def _path(self) -> Iterator[Choice]:
         unit = np.array([1.0, _HINGE_SPAN]) ** (2 if self.quadratic else 1)
         sizes = solve(self.problem.only(np.zeros(0, np.int64)))
+        usual = min(float(np.median(self.problem.weights)), 1.0)  # a few rows may hold most weight
         if self.quadratic:
-            top, bottom = float(len(self.problem.times) ** 2), 1.0
+            top, bottom = float(len(self.problem.times) ** 2), usual
         else:  # from where the first event enters, to where single noisy values do
-            top, bottom = float((self.problem.gains(sizes) / unit).max()), self.noise
+            top = float((self.problem.gains(sizes) / unit).max())
+            bottom = self.noise * math.sqrt(usual)
         level = max(top, bottom) * _PATH_RATIO
         while level > bottom:
             level /= _PATH_RATIO

@@ -63,3 +63,10 @@ def test_a_jump_that_also_steepens_is_one_event():
     y = (T >= 50) * (3 + 0.2 * (T - 50))
     (row,) = MonotoneJumpDetector().fit(y).report(y).itertuples()
     assert (row.position, row.kind, row.slope_change) == (50, "jump", pytest.approx(0.2))
+
+
+@pytest.mark.parametrize("weight", [1e4, 1e8])
+def test_one_precise_reading_does_not_hide_a_jump(weight):
+    weights = np.where(T == 20, weight, 1)
+    y = 0.05 * T + 4 * (T >= 50) + NOISE[0] / np.sqrt(weights)
+    assert monotone_trend(y, weights=weights).jumps.nonzero()[0].tolist() == [50]
