@@ -69,3 +69,13 @@ def test_a_table_with_a_date_column_and_several_measurements():
     forecaster = MonotoneTrendForecaster().fit(table)
     assert_allclose(forecaster.predict([1]).loc["2023-05-01"], [12, 100])
     assert forecaster.time_to_limit(109)["b"].iloc[0].time == pytest.approx(10)
+
+
+def test_with_hubers_loss_a_stray_last_value_hardly_widens_the_interval():
+    def width(y):
+        forecaster = MonotoneTrendForecaster(loss="huber").fit(pd.Series(y))
+        return np.ptp(forecaster.predict_interval([1]).to_numpy())
+
+    t = np.arange(60)
+    for y in 0.05 * t + 4 * (t > 30) + np.random.default_rng(0).normal(size=(20, 60)):
+        assert width(np.append(y[:-1], 1000)) < 3 * width(y)
