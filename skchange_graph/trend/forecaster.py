@@ -181,6 +181,12 @@ class MonotoneTrendForecaster(SklearnBridge, BaseForecaster):
         return self._fit(self.observations_) if update_params else self
 
     def _predict(self, fh: Any, X: Any = None) -> pd.Series:
+        undated = isinstance(self.cutoff, pd.DatetimeIndex) and self.cutoff.freq is None
+        if undated and fh.is_relative and fh.freq is None and fh.to_pandas().dtype.kind in "iu":
+            raise ValueError(
+                "fh counts steps, but the dates of y have no regular step. Pass the dates wanted "
+                "as fh, or give y a frequency with y.asfreq()."
+            )
         index = fh.to_absolute_index(self.cutoff)
         times = self.clock_.times(index)
         piece = np.maximum(np.searchsorted(self.times_, times, side="right") - 1, 0)

@@ -79,3 +79,12 @@ def test_with_hubers_loss_a_stray_last_value_hardly_widens_the_interval():
     t = np.arange(60)
     for y in 0.05 * t + 4 * (t > 30) + np.random.default_rng(0).normal(size=(20, 60)):
         assert width(np.append(y[:-1], 1000)) < 3 * width(y)
+
+
+def test_irregular_dates_are_forecast_by_date_and_not_by_steps():
+    days = np.array([0, 1, 4, 6, 13, 15, 30])
+    y = pd.Series(2.0 * days, pd.Timestamp("2020") + pd.to_timedelta(days, "D"))
+    forecaster = MonotoneTrendForecaster().fit(y)
+    assert_allclose(forecaster.predict(pd.DatetimeIndex(["2020-02-10"])), 80)
+    with pytest.raises(ValueError, match="no regular step"):
+        forecaster.predict([1])
