@@ -11,7 +11,7 @@ from skchange_graph.base.input import Observations
 from skchange_graph.base.parameters import check_choice
 from skchange_graph.trend.events import merged_events
 from skchange_graph.trend.fitting import fit_trend
-from skchange_graph.trend.monotone import require_trend
+from skchange_graph.trend.monotone import MIN_ROWS, require_trend
 from skchange_graph.trend.options import MAX_SIZE, MonotoneOptions
 
 
@@ -21,6 +21,7 @@ class MonotoneJumpDetector(ChangePointDetector):
     Changes on neighbouring rows are one event. Its ``kind`` is "jump" if the level changes, and
     else "inflection"; its ``size`` is the change of the level or of the slope. ``slope_change``
     gives the latter for both kinds. Where columns change at one row, the first is reported.
+    A column with fewer than three values is passed over.
 
     Parameters
     ----------
@@ -90,7 +91,10 @@ class MonotoneJumpDetector(ChangePointDetector):
         findings: dict[int, dict[str, Any]] = {}
         options, remedies = MonotoneOptions.of(self), set()
         adapts = self.dependence == "auto" and np.isnan(options.penalties()).any()
+        usable = np.count_nonzero(~np.isnan(data.values), axis=0) >= MIN_ROWS
         for column, label in enumerate(data.columns):
+            if usable.any() and not usable[column]:
+                continue
             values, times, rows = data.observed(column)
             require_trend(values, label)
             memory = serial_correlation(values, times).memory[0] if adapts else 0.0

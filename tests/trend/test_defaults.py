@@ -70,3 +70,8 @@ def test_one_precise_reading_does_not_hide_a_jump(weight):
     weights = np.where(T == 20, weight, 1)
     y = 0.05 * T + 4 * (T >= 50) + NOISE[0] / np.sqrt(weights)
     assert monotone_trend(y, weights=weights).jumps.nonzero()[0].tolist() == [50]
+
+
+def test_a_dead_sensor_is_passed_over():
+    X = np.column_stack([np.nan * T, 4 * (T >= 50) + NOISE[0]])
+    assert MonotoneJumpDetector().fit_predict(X)["ilocs"].tolist() == [50]
