@@ -13,7 +13,6 @@ from skchange_graph.base.typing import FloatArray, IntArray
 from skchange_graph.trend.seasonality import find_period, phases
 
 _MAX_STARTS = 3000  # the exact search is quadratic
-_MOST_STEPS_A_ROW = 5  # a sparser series would be mostly bridges
 _ROUNDING = 1e-13  # of a column's size; what an exact pattern leaves is no signal
 _JUMP_EVIDENCE = 10.0  # noise variances that a jump must save over lines that meet
 
@@ -87,7 +86,7 @@ class TrendChangeDetector(ChangePointDetector):
         period = self.period
         if isinstance(period, str):
             distinct = len(data) > 1 and np.diff(data.times).all()
-            period = find_period(_on_every_step(data.values, data.times)) if distinct else None
+            period = find_period(data.values, data.times) if distinct else None
         if period is None:
             structure = find_structure(values, times, _MAX_STARTS)
         else:
@@ -105,20 +104,6 @@ class TrendChangeDetector(ChangePointDetector):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameter sets for sktime's checks."""
         return [{}, {"changes": "all", "period": 2}]
-
-
-def _on_every_step(values: FloatArray, times: FloatArray) -> FloatArray:
-    """The values with gaps bridged, so that a lag in rows is a lag in time."""
-    gaps = np.diff(times)
-    steps = np.append(0, np.cumsum(np.round(gaps / np.median(gaps))))
-    if steps[-1] > _MOST_STEPS_A_ROW * len(steps):
-        return values
-    grid = np.arange(steps[-1] + 1)
-    bridged = np.full((len(grid), values.shape[1]), np.nan)
-    for column, seen in enumerate(~np.isnan(values.T)):
-        if seen.any():
-            bridged[:, column] = np.interp(grid, steps[seen], values[seen, column], np.nan, np.nan)
-    return bridged
 
 
 def _without_season(

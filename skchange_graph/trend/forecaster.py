@@ -38,7 +38,8 @@ class TimeToLimitResult(Result):
     time_unit: str
 
     def __str__(self) -> str:
-        when = f"in {self.time:.4g}" + ("" if self.label is None else f", at {self.label}")
+        label = f"{self.label:.6g}" if isinstance(self.label, float) else self.label
+        when = f"in {self.time:.4g}" + ("" if label is None else f", at {label}")
         return (
             f"At its last slope the trend reaches {self.limit:.4g} "
             f"{'never' if math.isinf(self.time) else when}; the {100 * self.coverage:.4g}% "
@@ -140,11 +141,20 @@ class MonotoneTrendForecaster(SklearnBridge, BaseForecaster):
         if hasattr(self, "forecasters_"):
             return self.forecasters_.map(lambda one: one.time_to_limit(limit, coverage=coverage))
         time, futures = self.outlook_.crossing(limit), self.outlook_.crossings(limit)
+        flat = not (self.slope_.any() or np.ptp(self.trend_))
+        if time == 0 and flat and self.direction != "auto":
+            other = "decreasing" if self.outlook_.sign > 0 else "increasing"
+            raise ValueError(
+                f"With direction={self.direction!r} the trend is flat, and has lain beyond "
+                f"limit={limit:g} throughout. If y is {other}, pass direction={other!r} or 'auto'."
+            )
         low, high = np.quantile(futures, [tail, 1 - tail], method="inverted_cdf").tolist()
         try:
             label = None if math.isinf(time) else self.clock_.stamp(self.outlook_.now + time)
         except (OverflowError, ValueError):  # beyond the calendar
             label = None
+        if isinstance(label, pd.Timestamp) and self.clock_.step >= 1:
+            label = label.replace(microsecond=0, nanosecond=0)
         return TimeToLimitResult(
             limit, time, min(low, time), max(high, time), coverage, label, self.clock_.unit
         )

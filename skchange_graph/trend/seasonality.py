@@ -7,17 +7,18 @@ from skchange_graph.base.noise import autocorrelations
 from skchange_graph.base.typing import FloatArray, IntArray
 
 _FEWEST_CYCLES = 3
+_MOST_STEPS_A_ROW = 5  # a sparser series would be mostly bridges
 _LEAST_CORRELATION = 0.3
 _STANDARD_ERRORS = 4.5  # every lag is tried
 
 
-def find_period(values: FloatArray) -> int | None:
+def find_period(values: FloatArray, times: FloatArray) -> int | None:
     """The shortest lag at which some column's differences clearly repeat, and again at twice that.
 
     Their ranks are used, so that evenly spaced jumps do not pass for a season.
     """
     best, strongest = None, 0.0
-    for column in values.T:
+    for column in _on_every_step(values, times).T:
         steps = np.diff(column[~np.isnan(column)])
         n = len(steps)
         if n < 4 * _FEWEST_CYCLES or np.mean(steps == 0) > 0.5:
@@ -38,11 +39,29 @@ def find_period(values: FloatArray) -> int | None:
 def phases(times: FloatArray, period: int) -> IntArray:
     """The place in the cycle comes from the time, so that a dropped row does not shift the rest."""
     moments, moment_of = np.unique(times, return_inverse=True)
-    gaps = np.diff(moments)
-    counts = np.append(0, np.cumsum(np.round(gaps / np.median(gaps)) if len(gaps) else gaps))
+    counts = _count_steps(moments)
     if counts[-1] + 1 < _FEWEST_CYCLES * period:
         raise ValueError(
             f"period={period} needs three cycles, and X spans {counts[-1] + 1:.0f} steps. Pass a "
             "longer series, or period=None."
         )
     return counts[moment_of].astype(np.int64) % period
+
+
+def _on_every_step(values: FloatArray, times: FloatArray) -> FloatArray:
+    """The values with gaps bridged, so that a lag in rows is a lag in time."""
+    steps = _count_steps(times)
+    if steps[-1] > _MOST_STEPS_A_ROW * len(steps):
+        return values
+    grid = np.arange(steps[-1] + 1)
+    bridged = np.full((len(grid), values.shape[1]), np.nan)
+    for column, seen in enumerate(~np.isnan(values.T)):
+        if seen.any():
+            bridged[:, column] = np.interp(grid, steps[seen], values[seen, column], np.nan, np.nan)
+    return bridged
+
+
+def _count_steps(moments: FloatArray) -> FloatArray:
+    """How many usual steps each distinct time lies after the first."""
+    gaps = np.diff(moments)
+    return np.append(0, np.cumsum(np.round(gaps / np.median(gaps)) if len(gaps) else gaps))

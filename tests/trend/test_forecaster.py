@@ -88,3 +88,8 @@ def test_irregular_dates_are_forecast_by_date_and_not_by_steps():
     assert_allclose(forecaster.predict(pd.DatetimeIndex(["2020-02-10"])), 80)
     with pytest.raises(ValueError, match="no regular step"):
         forecaster.predict([1])
+
+
+def test_falling_wear_is_not_said_to_have_reached_its_limit():
+    with pytest.raises(ValueError, match="direction='decreasing'"):
+        MonotoneTrendForecaster().fit(100 - EXACT).time_to_limit(80)
