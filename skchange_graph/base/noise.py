@@ -9,7 +9,7 @@ from skchange_graph.base.typing import FloatArray
 _MAD_TO_SIGMA = 1.4826
 _MEDIAN_ROWS = 5  # so one or two stray values in a row are outliers, and three are a new level
 _OUTLIER_SIGMAS = 3.0
-_GROSS_SIGMAS = 12.0
+GROSS_SIGMAS = 12.0
 _EXACT = 0.01
 
 
@@ -53,7 +53,11 @@ def tame_outliers(values: FloatArray, times: FloatArray, scale: float | FloatArr
     centre = np.where(np.abs(values - sloped) < np.abs(values - level), sloped, level)
     away = values - centre
     kept = np.clip(away, -_OUTLIER_SIGMAS * scale, _OUTLIER_SIGMAS * scale)
-    kept[np.abs(away) > _GROSS_SIGMAS * scale] = 0
+    # The end rule leans towards a gross value there, so it takes the nearest full median instead.
+    inner = np.arange(len(values))
+    inner = inner.clip(2, len(values) - 3) if len(values) >= _MEDIAN_ROWS else inner
+    gross = np.abs(away) > GROSS_SIGMAS * scale
+    kept[gross] = (centre[inner] + slope * (times - times[inner]) - centre)[gross]
     # The tip of a sharp peak lies on the line through the two values on one side of it.
     bends = np.abs(np.diff(values, 2))
     tip = np.minimum(np.r_[np.inf, np.inf, bends], np.r_[bends, np.inf, np.inf])[: len(values)]

@@ -1,6 +1,5 @@
 """From validated rows to the fitted monotone trend."""
 
-import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,7 +23,6 @@ Solver = Callable[[Problem, FloatArray | None], FloatArray]
 # Each solver, and the largest mean residual by which its optimality conditions may fail.
 _SOLVERS: dict[str, tuple[Solver, float]] = {"exact": (solve, 1e-9), "osqp": (solve_osqp, 1e-6)}
 _HUBER_SIGMAS = 1.345  # 95% efficient for Gaussian noise
-_STRAY_ROWS = 1.5  # between one row, which is resisted, and two
 _MAX_REWEIGHTINGS = 2000
 
 
@@ -113,8 +111,6 @@ def fit_trend(
             (1 + memory) / (1 - memory),
         )
         _, penalties, sizes, kept = selector.sparse() if refit else selector.smooth()
-        if options.loss == "huber" and not (refit or quadratic):
-            penalties = np.fmax(penalties, _stray_pull(series) * np.isnan(selector.given))
 
     problem = penalised(problem, penalties, quadratic)
     sizes, converged = _minimise(series, problem, sizes, *_SOLVERS[options.solver])
@@ -179,16 +175,6 @@ def _minimise(
             return sizes, weighted.violation(sizes) <= tolerance
         sizes = solve(weighted, sizes)
     return sizes, False
-
-
-def _stray_pull(series: Standardised) -> FloatArray:
-    """The least prices of a step and a hinge that a stray row at the end cannot pay.
-
-    The path sees tamed values, but the fit would follow such a row however far it lay.
-    """
-    pull = _STRAY_ROWS * _HUBER_SIGMAS * series.outlier_scale
-    pull *= math.sqrt(series.weights[[0, -1]].max())
-    return pull * np.array([1, np.ptp(series.times[-2:])])
 
 
 def _residuals(series: Standardised, sizes: FloatArray) -> FloatArray:

@@ -6,7 +6,7 @@ from scipy.optimize import isotonic_regression
 from skchange_graph.base import noise
 from skchange_graph.base.typing import FloatArray
 from skchange_graph.trend.options import MonotoneOptions
-from skchange_graph.trend.problem import HINGE, Problem
+from skchange_graph.trend.problem import HINGE, STEP, Problem
 
 _LEAST_NOISE = 1e-6  # of the spread; smaller misfits are not worth an event
 
@@ -33,6 +33,10 @@ class Standardised:
         outlier_scale = noise.outlier_scale(distances, rounding)
         if options.loss == "huber":
             tamed = noise.tame_outliers(values, times, outlier_scale / np.sqrt(self.weights))
+        self.guarded = options.loss == "huber" and bool(np.isnan(options.penalties()).any())
+        if self.guarded:  # even a bounded pull would bend a lightly penalised trend near its ends
+            away = np.abs(values - tamed) * np.sqrt(self.weights)
+            values = np.where(away > noise.GROSS_SIGMAS * outlier_scale, tamed, values)
         spread = float(np.abs(tamed).max()) or 1.0
         spread *= float((tamed / spread).std()) or 1.0  # in two steps, so that no square overflows
         self.direction = options.direction
@@ -55,6 +59,9 @@ class Standardised:
         """The problem for these values of the rows, without penalties."""
         prices = np.zeros((len(self.times), 2))
         prices[-1 if self.options.order == 2 else 0 :, HINGE] = np.inf
+        if self.guarded:
+            # An event that so few rows bear on would follow a stray one, however far it lay.
+            prices[1:3, STEP] = prices[1:][-2:, STEP] = prices[1:][-4:, HINGE] = np.inf
         bounds = np.array([self.options.max_jump, self.options.max_inflection]) / self.units
         merged = self.merge(values, self.weights)
         return Problem(self.times, *merged, prices.ravel(), np.zeros(2), bounds, self._prior())

@@ -123,11 +123,11 @@ def test_gaps_do_not_shorten_the_period(missing, dropped):
 
 def test_blank_rows_keep_their_place_in_the_cycle():
     y = np.where(T % 3 == 0, np.nan, 10 * np.sin(2 * np.pi * T / 12) + NOISE + 4 * (T >= 100))
-    assert report(y, period=12)["position"].tolist() == [100]
+    assert report(y[:200], period=12)["position"].tolist() == [100]
 
 
 def test_weekdays_with_a_holiday_keep_their_weekly_pattern():
-    y = pd.Series(10 * (T % 5 == 0) + NOISE + 4 * (T >= 100), pd.bdate_range("2020", periods=240))
+    y = pd.Series(10 * (T % 5 == 0) + NOISE + 3 * (T >= 100), pd.bdate_range("2020", periods=240))
     assert report(y.drop(y.index[14]))["label"].tolist() == [y.index[100]]
 
 

@@ -75,3 +75,12 @@ def test_one_precise_reading_does_not_hide_a_jump(weight):
 def test_a_dead_sensor_is_passed_over():
     X = np.column_stack([np.nan * T, 4 * (T >= 50) + NOISE[0]])
     assert MonotoneJumpDetector().fit_predict(X)["ilocs"].tolist() == [50]
+
+
+def test_an_unrefitted_huber_trend_ignores_how_far_a_stray_last_value_lies():
+    for y in 0.05 * T[:60] + 4 * (T[:60] > 30) + np.random.default_rng(0).normal(size=(20, 60)):
+        far, farther = (
+            monotone_trend(np.append(y[:-1], stray), loss="huber", refit=False).trend
+            for stray in (1e3, 1e6)
+        )
+        assert_allclose(far, farther, atol=1e-3)

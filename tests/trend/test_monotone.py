@@ -202,3 +202,12 @@ def test_bad_options(options, message):
 def test_slow_variants_refuse_long_series():
     with pytest.raises(TooLargeError, match="default solver"):
         monotone_trend(np.arange(10_001), solver="osqp")
+
+
+@pytest.mark.parametrize("refit", [True, False])
+@pytest.mark.parametrize(("row", "stray"), [(0, -1000), (-1, 1000)])
+def test_huber_does_not_follow_a_stray_value_at_either_end(refit, row, stray):
+    line = 0.1 * np.arange(80)
+    for y in line + np.random.default_rng(0).normal(size=(30, 80)):
+        y[row] = stray
+        assert abs(monotone_trend(y, loss="huber", refit=refit).trend - line).max() < 4
