@@ -46,7 +46,9 @@ class Clock:
                 stamps = stamps.tz_convert(origin.tz)
             stamps, origin = stamps.tz_localize(None), origin.tz_localize(None)
         if self.basis == "month":
-            counts = _month_numbers(stamps) - _month_numbers(origin)
+            days = np.asarray(stamps.day) - origin.day[0]  # zero unless later stamps are off step
+            days[stamps.is_month_end & origin.is_month_end[0]] = 0
+            counts = _month_numbers(stamps) - _month_numbers(origin) + days / 31
         elif self.basis == "weekday":
             counts = np.busday_count(origin.to_numpy("M8[D]"), stamps.to_numpy("M8[D]"))
         else:

@@ -10,6 +10,7 @@ from skchange_graph.base.dependence import DEPENDENCE, serial_correlation
 from skchange_graph.base.detector import TrendSegmentDetector
 from skchange_graph.base.input import Observations
 from skchange_graph.base.results import resampled_pvalue, resamples_for
+from skchange_graph.base.seasonality import find_period, phases, seasonal_pattern
 from skchange_graph.base.typing import FloatArray, Seed
 from skchange_graph.kendall import scan
 from skchange_graph.kendall.corrections import CORRECTIONS
@@ -45,9 +46,21 @@ class _ScanningDetector(TrendSegmentDetector):
 
     def _tested(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, str]:
         """The values to test, and how serial correlation was allowed for."""
-        if self.dependence == "auto" and (noise := serial_correlation(values, times)).memory[0]:
-            return noise.whiten(values), "whitened"
-        return values, "independent"
+        if self.dependence == "independent":
+            return values, "independent"
+        remedies = []
+        # Taken for memory, a season would be whitened away together with the trend.
+        if period := find_period(values[:, None], times):
+            pattern = seasonal_pattern(values, phases(times, period), period)
+            # Rounded, so that what an exact pattern leaves is tied rather than ordered by chance.
+            values = np.round((values - np.median(values) - pattern) / np.ptp(values), 9) * np.ptp(
+                values
+            )
+            remedies.append("deseasonalised")
+        if (noise := serial_correlation(values, times)).memory[0]:
+            values = noise.whiten(values)
+            remedies.append("whitened")
+        return values, " and ".join(remedies) or "independent"
 
     def _check_params(self) -> None:
         parameters.check_choice("dependence", self.dependence, DEPENDENCE)
@@ -119,8 +132,8 @@ class MannKendallTrendDetector(_ScanningDetector):
         Scan windows of this many observations, and find where each trend starts and ends. By
         default the series is tested whole.
     dependence : {"auto", "independent"}, default="auto"
-        "auto" whitens a column whose noise is significantly autocorrelated. The report's
-        ``dependence``, as a column and in ``attrs``, says what was done.
+        "auto" takes out a strong season, and whitens noise that is significantly autocorrelated.
+        The report's ``dependence``, as a column and in ``attrs``, says what was done.
     alternative, correction, time_unit
         See :func:`mann_kendall`. A ``correction`` takes the place of whitening.
     n_jobs : int, optional
@@ -268,7 +281,7 @@ class GMKTrendDetector(_ScanningDetector):
             return tested, remedy
         # Whitening would blur distinct states, and they can hide the correlation of the noise.
         whitened, within = super()._tested(levelled, times)
-        if remedy == "whitened":  # the states come in runs
+        if "whitened" in remedy:  # the states come in runs
             states, within = parameters.as_generator(self.random_state).permutation(states), remedy
         return (values if within == "independent" else whitened + distance * states), within
 

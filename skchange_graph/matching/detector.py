@@ -17,6 +17,7 @@ from skchange_graph.matching.segmentation import MAX_RESAMPLES, Segmenter
 
 _N_COLUMNS_REPORTED = 3
 _WHITENED_BELOW = 0.5  # stronger memory is seldom as simple as AR(1), which blocks need not assume
+_CATEGORICAL = ("dice", "hamming", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
 _GRID = 2.0**24
 _FEWEST_BLOCKS = 10  # with fewer, not even the plainest change could be significant
 
@@ -37,7 +38,7 @@ class MNBMChangeDetector(ChangePointDetector):
     dependence : {"auto", "independent"}, default="auto"
         If the noise is significantly autocorrelated, "auto" whitens it or, from a coefficient of
         0.5, tests the means of blocks that outlast it. The report's ``dependence``, as a column and
-        in ``attrs``, says which. Precomputed distances are always taken as independent.
+        in ``attrs``, says which. Precomputed or categorical distances are taken as independent.
     scale : bool, default=True
         Whether to divide each column by its interquartile range first.
     n_matchings : int, optional
@@ -138,7 +139,7 @@ class MNBMChangeDetector(ChangePointDetector):
 
     def _decorrelated(self, values: FloatArray) -> tuple[FloatArray, int, str]:
         """The values to test, the least number of rows in a block, and the name of this remedy."""
-        if self.dependence == "independent":
+        if self.dependence == "independent" or self.metric in _CATEGORICAL:
             return values, 1, "independent"
         # Without times no slope is fitted: a smooth drift counts as memory, not as many changes.
         noise = serial_correlation(values, np.zeros(len(values)))

@@ -8,9 +8,9 @@ import pandas as pd
 from skchange_graph.base import parameters
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.input import Observations
+from skchange_graph.base.seasonality import find_period, phases, seasonal_pattern
 from skchange_graph.base.structure import Structure, find_structure
 from skchange_graph.base.typing import FloatArray, IntArray
-from skchange_graph.trend.seasonality import find_period, phases
 
 _MAX_STARTS = 3000  # the exact search is quadratic
 _ROUNDING = 1e-13  # of a column's size; what an exact pattern leaves is no signal
@@ -83,10 +83,9 @@ class TrendChangeDetector(ChangePointDetector):
     def _detect(self, data: Observations) -> pd.DataFrame:
         rows = np.flatnonzero(~np.isnan(data.values).all(axis=1))
         values, times = data.values[rows], data.times[rows]
-        period = self.period
-        if isinstance(period, str):
-            distinct = len(data) > 1 and np.diff(data.times).all()
-            period = find_period(data.values, data.times) if distinct else None
+        period = (
+            find_period(data.values, data.times) if isinstance(self.period, str) else self.period
+        )
         if period is None:
             structure = find_structure(values, times, _MAX_STARTS)
         else:
@@ -110,15 +109,15 @@ def _without_season(
     values: FloatArray, times: FloatArray, seasons: IntArray, period: int
 ) -> Structure:
     # The pattern is measured first against a moving mean, which smears jumps, then against pieces.
-    table = pd.DataFrame(values)
-    rounding = _ROUNDING * table.abs().max()
-    rest = table - table.rolling(period, center=True, min_periods=1).mean()
-    for average in ("median", "mean"):
-        values = values - rest.groupby(seasons).transform(average).to_numpy()
+    rounding = _ROUNDING * pd.DataFrame(values).abs().max()
+    pattern = seasonal_pattern(values, seasons, period)
+    for _ in range(2):
+        values = values - pattern
         values[:, (pd.DataFrame(values).std() <= rounding).to_numpy()] *= 0
         structure = find_structure(values, times, _MAX_STARTS, n_fitted=period - 1)
         fitted = structure.pieces.fitted(structure.edges, structure.lines)
         rest = pd.DataFrame((structure.pieces.values - fitted) * structure.scales)
+        pattern = rest.groupby(seasons).transform("mean").to_numpy()
     return structure
 
 

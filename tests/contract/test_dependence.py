@@ -57,3 +57,11 @@ def test_whitening_keeps_the_direction_of_a_curve_that_flattens(cls):
 def test_hidden_states_neither_mask_nor_fake_a_trend(switching):
     states = np.cumsum(np.random.default_rng(1).random((100, 300)) < switching, axis=1) % 2
     assert alarm_rate(sg.GMKTrendDetector, noise(0.6, 100) + 12 * states) <= 0.1
+
+
+@pytest.mark.parametrize("cls", [sg.MannKendallTrendDetector, sg.GMKTrendDetector])
+def test_a_season_neither_hides_nor_fakes_a_trend(cls):
+    season = 5 * np.sin(2 * np.pi * T / 12)
+    assert alarm_rate(cls, season + noise(0, 100)) <= 0.1
+    assert alarm_rate(cls, season + noise(0, 30) + T / 300) >= 0.9
+    assert alarm_rate(cls, [season, np.tile([1.1, 5.3, 2.7], 100)]) == 0

@@ -134,3 +134,10 @@ def test_weekdays_with_a_holiday_keep_their_weekly_pattern():
 @pytest.mark.parametrize("n", [100, 200, 240])
 def test_an_exact_season_has_no_change(n):
     assert report(10 * np.sin(2 * np.pi * T[:n] / 12), changes="all").empty
+
+
+@pytest.mark.parametrize(("period", "n"), [(7, 100), (24, 500), (52, 400)])
+def test_the_period_of_a_smooth_cycle_is_exact(period, n):
+    cycle = period * np.sin(2 * np.pi * np.arange(n) / period) / 2
+    for y in cycle + np.random.default_rng(0).normal(size=(10, n)):
+        assert report(y).attrs["period"] == period

@@ -93,3 +93,10 @@ def test_irregular_dates_are_forecast_by_date_and_not_by_steps():
 def test_falling_wear_is_not_said_to_have_reached_its_limit():
     with pytest.raises(ValueError, match="direction='decreasing'"):
         MonotoneTrendForecaster().fit(100 - EXACT).time_to_limit(80)
+
+
+def test_a_date_between_the_months_of_the_fit_lies_between_them():
+    dates = pd.DatetimeIndex(["2023-05-01", "2023-05-16", "2023-06-01"])
+    assert_allclose(
+        MonotoneTrendForecaster().fit(EXACT).predict(dates), [12, 12.1, 12.2], atol=0.01
+    )

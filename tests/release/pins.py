@@ -1,0 +1,96 @@
+"""What a release promises: its signatures, and estimators that it saved.
+
+``python -m tests.release.pins`` records what is not recorded yet. It never replaces a record.
+Run it at the lowest versions of the dependencies, whose pickles newer versions can read.
+"""
+
+import dataclasses
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import skchange_graph as sg
+from skchange_graph.base.bridge import FORMAT_VERSION
+from skchange_graph.base.results import Result
+from tests.contract.registry import CLASSES, STEP
+
+SIGNATURES = Path(__file__).with_name("signatures.json")
+SAVED = Path(__file__).with_name("saved")
+SERIES = pd.Series(STEP + 40 * np.arange(50), pd.date_range("2024", periods=50), name="wear")
+SEEN, NEW = SERIES[:20], SERIES[20:]
+
+
+def examples():
+    """One unfitted instance of each estimator, and of each other kind of stored state."""
+    model = sg.StateSpaceModel(0.5, 1, 1e6, 1e5)
+    return {cls.__name__: cls() for cls in CLASSES if cls is not sg.DetectorPipeline} | {
+        "DetectorPipeline": sg.KalmanInnovations() * sg.KalmanLLRDetector(),
+        "KalmanLLRDetector-known-shift": sg.KalmanLLRDetector(model, observation_shift=8000),
+        "MonotoneTrendFilter-causal": sg.MonotoneTrendFilter(window=15),
+        "GaussianTrendFilter-detrender": sg.GaussianTrendFilter(output="residual"),
+    }
+
+
+def behaviour(fitted):
+    """Numbers that depend on all that an estimator fitted on ``SEEN`` has stored."""
+    if isinstance(fitted, sg.MonotoneTrendForecaster):
+        return [*np.ravel(fitted.predict_interval([1, 9])), *fitted.update(NEW).predict([1])]
+    if hasattr(fitted, "update_report"):
+        return [*np.ravel(fitted.transform(SERIES)), *fitted.update_predict(NEW)["ilocs"]]
+    if isinstance(fitted, sg.KalmanInnovations) or getattr(fitted, "window", None):
+        return np.ravel(fitted.update_transform(NEW))
+    return np.ravel(fitted.transform(NEW))
+
+
+def parameters(function):
+    """Each as it is written in a call: by position if allowed, with its default if it has one."""
+    return [
+        ("*" if p.kind is p.KEYWORD_ONLY else f"{i}:")
+        + p.name
+        + ("" if p.default is p.empty else f"={p.default!r}")
+        for i, p in enumerate(inspect.signature(function).parameters.values())
+    ]
+
+
+def public_names():
+    modules = [sg, sg.datasets, sg.metrics, sg.model_selection, sg.plotting]
+    for module in modules:
+        for name in module.__all__:
+            yield f"{module.__name__}.{name}".partition(".")[2], getattr(module, name)
+
+
+def result_classes(base=Result):
+    for cls in base.__subclasses__():
+        yield cls
+        yield from result_classes(cls)
+
+
+def signatures():
+    found = {}
+    for name, thing in public_names():
+        is_error = isinstance(thing, type) and issubclass(thing, Exception)
+        found[name] = parameters(thing) if callable(thing) and not is_error else []
+        for method, function in inspect.getmembers(thing) if isinstance(thing, type) else ():
+            ours = str(getattr(function, "__module__", "")).startswith("skchange_graph")
+            if ours and inspect.isfunction(function) and not method.startswith("_"):
+                found[f"{name}.{method}"] = parameters(function)
+    for cls in result_classes():
+        found[cls.__name__] = [field.name for field in dataclasses.fields(cls)]
+    return found
+
+
+if __name__ == "__main__":
+    pinned = json.loads(SIGNATURES.read_text()) if SIGNATURES.exists() else {}
+    for name, now in signatures().items():
+        pinned[name] = list(dict.fromkeys([*pinned.get(name, []), *now]))
+    lines = (f"{json.dumps(name)}: {json.dumps(pinned[name])}" for name in sorted(pinned))
+    SIGNATURES.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    for name, estimator in examples().items():
+        path = SAVED / f"format-{FORMAT_VERSION}" / f"{name}.pickle"
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(pickle.dumps(estimator.fit(SEEN), protocol=5))
