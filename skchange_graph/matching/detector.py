@@ -145,9 +145,9 @@ class MNBMChangeDetector(ChangePointDetector):
         noise = serial_correlation(values, np.zeros(len(values)))
         if not noise.memory.any():
             return values, 1, "independent"
-        if noise.memory.max() < _WHITENED_BELOW:
+        width = min(noise.block_rows(), len(values) // _FEWEST_BLOCKS)
+        if noise.memory.max() < _WHITENED_BELOW or width < 2:
             return noise.whiten(values), 1, "whitened"
-        width = min(noise.block_rows(), max(len(values) // _FEWEST_BLOCKS, 1))
         return values, width, f"blocks of {width}"
 
     def _scaled(self, points: FloatArray) -> FloatArray:
