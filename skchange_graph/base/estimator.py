@@ -87,7 +87,9 @@ class SeriesEstimator(SklearnBridge):
         )
 
     def _read(self, X: Any, min_rows: int | None = None) -> Observations:
-        """Read one series that has the columns seen in ``fit``."""
+        """Read one series that has the columns seen in ``fit``, unless it has been read."""
+        if isinstance(X, Observations):
+            return X
         self.check_is_fitted()
         if hasattr(self, "estimators_"):
             raise ValueError(

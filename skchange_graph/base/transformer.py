@@ -59,9 +59,11 @@ class SeriesTransformer(Transformer):
         return self._per_row("_applied", X)
 
     def _per_row(self, method: str, X: Any) -> Any:
+        """Run a method that takes one series as given, or as ``_read`` has made it."""
         panel = as_panel(X)
         if panel is None:
-            return self._like(X, self._read(X), getattr(self, method)(X))
+            data = self._read(X)
+            return self._like(X, data, getattr(self, method)(data))
         results, _ = self._run_panel(method, panel)
         values = panel.join_rows(results)
         if isinstance(X, np.ndarray):

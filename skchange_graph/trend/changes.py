@@ -108,17 +108,17 @@ class TrendChangeDetector(ChangePointDetector):
 def _without_season(
     values: FloatArray, times: FloatArray, seasons: IntArray, period: int
 ) -> Structure:
-    # The pattern is measured first against a moving mean, which smears jumps, then against pieces.
     rounding = _ROUNDING * pd.DataFrame(values).abs().max()
-    pattern = seasonal_pattern(values, seasons, period)
-    for _ in range(2):
-        values = values - pattern
-        values[:, (pd.DataFrame(values).std() <= rounding).to_numpy()] *= 0
-        structure = find_structure(values, times, _MAX_STARTS, n_fitted=period - 1)
-        fitted = structure.pieces.fitted(structure.edges, structure.lines)
-        rest = pd.DataFrame((structure.pieces.values - fitted) * structure.scales)
-        pattern = rest.groupby(seasons).transform("mean").to_numpy()
-    return structure
+
+    def structure_of(adjusted: FloatArray) -> Structure:
+        adjusted[:, (pd.DataFrame(adjusted).std() <= rounding).to_numpy()] *= 0
+        return find_structure(adjusted, times, _MAX_STARTS, n_fitted=period - 1)
+
+    # The pattern is measured first against a moving mean, which smears jumps, then against pieces.
+    adjusted = values - seasonal_pattern(values, seasons, period)
+    first = structure_of(adjusted)
+    rest = (first.pieces.values - first.pieces.fitted(first.edges, first.lines)) * first.scales
+    return structure_of(adjusted - pd.DataFrame(rest).groupby(seasons).transform("mean").to_numpy())
 
 
 def _describe(structure: Structure, piece: int) -> tuple[int, int, dict[str, Any]]:

@@ -43,7 +43,7 @@ class TrendFilter(SeriesTransformer):
         self.check_is_fitted()
         panel, members = as_panel(X), getattr(self, "estimators_", {})
         if panel is None:
-            self.__dict__.update(self._continued(X)[1])
+            self.__dict__.update(self._continued(as_chunk(X, self))[1])
         else:
             states = {
                 k: members[k]._continued(panel.series(k))[1] for k in panel.rows if k in members
@@ -103,7 +103,6 @@ class TrendFilter(SeriesTransformer):
         self, X: Any, follows: bool = False, replaces: bool = True
     ) -> tuple[Observations, dict[str, Any]]:
         """The new rows, and what to remember after them; they may replace the last time's."""
-        X = as_chunk(X, self)
         data = self._read(X, min_rows=0)
         if not (hasattr(self, "clock_") and len(data)):
             return data, {}
