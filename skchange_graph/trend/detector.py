@@ -9,6 +9,7 @@ from skchange_graph.base.dependence import DEPENDENCE, serial_correlation
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.input import Observations
 from skchange_graph.base.parameters import check_choice
+from skchange_graph.base.typing import FloatArray
 from skchange_graph.trend.events import merged_events
 from skchange_graph.trend.fitting import fit_trend
 from skchange_graph.trend.monotone import MIN_ROWS, require_trend
@@ -97,9 +98,11 @@ class MonotoneJumpDetector(ChangePointDetector):
                 continue
             values, times, rows = data.observed(column)
             require_trend(values, label)
-            memory = serial_correlation(values, times).memory[0] if adapts else 0.0
+            fit = fit_trend(data.values[:, column], data.times, options)
+            memory = _memory(values, times, fit.trend[rows]) if adapts else 0.0
+            if memory:
+                fit = fit_trend(data.values[:, column], data.times, options, memory=memory)
             remedies.add(remedy := "long-run variance" if memory else "independent")
-            fit = fit_trend(data.values[:, column], data.times, options, memory=memory)
             for position, jump, inflection in merged_events(fit, rows):
                 finding = {
                     "position": position,
@@ -117,3 +120,9 @@ class MonotoneJumpDetector(ChangePointDetector):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameter sets for sktime's checks."""
         return [{}, {"slope_penalty": 2.0, "jump_penalty": 0.5, "direction": "decreasing"}]
+
+
+def _memory(values: FloatArray, times: FloatArray, trend: FloatArray) -> float:
+    """The noise's AR(1) coefficient, unless it is only wear that the general fit has missed."""
+    memory = float(serial_correlation(values, times).memory[0])
+    return memory if memory and serial_correlation(values - trend, times).memory[0] else 0.0

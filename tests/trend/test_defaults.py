@@ -30,7 +30,7 @@ def test_the_smooth_choices_beat_isotonic_on_a_concave_curve(options):
 
 def test_both_jumps_are_found():
     found = []
-    for y in make_wear().signal + NOISE:
+    for y in make_wear().signal + np.random.default_rng(0).uniform(-1, 1, size=(1000, 100)):
         jumps = MonotoneJumpDetector().fit(y).report(y).query("kind == 'jump'")["position"]
         found.append(jumps.between(19, 21).any() and jumps.between(54, 56).any())
     assert np.mean(found) >= 0.9
