@@ -19,7 +19,6 @@ _SHORT_SERIES = 50  # shorter ones are priced like this length, as their varianc
 _LEAST_VARIANCE = 1e-12
 _MOST_MEMORY = 0.9  # a series that wanders more than this is taken to change
 _LEAST_RISE = 1.05
-_FEWEST_FLICKERS = 3  # fewer departures from an exact level are outliers
 
 
 class Structure(NamedTuple):
@@ -95,23 +94,12 @@ def _standardised(values: FloatArray, times: FloatArray) -> tuple[FloatArray, Fl
             (values[seen, c] - centre) / reach,
             8 * np.spacing(abs(centre) + reach) / reach,
         )
-        distances = noise.roughness(column, times[seen], np.ones(len(column)))
-        least = _resolution(column) / 2
-        scale = max(noise.outlier_scale(distances, rounding), least)
+        deviation, scale = noise.measure(column, times[seen], np.ones(len(column)), rounding)
         column = noise.tame_outliers(column, times[seen], scale)
         spread = column.std() or 1.0
-        deviation = noise.robust_noise(distances, max(rounding, least))
         variance = max((deviation / spread) ** 2, _LEAST_VARIANCE)
         standard[seen, c], facts[:, c] = column / spread, (centre, reach * spread, variance)
     return standard, facts
-
-
-def _resolution(column: FloatArray) -> float:
-    """The least step of counts or rounded readings that flicker by it, which is noise; else 0."""
-    steps = np.abs(np.diff(column))
-    least = steps[steps > 0].min(initial=np.inf)
-    flickers = (column[2:] == column[:-2]) & (np.round(steps[1:] / least) == 1)
-    return float(least) if np.count_nonzero(flickers) >= _FEWEST_FLICKERS else 0.0
 
 
 def _lag_product(column: FloatArray) -> float:

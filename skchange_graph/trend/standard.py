@@ -28,9 +28,8 @@ class Standardised:
 
         self.offset = float(np.median(values))
         values = tamed = values - self.offset
-        distances = noise.roughness(values, times, self.weights)
         rounding = 8 * np.spacing(abs(self.offset) + np.abs(values).max())
-        outlier_scale = noise.outlier_scale(distances, rounding)
+        deviation, outlier_scale = noise.measure(values, times, self.weights, rounding)
         if options.loss == "huber":
             tamed = noise.tame_outliers(values, times, outlier_scale / np.sqrt(self.weights))
         self.guarded = options.loss == "huber" and bool(np.isnan(options.penalties()).any())
@@ -44,7 +43,7 @@ class Standardised:
             self.direction = _direction(tamed / spread, self.weights)
         self.scale = spread if self.direction == "increasing" else -spread
         self.values, self.tamed = values / self.scale, tamed / self.scale
-        self.noise = max(noise.robust_noise(distances, rounding) / spread, _LEAST_NOISE)
+        self.noise = max(deviation / spread, _LEAST_NOISE)
         self.outlier_scale = max(outlier_scale / spread, _LEAST_NOISE)
         self.units = spread * np.array([1, 1 / (options.coupling * self.span)])
         self.cost_unit = float(weights.mean()) * spread * spread

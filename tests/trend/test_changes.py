@@ -113,6 +113,21 @@ def test_readings_that_are_mostly_equal_seldom_have_a_change(kind):
     assert_allclose(report(draws[0] + (T >= 100))["position"], [100], atol=1)
 
 
+@pytest.mark.parametrize("stuck", [110, 150])
+@pytest.mark.parametrize("slope", [0, 0.05])
+def test_a_stuck_or_interpolated_stretch_does_not_turn_noise_into_changes(stuck, slope):
+    draws = np.random.default_rng(0).normal(size=(100, len(T)))
+    draws[:, 40 : 40 + stuck] = 0
+    assert np.mean([not report(x + slope * T).empty for x in draws]) <= 0.05
+
+
+def test_frequent_outliers_neither_fake_nor_hide_a_change():
+    draws = np.random.default_rng(0).standard_cauchy((200, len(T)))
+    assert np.mean([not report(x).empty for x in draws]) <= 0.05
+    found = [report(x + 5 * (T >= 100))["position"] for x in draws[:50]]
+    assert np.mean([len(rows) == 1 and abs(rows[0] - 100) <= 5 for rows in found]) >= 0.9
+
+
 @pytest.mark.parametrize("missing", [T % 19 == 7, T % 12 > 8, (T > 30) & (T < 61)])
 @pytest.mark.parametrize("dropped", [False, True])
 def test_gaps_do_not_shorten_the_period(missing, dropped):

@@ -84,3 +84,9 @@ def test_an_unrefitted_huber_trend_ignores_how_far_a_stray_last_value_lies():
             for stray in (1e3, 1e6)
         )
         assert_allclose(far, farther, atol=1e-3)
+
+
+def test_a_stuck_sensor_does_not_shrink_the_huber_scale():
+    y = np.random.default_rng(0).normal(size=1000)
+    y[200:650] = y[200]
+    assert monotone_trend(y, loss="huber").noise == pytest.approx(1, abs=0.15)
