@@ -9,6 +9,11 @@ from scipy.sparse import issparse
 from skchange_graph.base.typing import FloatArray
 
 _MISSING_TEXT = frozenset({"", "na", "n/a", "nan", "null", "none"})
+_WIDEST = 1e120  # its square, times a long series' length or a diffuse prior, is still finite
+
+
+class NotANumberError(ValueError):
+    """Text that is no number."""
 
 
 def as_floats(x: Any, *, name: str, allow_inf: bool = False) -> FloatArray:
@@ -43,6 +48,17 @@ def as_floats(x: Any, *, name: str, allow_inf: bool = False) -> FloatArray:
     return values
 
 
+def require_squarable(values: FloatArray) -> None:
+    """Raise if the variance of a column would overflow, or vanish although the column varies."""
+    for column in values.reshape(len(values), -1).T:
+        low, high = float(np.fmin.reduce(column)), float(np.fmax.reduce(column))
+        if 0 < high - low < 1 / _WIDEST or max(-low, high) > _WIDEST:
+            raise ValueError(
+                f"Values from {low:.3g} to {high:.3g} are too extreme to be squared. Change their "
+                "units, or replace a missing-value code with NaN."
+            )
+
+
 def _is_plain(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
@@ -66,7 +82,7 @@ def _as_float(item: Any, name: str, position: int) -> float:
     try:
         return float(item)
     except ValueError:
-        raise ValueError(
+        raise NotANumberError(
             f"{name} holds {item!r} at position {position}, which is no number. Drop a column "
             "of names or identifiers; for semicolons, decimal commas, thousands marks or "
             "missing-value codes, give read_csv its sep=, decimal=, thousands= or na_values=."

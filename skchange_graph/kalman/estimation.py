@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from skchange_graph.base.typing import FloatArray
+from skchange_graph.base.values import require_squarable
 from skchange_graph.kalman.breaks import NOISE_FLOOR, find_breaks
 from skchange_graph.kalman.model import StateSpaceModel
 
@@ -58,6 +59,7 @@ def _from_statsmodels(result: Any) -> StateSpaceModel:
 
 def _estimate(values: FloatArray) -> StateSpaceModel:
     """An autoregression around each regime's level; BIC picks its order and its form."""
+    require_squarable(values)
     n, d = values.shape
     means, scales, n_levels, deviations = np.zeros(d), np.ones(d), np.ones(d), np.zeros((n, d))
     for column, series in enumerate(values.T):
@@ -71,10 +73,8 @@ def _estimate(values: FloatArray) -> StateSpaceModel:
             deviations[rows, column] = np.concatenate(
                 [regime - regime.mean() for regime in regimes]
             )
-        else:
-            scales[column] = max(
-                abs(means[column]) * NOISE_FLOOR, _LEAST_SCALE
-            )  # any change counts
+        else:  # any change counts
+            scales[column] = max(abs(means[column]) * NOISE_FLOOR, _LEAST_SCALE)
     lags, noise = _autoregression(deviations, n_levels)
     order = lags.shape[1] // d
     scale = np.tile(scales, order)

@@ -124,9 +124,8 @@ def _advance_covariance(system: System, running: Filter, row: FloatArray) -> boo
     still = True
     for i in range(len(a)):
         for j in range(len(a)):
-            still &= abs(ahead[i, j] - running.cov[i, j]) <= _SETTLED * np.sqrt(
-                abs(ahead[i, i] * ahead[j, j])
-            )
+            scale = np.sqrt(abs(ahead[i, i])) * np.sqrt(abs(ahead[j, j]))
+            still &= abs(ahead[i, j] - running.cov[i, j]) <= _SETTLED * scale
             running.cov[i, j] = ahead[i, j]
     return still
 

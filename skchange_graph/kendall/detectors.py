@@ -173,9 +173,8 @@ class GMKTrendDetector(ScanningDetector):
             return tested, remedy
         states, distance = fit_states(values, times)
         levelled = values - distance * states
-        if abs(distance) <= _DISTINCT_STATES * np.std(
-            levelled - serial_correlation(levelled, times).signal[:, 0]
-        ):
+        noise = levelled - serial_correlation(levelled, times).signal[:, 0]
+        if not distance or _DISTINCT_STATES * np.std(noise / distance) >= 1:
             return tested, remedy
         # Whitening would blur distinct states, and they can hide the correlation of the noise.
         whitened, within = super()._tested(levelled, times)

@@ -27,7 +27,8 @@ class SwitchedTrendResult(Result):
     """The soft maximum of three standardised scores, and the largest ``component``.
 
     ``states`` has 0 for the lower state, 1 for the upper and -1 for a missing row. ``slopes`` has
-    Sen's slope in each, per ``time_unit``.
+    Sen's slope in each, per ``time_unit``. ``solver`` gave the generalized score: "exact" or, past
+    20 observations, a "local" search, for which the p-value allows.
     """
 
     statistic: float
@@ -36,6 +37,7 @@ class SwitchedTrendResult(Result):
     component: str
     states: IntArray
     slopes: FloatArray
+    solver: str
     time_unit: str
 
     def __str__(self) -> str:
@@ -88,7 +90,7 @@ def switched_trend_test(
     slopes = state_slopes(values, times, states[rows], 2)
     if not states[rows].any():  # one level only, so both states lie on its line
         slopes[1] = slopes[0]
-    return SwitchedTrendResult(*outcome, states, slopes, data.time_unit)
+    return SwitchedTrendResult(*outcome, states, slopes, splitter.solver, data.time_unit)
 
 
 def combined_test(
@@ -116,7 +118,11 @@ def combined_test(
 
 def fit_states(values: FloatArray, times: FloatArray) -> tuple[IntArray, float]:
     """The states of two parallel lines, and their distance, by two-means and least squares."""
-    values, times = values - values.mean(), (times - times.mean()) / (np.ptp(times) or 1.0)
+    scale = float(np.ptp(values)) or 1.0
+    values, times = (
+        (values - values.mean()) / scale,
+        (times - times.mean()) / (np.ptp(times) or 1.0),
+    )
     fits = []
     for slope in (0.0, times @ values / max(float(times @ times), 1e-12)):
         for _ in range(_STATE_ROUNDS):
@@ -124,13 +130,13 @@ def fit_states(values: FloatArray, times: FloatArray) -> tuple[IntArray, float]:
             design = np.column_stack([np.ones(len(values)), times, states])
             fit = np.linalg.lstsq(design, values)[0]
             slope = fit[1]
-        fits.append((np.var(values - design @ fit), states, float(fit[2])))
+        fits.append((np.var(values - design @ fit), states, scale * float(fit[2])))
     return min(fits, key=lambda candidate: candidate[0])[1:]
 
 
 def _two_means(values: FloatArray) -> IntArray:
     ordered, sizes = np.sort(values), np.arange(1, len(values))
-    between = np.cumsum(ordered - ordered.mean())[:-1] ** 2 / (sizes * sizes[::-1])
+    between = np.abs(np.cumsum(ordered - ordered.mean())[:-1]) / np.sqrt(sizes * sizes[::-1])
     return (values > ordered[between.argmax()]).astype(np.int64)
 
 

@@ -11,7 +11,13 @@ from skchange_graph.base.dependence import DEPENDENCE, serial_correlation
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.input import Observations
 from skchange_graph.base.typing import FloatArray, Seed
-from skchange_graph.matching.distances import MIN_ROWS, Metric, complete_rows, robust_scale
+from skchange_graph.matching.distances import (
+    MIN_ROWS,
+    Metric,
+    complete_rows,
+    robust_scale,
+    warn_if_inexact,
+)
 from skchange_graph.matching.ensemble import MAX_SIZE, SOLVERS, as_distances
 from skchange_graph.matching.segmentation import MAX_RESAMPLES, Segmenter
 
@@ -114,6 +120,7 @@ class MNBMChangeDetector(ChangePointDetector):
             parameters.check_integer("n_matchings", self.n_matchings, minimum=1)
 
     def _detect(self, data: Observations) -> pd.DataFrame:
+        warn_if_inexact(self.metric)
         precomputed = self.metric == "precomputed"
         if precomputed:
             points, rows = as_distances(data.values, "X", MAX_SIZE), np.arange(len(data))

@@ -1,5 +1,6 @@
 """From observations to their matchings."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,8 +9,10 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import pdist
 from scipy.stats import rankdata
 
+from skchange_graph.base.exceptions import ApproximationWarning
 from skchange_graph.base.input import as_observations
 from skchange_graph.base.typing import FloatArray, IntArray
+from skchange_graph.base.values import require_squarable
 from skchange_graph.matching.ensemble import as_distances, check_n_points, matching_ensemble
 
 Metric = str | Callable[[FloatArray, FloatArray], float]
@@ -27,6 +30,14 @@ def read_distances(X: Any, metric: Metric, max_size: int) -> FloatArray:
     if len(distances) < MIN_ROWS:
         raise ValueError(f"X must hold at least {MIN_ROWS} points; got {len(distances)}.")
     return distances
+
+
+def warn_if_inexact(metric: Metric) -> bool:
+    """Whether the metric looks at the time order, to which every null distribution is blind."""
+    if inexact := metric == "smoothed_mahalanobis":
+        message = f"metric={metric!r} looks at the time order, so the p-value is approximate."
+        warnings.warn(message, ApproximationWarning, stacklevel=4)
+    return inexact
 
 
 def complete_rows(values: FloatArray) -> tuple[FloatArray, IntArray]:
@@ -60,6 +71,7 @@ def distances_between(points: FloatArray, metric: Metric, max_size: int) -> Floa
             centre = gaussian_filter1d(points, _SMOOTHER_WIDTH * len(points), axis=0)
         condensed = pdist(_whitened(points, (points - centre).T @ (points - centre)))
     else:
+        require_squarable(points[:, [np.ptp(points, axis=0).argmax()]])
         try:
             condensed = pdist(points, metric)
         except (TypeError, ValueError) as error:

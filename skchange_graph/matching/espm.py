@@ -104,7 +104,7 @@ def espm_test(
         pvalue = _bridge_pvalue(statistic, min(len(path) / (n + n % 2 - 1), 0.5))
     else:
         pvalue = _table_pvalue(statistic, n, as_observations(X).values.shape[1])
-    return ESPMResult("ESPM", statistic, pvalue, method, path)
+    return ESPMResult("ESPM", statistic, pvalue, method, path)._under(metric)
 
 
 def permutation_pvalue(

@@ -1,7 +1,7 @@
 """The tests that use a single matching: cross-match, SAM and SPM."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,12 @@ from skchange_graph.base.input import as_floats, as_observations
 from skchange_graph.base.results import Result, format_pvalue
 from skchange_graph.base.typing import FloatArray, IntArray, Seed
 from skchange_graph.matching import nulls
-from skchange_graph.matching.distances import Metric, read_distances, shuffled_ensemble
+from skchange_graph.matching.distances import (
+    Metric,
+    read_distances,
+    shuffled_ensemble,
+    warn_if_inexact,
+)
 from skchange_graph.matching.ensemble import MAX_SIZE
 
 _AUTO_EXACT_ROWS = 100
@@ -32,6 +37,9 @@ class MatchingTestResult(Result):
             f"The {self.test} statistic is {self.statistic:.6g} "
             f"({self.method} p = {format_pvalue(self.pvalue)})."
         )
+
+    def _under(self, metric: Metric) -> Self:
+        return replace(self, method=f"nominal {self.method}") if warn_if_inexact(metric) else self
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +82,7 @@ def cross_match_test(
     in_first = _matching(distances, solver, random_state) < len(first)
     n_cross = int(np.count_nonzero(in_first[:, 0] != in_first[:, 1]))
     pvalue = nulls.cross_match_cdf(n_cross, int(in_first.sum()), len(in_first))
-    return MatchingTestResult("cross-match", n_cross, pvalue, "exact")
+    return MatchingTestResult("cross-match", n_cross, pvalue, "exact")._under(metric)
 
 
 def sam_test(
@@ -110,7 +118,7 @@ def sam_test(
     critical, level = nulls.sam_critical_values(n, alpha, k0, k1)
     statistic = int((matched[k0 : k1 + 1] - critical).max())
     pvalue = nulls.sam_pvalue(matched, n, k0, k1)
-    return SAMResult("SAM", statistic, pvalue, "exact", critical.copy(), level)
+    return SAMResult("SAM", statistic, pvalue, "exact", critical.copy(), level)._under(metric)
 
 
 def spm_test(
@@ -136,7 +144,7 @@ def spm_test(
     n = len(distances)
     if method == "exact" and n > _MAX_EXACT_ROWS:
         raise ValueError(f"method='exact' takes {_MAX_EXACT_ROWS} rows; got {n}. Use 'edgeworth'.")
-    return spm_of(_matching(distances, solver, random_state), n, method)
+    return spm_of(_matching(distances, solver, random_state), n, method)._under(metric)
 
 
 def spm_of(matching: IntArray, n: int, method: str = "auto") -> MatchingTestResult:

@@ -91,7 +91,7 @@ class MonotoneJumpDetector(ChangePointDetector):
     def _detect(self, data: Observations) -> pd.DataFrame:
         findings: dict[int, dict[str, Any]] = {}
         options, remedies = MonotoneOptions.of(self), set()
-        adapts = self.dependence == "auto" and np.isnan(options.penalties()).any()
+        adapts = self.dependence == "auto" and options.automatic
         usable = np.count_nonzero(~np.isnan(data.values), axis=0) >= MIN_ROWS
         for column, label in enumerate(data.columns):
             if usable.any() and not usable[column]:

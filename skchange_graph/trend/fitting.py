@@ -10,6 +10,7 @@ from skchange_graph.base.exceptions import ApproximationWarning
 from skchange_graph.base.parameters import check_size
 from skchange_graph.base.results import Result
 from skchange_graph.base.typing import FloatArray
+from skchange_graph.base.values import require_squarable
 from skchange_graph.trend.active_set import solve
 from skchange_graph.trend.chain import variances
 from skchange_graph.trend.options import MonotoneOptions
@@ -97,12 +98,11 @@ def fit_trend(
         estimate = "OSQP and uniform increments can take minutes or hours"
         remedy = "use the default solver and increments"
         check_size("The series", len(rows), options.max_size, estimate=estimate, remedy=remedy)
+    require_squarable(values[rows])
     series = Standardised(values[rows], times[rows], weights[rows], options)
     problem, quadratic = series.problem(series.values), options.increments == "half_gaussian"
     penalties, sizes, kept = options.penalties() / series.penalty_units(), None, None
-    automatic = bool(np.isnan(penalties).any())
-    refit = automatic and not quadratic if options.refit is None else options.refit
-    if automatic:
+    if options.automatic:
         selector = Selector(
             series.problem(series.tamed),
             penalties,
@@ -110,12 +110,12 @@ def fit_trend(
             series.noise,
             (1 + memory) / (1 - memory),
         )
-        _, penalties, sizes, kept = selector.sparse() if refit else selector.smooth()
+        _, penalties, sizes, kept = selector.sparse() if options.refits else selector.smooth()
 
     problem = penalised(problem, penalties, quadratic)
     sizes, converged = _minimise(series, problem, sizes, *_SOLVERS[options.solver])
     objective = _loss(series, sizes) + problem.penalty(sizes) + series.prior_cost(sizes)
-    if refit:
+    if options.refits:
         kept = sizes if kept is None else kept
         problem = problem.only(events_of(kept))
         sizes, refitted = _minimise(series, problem, kept, *_SOLVERS["exact"])

@@ -16,6 +16,7 @@ from skchange_graph.base.input import as_observations
 from skchange_graph.base.panel import as_panel
 from skchange_graph.base.results import Result
 from skchange_graph.base.typing import FloatArray, Seed
+from skchange_graph.base.values import NotANumberError
 from skchange_graph.trend.monotone import MIN_ROWS, fit_columns
 from skchange_graph.trend.options import MonotoneOptions
 from skchange_graph.trend.outlook import Outlook
@@ -85,9 +86,7 @@ class MonotoneTrendForecaster(SklearnBridge, BaseForecaster):
     }
     clock_: Clock
     outlook_: Outlook
-    times_: FloatArray
-    trend_: FloatArray
-    slope_: FloatArray
+    corners_: FloatArray  # rows of the time, level and slope at the start of each straight piece
 
     def __init__(
         self,
@@ -141,7 +140,8 @@ class MonotoneTrendForecaster(SklearnBridge, BaseForecaster):
         if hasattr(self, "forecasters_"):
             return self.forecasters_.map(lambda one: one.time_to_limit(limit, coverage=coverage))
         time, futures = self.outlook_.crossing(limit), self.outlook_.crossings(limit)
-        flat = not (self.slope_.any() or np.ptp(self.trend_))
+        _, levels, slopes = self.corners_
+        flat = not (slopes.any() or np.ptp(levels))
         if time == 0 and flat and self.direction != "auto":
             other = "decreasing" if self.outlook_.sign > 0 else "increasing"
             raise ValueError(
@@ -174,13 +174,9 @@ class MonotoneTrendForecaster(SklearnBridge, BaseForecaster):
         seed = int(parameters.as_generator(self.random_state).integers(2**32))
         data = as_observations(y, name="y", time_unit=self.time_unit, min_rows=MIN_ROWS)
         (fit,) = fit_columns(data, options)
-        (unpruned,) = fit_columns(data, replace(options, refit=False))
+        (unpruned,) = fit_columns(data, replace(options, refit=False)) if options.refits else (fit,)
         corners = (fit.jumps != 0) | (fit.inflections != 0) | (np.arange(len(data)) == 0)
-        self.times_, self.trend_, self.slope_ = (
-            data.times[corners],
-            fit.trend[corners],
-            fit.slope[corners],
-        )
+        self.corners_ = np.array([data.times[corners], fit.trend[corners], fit.slope[corners]])
         self.outlook_ = Outlook.of(fit, unpruned, data.times, data.observed()[2], n_futures, seed)
         self.clock_, self.observations_ = data.clock, y
         return self
@@ -199,9 +195,9 @@ class MonotoneTrendForecaster(SklearnBridge, BaseForecaster):
             )
         index = fh.to_absolute_index(self.cutoff)
         times = self.clock_.times(index)
-        piece = np.maximum(np.searchsorted(self.times_, times, side="right") - 1, 0)
-        trend = self.trend_[piece] + self.slope_[piece] * (times - self.times_[piece])
-        return pd.Series(trend, index=index, name=self.observations_.name)
+        piece = np.maximum(np.searchsorted(self.corners_[0], times, side="right") - 1, 0)
+        start, level, slope = self.corners_[:, piece]
+        return pd.Series(level + slope * (times - start), index=index, name=self.observations_.name)
 
     def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
         point = self._predict(fh)
@@ -233,9 +229,7 @@ def _for_sktime(y: Any) -> Any:
         return y
     try:
         data = as_observations(y, name="y", min_rows=0)
-    except ValueError as error:
-        if "no number" not in str(error):
-            raise
+    except NotANumberError as error:
         raise TypeError(f"y must be of a numeric type, not categorical. {error}") from None
     if isinstance(y, np.ndarray):
         return data.values.reshape(y.shape)

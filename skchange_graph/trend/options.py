@@ -64,6 +64,17 @@ class MonotoneOptions:
         names = [field.name for field in fields(cls) if hasattr(estimator, field.name)]
         return cls(**{name: getattr(estimator, name) for name in names})
 
+    @property
+    def automatic(self) -> bool:
+        """Whether a penalty is left to be chosen."""
+        return bool(np.isnan(self.penalties()).any())
+
+    @property
+    def refits(self) -> bool:
+        """``refit``, with its default filled in."""
+        by_default = self.automatic and self.increments == "exponential"
+        return by_default if self.refit is None else self.refit
+
     def penalties(self) -> FloatArray:
         """Of a jump and of an inflection; NaN where automatic."""
         given = [np.nan if p == "auto" else p for p in (self.jump_penalty, self.slope_penalty)]

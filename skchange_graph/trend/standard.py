@@ -32,7 +32,7 @@ class Standardised:
         deviation, outlier_scale = noise.measure(values, times, self.weights, rounding)
         if options.loss == "huber":
             tamed = noise.tame_outliers(values, times, outlier_scale / np.sqrt(self.weights))
-        self.guarded = options.loss == "huber" and bool(np.isnan(options.penalties()).any())
+        self.guarded = options.loss == "huber" and options.automatic
         if self.guarded:  # even a bounded pull would bend a lightly penalised trend near its ends
             away = np.abs(values - tamed) * np.sqrt(self.weights)
             values = np.where(away > noise.GROSS_SIGMAS * outlier_scale, tamed, values)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import skchange_graph as sg
 from tests.contract.registry import each_detector
 
+SQUARING = (sg.KalmanLLRDetector, sg.MonotoneJumpDetector)
 seeds = st.integers(0, 9999)
 
 
@@ -24,6 +25,25 @@ def series(seed, n=60):
 def test_units_and_offset(cls, seed, power, offset):
     x = series(seed)
     assert cls().fit_predict((x + offset) * 10.0**power).equals(cls().fit_predict(x))
+
+
+@each_detector
+@pytest.mark.parametrize("power", [-300, -170, -110, 110, 170, 300])
+def test_extreme_units_change_nothing_or_are_refused(cls, power):
+    x = series(0) + 9 * (np.arange(60) >= 30)
+    if abs(power) > 120 and cls in SQUARING:
+        with pytest.raises(ValueError, match="too extreme"):
+            cls().fit_predict(x * 10.0**power)
+    else:
+        assert cls().fit_predict(x * 10.0**power).equals(cls().fit_predict(x))
+
+
+@pytest.mark.parametrize("power", [-300, 300])
+def test_extreme_units_in_a_test(power):
+    x = series(0) + 9 * (np.arange(60) % 2)
+    assert sg.switched_trend_test(x * 10.0**power).pvalue == sg.switched_trend_test(x).pvalue
+    with pytest.raises(ValueError, match="too extreme"):
+        sg.espm_test(x * 10.0**power)
 
 
 @given(seeds)

@@ -105,3 +105,8 @@ def test_a_rise_and_a_fall_are_delimited():
 def test_alpha_holds_over_the_scan(cls):
     draws = np.random.default_rng(0).normal(size=(300, 48))
     assert np.mean([len(cls(window=16).fit_predict(x)) > 0 for x in draws]) <= 0.07
+
+
+def test_the_combined_test_names_its_solver():
+    solvers = [sg.switched_trend_test(np.arange(n), n_resamples=0).solver for n in (20, 21)]
+    assert solvers == ["exact", "local"]

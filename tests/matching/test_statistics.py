@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy.spatial.distance import cdist, pdist
 
-from skchange_graph import cross_match_test, espm_test, sam_test, spm_test
+from skchange_graph import ApproximationWarning, cross_match_test, espm_test, sam_test, spm_test
 from skchange_graph.datasets import load_breast_cancer_mortality
 from skchange_graph.matching import nulls
 
@@ -90,7 +90,15 @@ def test_breast_cancer_table():
     assert espm_test(MORTALITY, method="table").pvalue == 0.01
     assert spm_test(MORTALITY).statistic == 138
     assert espm_test(MORTALITY, metric="mahalanobis").path[-1] == approx(1.447, abs=6e-4)
-    assert espm_test(MORTALITY, metric="smoothed_mahalanobis").pvalue < 0.05
+    with pytest.warns(ApproximationWarning):
+        assert espm_test(MORTALITY, metric="smoothed_mahalanobis").pvalue < 0.05
+
+
+@pytest.mark.parametrize("test", [sam_test, spm_test, espm_test])
+def test_a_metric_that_sees_the_order_gives_only_a_nominal_pvalue(test):
+    with pytest.warns(ApproximationWarning, match="time order"):
+        result = test(MORTALITY, metric="smoothed_mahalanobis")
+    assert result.method == f"nominal {test(MORTALITY).method}"
 
 
 def test_the_bridge_has_the_papers_critical_values():
