@@ -16,6 +16,7 @@ from skchange_graph.matching.distances import (
     Metric,
     complete_rows,
     robust_scale,
+    snapped,
     warn_if_inexact,
 )
 from skchange_graph.matching.ensemble import MAX_SIZE, SOLVERS, as_distances
@@ -24,7 +25,6 @@ from skchange_graph.matching.segmentation import MAX_RESAMPLES, Segmenter
 _N_COLUMNS_REPORTED = 3
 _WHITENED_BELOW = 0.5  # stronger memory is seldom as simple as AR(1), which blocks need not assume
 _CATEGORICAL = ("dice", "hamming", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
-_GRID = 2.0**24
 _FEWEST_BLOCKS = 10  # with fewer, not even the plainest change could be significant
 
 
@@ -128,7 +128,9 @@ class MNBMChangeDetector(ChangePointDetector):
         else:
             points, rows = complete_rows(data.values)
             tested, width, remedy = self._decorrelated(data.values[rows])
-            tested = self._scaled(complete_rows(tested)[0])
+            tested = complete_rows(tested)[0]
+            if self.scale:
+                tested = snapped(tested / robust_scale(tested), self.metric)
         if not np.ptp(points, axis=0).any():
             return self._findings([], dependence=remedy)
         rng = parameters.as_generator(self.random_state)
@@ -156,15 +158,6 @@ class MNBMChangeDetector(ChangePointDetector):
         if noise.memory.max() < _WHITENED_BELOW or width < 2:
             return noise.whiten(values), 1, "whitened"
         return values, width, f"blocks of {width}"
-
-    def _scaled(self, points: FloatArray) -> FloatArray:
-        if not self.scale:
-            return points
-        points = points / robust_scale(points)
-        if self.metric not in ("euclidean", "cityblock"):
-            return points
-        # Many matchings on a line cost the same; rounding errors must not choose among them.
-        return np.round((points - np.median(points, axis=0)) * _GRID) / _GRID
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -18,6 +18,7 @@ from skchange_graph.matching.ensemble import as_distances, check_n_points, match
 Metric = str | Callable[[FloatArray, FloatArray], float]
 
 MIN_ROWS = 4
+_GRID = 2.0**24
 _SMOOTHER_WIDTH = 0.1  # of the length of the series
 
 
@@ -25,6 +26,8 @@ def read_distances(X: Any, metric: Metric, max_size: int) -> FloatArray:
     """The distances between the rows of ``X`` that are not wholly missing."""
     if metric != "precomputed":
         points, _ = complete_rows(as_observations(X, min_rows=MIN_ROWS).values)
+        if points.shape[1] == 1:
+            points = snapped(points, metric, robust_scale(points))
         return distances_between(points, metric, max_size)
     distances = as_distances(X, "X", max_size)
     if len(distances) < MIN_ROWS:
@@ -57,6 +60,13 @@ def robust_scale(points: FloatArray) -> FloatArray:
     """Each column's interquartile range or, where ties make that zero, its range."""
     low, lower, upper, high = np.percentile(points, [0, 25, 75, 100], axis=0)
     return np.where(upper > lower, upper - lower, np.where(high > low, high - low, 1.0))
+
+
+def snapped(points: FloatArray, metric: Metric, scale: FloatArray | float = 1.0) -> FloatArray:
+    """On a fine grid: many matchings on a line cost the same, and rounding must not choose."""
+    if metric not in ("euclidean", "cityblock"):
+        return points
+    return np.round((points - np.median(points, axis=0)) / scale * _GRID) / _GRID
 
 
 def distances_between(points: FloatArray, metric: Metric, max_size: int) -> FloatArray:

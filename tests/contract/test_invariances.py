@@ -43,7 +43,14 @@ def test_extreme_units_in_a_test(power):
     x = series(0) + 9 * (np.arange(60) % 2)
     assert sg.switched_trend_test(x * 10.0**power).pvalue == sg.switched_trend_test(x).pvalue
     with pytest.raises(ValueError, match="too extreme"):
-        sg.espm_test(x * 10.0**power)
+        sg.espm_test(x.reshape(-1, 2) * 10.0**power)
+
+
+@settings(max_examples=15)
+@given(seed=seeds, power=st.integers(-300, 300))
+def test_units_do_not_choose_among_equal_matchings_on_a_line(seed, power):
+    x = series(seed)
+    assert_array_equal(sg.espm_test(x * 10.0**power).path, sg.espm_test(x).path)
 
 
 @given(seeds)
