@@ -60,6 +60,9 @@ class KalmanLLRDetector(ChangePointDetector):
     Attributes
     ----------
     model_ : StateSpaceModel
+    outlier_ : float
+        The largest passing error of an estimated model, in standard deviations, if it is too large
+        for Gaussian noise; else 0. The exact threshold is set beyond its reach.
     threshold_ : ndarray of shape (window,)
         For each age of a change, the threshold of the stream and of a series as long as in ``fit``.
     latest_date_ : Timestamp, Period, Timedelta or None
@@ -79,6 +82,7 @@ class KalmanLLRDetector(ChangePointDetector):
         "alarm": "int64",
     }
     model_: StateSpaceModel
+    outlier_: float
     threshold_: FloatArray
     stream_: Stream
     n_training_rows_: int
@@ -173,12 +177,13 @@ class KalmanLLRDetector(ChangePointDetector):
         return findings
 
     def _learn(self, data: Observations) -> dict[str, Any]:
-        model = resolve_model(self.model, data.values)
+        model, outlier = resolve_model(self.model, data.values)
         watch = self._watch(model)
-        stream = self._stream(watch, self._thresholds(watch, len(data), len(data)))
+        stream = self._stream(watch, self._thresholds(watch, len(data), len(data), outlier))
         stream.feed(data.values)
         return {
             "model_": model,
+            "outlier_": outlier,
             "threshold_": stream.limits,
             "stream_": stream,
             "n_training_rows_": len(data),
@@ -199,9 +204,10 @@ class KalmanLLRDetector(ChangePointDetector):
     def _fresh_stream(self, n_rows: int) -> Stream:
         watch, n_training = self.stream_.watch, self.n_training_rows_
         same = n_rows == n_training or self.run_length or self.alpha_scope == "window"
-        return self._stream(
-            watch, self.threshold_ if same else self._thresholds(watch, n_rows, n_training)
+        limits = (
+            self.threshold_ if same else self._thresholds(watch, n_rows, n_training, self.outlier_)
         )
+        return self._stream(watch, limits)
 
     def _stream(self, watch: Watch, limits: FloatArray) -> Stream:
         # A strong known shift has low or negative thresholds, which suit only the settled filter.
@@ -229,7 +235,9 @@ class KalmanLLRDetector(ChangePointDetector):
             model, estimated, shift, limit if self.llr == "steady" else None, strength**0.5
         )
 
-    def _thresholds(self, watch: Watch, n_rows: int, n_training_rows: int) -> FloatArray:
+    def _thresholds(
+        self, watch: Watch, n_rows: int, n_training_rows: int, outlier: float
+    ) -> FloatArray:
         """The threshold for a change of each age."""
         horizon = self.run_length or (n_rows if self.alpha_scope == "series" else None)
         if self.threshold in ("ld", "clt"):
@@ -243,14 +251,13 @@ class KalmanLLRDetector(ChangePointDetector):
         target = (
             calibration.counted_bursts(expected, horizon, self.window) if horizon else self.alpha
         )
-        limit = calibration.exact_threshold(
-            watch.settled_evidence(min(self.window, horizon or self.window)),
-            horizon,
-            target,
-            _ESTIMATED_EFFORT if watch.estimated else 1.0,
-        )
+        settled = watch.settled_evidence(min(self.window, horizon or self.window))
+        effort = _ESTIMATED_EFFORT if watch.estimated else 1.0
+        limit = calibration.exact_threshold(settled, horizon, target, effort)
         if watch.estimated and watch.shift is None:
             limit = thresholds.studentised(limit, len(watch.model.mean), n_training_rows)
+        if outlier:
+            return thresholds.beyond_outlier(limit, outlier, watch.settled_evidence(self.window))
         return np.full(self.window, limit)
 
     @classmethod

@@ -1,7 +1,7 @@
 """Getting a model: as given, from statsmodels, or estimated from data that may hold shifts."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -10,11 +10,19 @@ from skchange_graph.base.typing import FloatArray
 from skchange_graph.base.values import require_squarable
 from skchange_graph.kalman.breaks import NOISE_FLOOR, find_breaks
 from skchange_graph.kalman.model import StateSpaceModel
+from skchange_graph.kalman.outliers import largest_outlier
 
 _MAX_ORDER = 4
 _ROWS_PER_COEFFICIENT = 10
 _MAX_RADIUS = 0.99
 _LEAST_SCALE = 1e-30
+
+
+class Resolved(NamedTuple):
+    """A model and, if it was estimated, the ``largest_outlier`` of its data."""
+
+    model: StateSpaceModel
+    outlier: float
 
 
 def check_model(model: Any) -> None:
@@ -28,13 +36,13 @@ def check_model(model: Any) -> None:
         )
 
 
-def resolve_model(model: Any, values: FloatArray) -> StateSpaceModel:
+def resolve_model(model: Any, values: FloatArray) -> Resolved:
     """The model for these columns."""
     if model is None:
         return _estimate(values)
     model = model if isinstance(model, StateSpaceModel) else _from_statsmodels(model.filter_results)
     model._check_columns(values)
-    return model
+    return Resolved(model, 0.0)
 
 
 def _from_statsmodels(result: Any) -> StateSpaceModel:
@@ -57,7 +65,7 @@ def _from_statsmodels(result: Any) -> StateSpaceModel:
     )
 
 
-def _estimate(values: FloatArray) -> StateSpaceModel:
+def _estimate(values: FloatArray) -> Resolved:
     """An autoregression around each regime's level; BIC picks its order and its form."""
     require_squarable(values)
     n, d = values.shape
@@ -80,9 +88,11 @@ def _estimate(values: FloatArray) -> StateSpaceModel:
     scale = np.tile(scales, order)
     transition = _companion(lags) * scale[:, None] / scale
     state_cov = block_diag(noise * np.outer(scales, scales), np.zeros((d * (order - 1),) * 2))
-    return StateSpaceModel(
+    model = StateSpaceModel(
         transition, np.eye(d, d * order), state_cov, np.zeros((d, d)), mean=means
     )
+    whitened = model.filter(means + deviations * scales).whitened
+    return Resolved(model, largest_outlier(deviations, whitened, noise))
 
 
 def _autoregression(deviations: FloatArray, n_levels: FloatArray) -> tuple[FloatArray, FloatArray]:

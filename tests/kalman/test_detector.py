@@ -113,3 +113,22 @@ def test_the_size_of_a_known_shift_does_not_depend_on_when_it_comes(change_point
 def test_any_change_from_constant_training_data_counts(scale, level):
     X = scale * (level + np.repeat([0.0, 1.0], 50))
     assert KalmanLLRDetector().fit(X[:50]).predict(X)["ilocs"].tolist() == [50]
+
+
+@pytest.mark.parametrize("options", [{}, {"observation_shift": 3}])
+def test_heavy_tails_neither_fake_nor_hide_a_shift(options):
+    draws = np.random.default_rng(0).standard_t(3, (100, 300))
+    detector = KalmanLLRDetector(**options)
+    assert np.mean([len(detector.fit_predict(x)) > 0 for x in draws]) <= 0.08
+    found = [detector.fit_predict(x)["ilocs"] for x in draws[:50] + 4 * (np.arange(300) >= 150)]
+    assert np.mean([rows.between(145, 155).any() for rows in found]) >= 0.9
+
+
+def test_an_outlier_in_training_is_measured_and_raises_no_alarm_at_any_length():
+    x = np.random.default_rng(0).normal(size=1000)
+    assert KalmanLLRDetector().fit(x).outlier_ == 0
+    x[500] = 8
+    detector = KalmanLLRDetector().fit(x)
+    assert detector.outlier_ == pytest.approx(8 / x.std(), rel=0.05)
+    assert detector.predict(x).empty
+    assert detector.predict(x[480:520]).empty
