@@ -66,7 +66,7 @@ class KalmanInnovations(SeriesTransformer):
         check_model(self.model)
 
     def _learn(self, data: Observations) -> dict[str, Any]:
-        model = resolve_model(self.model, data.values).model
+        model = resolve_model(self.model, data.values)
         _, state, cov = _whiten(model, data.values, 0.0, model._system().initial_cov)
         return {
             "model_": model,

@@ -1,5 +1,6 @@
 """From observations to their matchings."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +19,9 @@ from skchange_graph.matching.ensemble import as_distances, check_n_points, match
 Metric = str | Callable[[FloatArray, FloatArray], float]
 
 MIN_ROWS = 4
-_GRID = 2.0**24
+_ON_GRID = ("euclidean", "cityblock")  # on a line, many of their matchings cost the same
+_GRID_STEP = 2.0**-24
+_WIDEST_RATIO = 1e10  # the solver keeps about 12 digits of a matching's total
 _SMOOTHER_WIDTH = 0.1  # of the length of the series
 
 
@@ -26,8 +29,8 @@ def read_distances(X: Any, metric: Metric, max_size: int) -> FloatArray:
     """The distances between the rows of ``X`` that are not wholly missing."""
     if metric != "precomputed":
         points, _ = complete_rows(as_observations(X, min_rows=MIN_ROWS).values)
-        if points.shape[1] == 1:
-            points = snapped(points, metric, robust_scale(points))
+        if points.shape[1] == 1 and metric in _ON_GRID:
+            points = snapped(points / robust_scale(points), metric)
         return distances_between(points, metric, max_size)
     distances = as_distances(X, "X", max_size)
     if len(distances) < MIN_ROWS:
@@ -62,11 +65,15 @@ def robust_scale(points: FloatArray) -> FloatArray:
     return np.where(upper > lower, upper - lower, np.where(high > low, high - low, 1.0))
 
 
-def snapped(points: FloatArray, metric: Metric, scale: FloatArray | float = 1.0) -> FloatArray:
-    """On a fine grid: many matchings on a line cost the same, and rounding must not choose."""
-    if metric not in ("euclidean", "cityblock"):
+def snapped(points: FloatArray, metric: Metric) -> FloatArray:
+    """Scaled points on a fine grid, so that rounding does not choose among equal matchings."""
+    if metric not in _ON_GRID:
         return points
-    return np.round((points - np.median(points, axis=0)) / scale * _GRID) / _GRID
+    steps = np.full(points.shape[1], _GRID_STEP)
+    for column, values in enumerate(points.T):
+        if len(gaps := np.diff(np.unique(values))):  # a stray cluster may have set the scale
+            steps[column] *= 2.0 ** min(math.floor(math.log2(np.median(gaps) * len(gaps))), 0)
+    return np.round((points - np.median(points, axis=0)) / steps) * steps
 
 
 def distances_between(points: FloatArray, metric: Metric, max_size: int) -> FloatArray:
@@ -89,6 +96,13 @@ def distances_between(points: FloatArray, metric: Metric, max_size: int) -> Floa
                 f"metric={metric!r} failed ({error}). Use a metric of scipy's pdist, 'rank', "
                 "'smoothed_mahalanobis', 'precomputed', or a function of two rows."
             ) from error
+    usable = condensed[(condensed > 0) & np.isfinite(condensed)]
+    if usable.size and usable.max() / _WIDEST_RATIO > np.median(usable):
+        message = (
+            "Some rows lie so far away that the distances among the others are lost in rounding. "
+            "Replace a missing-value code with NaN, or use metric='rank'."
+        )
+        warnings.warn(message, ApproximationWarning, stacklevel=4)
     return as_distances(condensed, f"metric={metric!r}", max_size)
 
 

@@ -49,6 +49,8 @@ class Segmenter:
             pvalue = max(self._pvalue(ensemble, n_blocks, alpha * share) / share, parent_pvalue)
             if pvalue <= alpha:
                 position = self._zoom(start, stop, _best_split(ensemble, n_blocks), width)
+                # A few rows left on the wrong side would be found again, as another change.
+                position = self._sharpened(start, position, stop)
                 found[position] = pvalue
                 pending += [(start, position, pvalue), (position, stop, pvalue)]
         found = self._replaced(found) if len(found) > 1 else found
@@ -71,9 +73,9 @@ class Segmenter:
         return placed
 
     def _sharpened(self, start: int, position: int, stop: int) -> int:
-        """Move a split by a row or two, to where the ranked distances within each side are least.
+        """Walk a split to where the ranked distances within each side are least.
 
-        A side with an odd number of rows forces a pair across, which pulls the split off by one.
+        A short side, or one with an odd number of rows, forces pairs across, which pull it off.
         """
         start, stop = max(start, position - _CLOSE_ROWS), min(stop, position + _CLOSE_ROWS)
         if self.metric == "precomputed":
@@ -81,12 +83,16 @@ class Segmenter:
         else:
             distances = distances_between(self.points[start:stop], self.metric, stop - start)
         ranks, n = rankdata(distances).reshape(distances.shape), stop - start
-        splits = [position - start + shift for shift in (0, -1, 1, -2, 2)]
-        return start + min(
-            (split for split in splits if 2 <= split <= n - 2),
-            key=lambda k: ranks[:k, :k].sum() / k + ranks[k:, k:].sum() / (n - k),
-            default=position - start,
-        )
+        split = position - start
+        while True:
+            best = min(
+                (k for k in (split + step for step in (0, -1, 1, -2, 2)) if 2 <= k <= n - 2),
+                key=lambda k: ranks[:k, :k].sum() / k + ranks[k:, k:].sum() / (n - k),
+                default=split,
+            )
+            if best == split:
+                return start + split
+            split = best
 
     def _ensemble(self, start: int, stop: int, least_width: int = 1) -> tuple[IntArray, int, int]:
         """The ensemble of a stretch, on means of equal blocks; their count and width."""

@@ -47,3 +47,8 @@ def test_a_sensor_installed_late_is_no_change():
     draws = np.random.default_rng(0).normal(size=(100, 100, 2))
     draws[:, :50, 1] = np.nan
     assert np.mean([bool(positions(X)) for X in draws]) <= 0.1
+
+
+def test_a_plain_shift_with_a_short_side_is_placed_exactly():
+    for x in np.random.default_rng(0).normal(size=(60, 60)) + 20 * (np.arange(60) >= 15):
+        assert 15 in MNBMChangeDetector().fit_predict(x)["ilocs"].tolist()

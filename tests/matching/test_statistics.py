@@ -148,3 +148,10 @@ def test_cross_match_compares_like_columns():
     assert cross_match_test(X, Y.iloc[:, ::-1]).statistic == expected > 0
     with pytest.raises(ValueError, match="Column 0 is observed in only one"):
         cross_match_test(X, Y.assign(Philadelphia=np.nan))
+
+
+def test_remote_values_do_not_silently_erase_a_change():
+    x = np.random.default_rng(0).normal(size=60) + 3 * (np.arange(60) >= 30)
+    assert espm_test(np.where(np.arange(60) % 3, x, 1e9)).pvalue < 0.01
+    with pytest.warns(ApproximationWarning, match="missing-value code"):
+        espm_test(np.append(x, 1e20))
