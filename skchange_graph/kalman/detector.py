@@ -12,7 +12,7 @@ from skchange_graph.base.input import Observations, as_chunk
 from skchange_graph.base.stamps import latest_date
 from skchange_graph.base.typing import FloatArray
 from skchange_graph.kalman import calibration, thresholds
-from skchange_graph.kalman.estimation import check_model, resolve_model
+from skchange_graph.kalman.estimation import check_model, resolve_with_outliers
 from skchange_graph.kalman.model import StateSpaceModel
 from skchange_graph.kalman.stream import Stream, Watch
 
@@ -61,8 +61,8 @@ class KalmanLLRDetector(ChangePointDetector):
     ----------
     model_ : StateSpaceModel
     outlier_ : float
-        The largest passing error of an estimated model, in standard deviations, if it is too large
-        for Gaussian noise; else 0. The exact threshold is set beyond its reach.
+        If the model is estimated and the noise is not Gaussian, the largest brief error that was
+        not skipped, in standard deviations; else 0. The exact threshold is set beyond its reach.
     threshold_ : ndarray of shape (window,)
         For each age of a change, the threshold of the stream and of a series as long as in ``fit``.
     latest_date_ : Timestamp, Period, Timedelta or None
@@ -177,9 +177,9 @@ class KalmanLLRDetector(ChangePointDetector):
         return findings
 
     def _learn(self, data: Observations) -> dict[str, Any]:
-        model, outlier = resolve_model(self.model, data.values)
+        model, gates, outlier = resolve_with_outliers(self.model, data.values)
         watch = self._watch(model)
-        stream = self._stream(watch, self._thresholds(watch, len(data), len(data), outlier))
+        stream = self._stream(watch, self._thresholds(watch, len(data), len(data), outlier), gates)
         stream.feed(data.values)
         return {
             "model_": model,
@@ -197,7 +197,10 @@ class KalmanLLRDetector(ChangePointDetector):
         stream, margins = self._fresh_stream(len(data)), np.empty(len(data))
         papers_test = self.alpha_scope == "window" and self.model is not None
         stream.run.scan(
-            data.values, stream.limits, margins, -np.inf if papers_test else stream.floor
+            stream.screened(data.values),
+            stream.limits,
+            margins,
+            -np.inf if papers_test else stream.floor,
         )
         return margins
 
@@ -207,14 +210,13 @@ class KalmanLLRDetector(ChangePointDetector):
         limits = (
             self.threshold_ if same else self._thresholds(watch, n_rows, n_training, self.outlier_)
         )
-        return self._stream(watch, limits)
+        return self._stream(watch, limits, self.stream_.gates)
 
-    def _stream(self, watch: Watch, limits: FloatArray) -> Stream:
+    def _stream(self, watch: Watch, limits: FloatArray, gates: FloatArray) -> Stream:
         # A strong known shift has low or negative thresholds, which suit only the settled filter.
         computed = self._shift_is_known and isinstance(self.threshold, str)
-        return Stream(
-            watch, limits, max(float(limits.max()), _LEAST_FLOOR) if computed else -np.inf
-        )
+        floor = max(float(limits.max()), _LEAST_FLOOR) if computed else -np.inf
+        return Stream(watch, limits, floor, gates)
 
     def _watch(self, model: StateSpaceModel) -> Watch:
         estimated = self.model is None

@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 
 from skchange_graph.base.typing import FloatArray
 from skchange_graph.base.values import require_squarable
+from skchange_graph.kalman import outliers
 from skchange_graph.kalman.breaks import NOISE_FLOOR, find_breaks
 from skchange_graph.kalman.model import StateSpaceModel
-from skchange_graph.kalman.outliers import largest_outlier
 
 _MAX_ORDER = 4
 _ROWS_PER_COEFFICIENT = 10
@@ -18,10 +18,11 @@ _MAX_RADIUS = 0.99
 _LEAST_SCALE = 1e-30
 
 
-class Resolved(NamedTuple):
-    """A model and, if it was estimated, the ``largest_outlier`` of its data."""
+class Estimate(NamedTuple):
+    """A model of the rows that pass the ``gates``, and the largest ``outlier`` among those."""
 
     model: StateSpaceModel
+    gates: FloatArray
     outlier: float
 
 
@@ -36,13 +37,25 @@ def check_model(model: Any) -> None:
         )
 
 
-def resolve_model(model: Any, values: FloatArray) -> Resolved:
+def resolve_model(model: Any, values: FloatArray) -> StateSpaceModel:
     """The model for these columns."""
     if model is None:
-        return _estimate(values)
+        require_squarable(values)
+        return _estimate(values)[0]
     model = model if isinstance(model, StateSpaceModel) else _from_statsmodels(model.filter_results)
     model._check_columns(values)
-    return Resolved(model, 0.0)
+    return model
+
+
+def resolve_with_outliers(model: Any, values: FloatArray) -> Estimate:
+    """Like ``resolve_model``, but an estimate sets outliers aside. A given model has none."""
+    if model is not None:
+        return Estimate(resolve_model(model, values), np.full(values.shape[1], np.inf), 0.0)
+    require_squarable(values)
+    gates = outliers.find_gates(values)
+    passed = outliers.screened(values, gates, outliers.no_history(len(gates)))
+    model, levelled = _estimate(passed)
+    return Estimate(model, gates, outliers.largest_outlier(model, passed, levelled, gates))
 
 
 def _from_statsmodels(result: Any) -> StateSpaceModel:
@@ -65,9 +78,11 @@ def _from_statsmodels(result: Any) -> StateSpaceModel:
     )
 
 
-def _estimate(values: FloatArray) -> Resolved:
-    """An autoregression around each regime's level; BIC picks its order and its form."""
-    require_squarable(values)
+def _estimate(values: FloatArray) -> tuple[StateSpaceModel, FloatArray]:
+    """An autoregression around each regime's level; BIC picks its order and its form.
+
+    Also returns the values with all regimes brought to one level.
+    """
     n, d = values.shape
     means, scales, n_levels, deviations = np.zeros(d), np.ones(d), np.ones(d), np.zeros((n, d))
     for column, series in enumerate(values.T):
@@ -91,8 +106,7 @@ def _estimate(values: FloatArray) -> Resolved:
     model = StateSpaceModel(
         transition, np.eye(d, d * order), state_cov, np.zeros((d, d)), mean=means
     )
-    whitened = model.filter(means + deviations * scales).whitened
-    return Resolved(model, largest_outlier(deviations, whitened, noise))
+    return model, means + deviations * scales
 
 
 def _autoregression(deviations: FloatArray, n_levels: FloatArray) -> tuple[FloatArray, FloatArray]:

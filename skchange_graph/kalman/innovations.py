@@ -20,7 +20,7 @@ class KalmanInnovations(SeriesTransformer):
     Parameters
     ----------
     model : StateSpaceModel or fitted statsmodels state space result, optional
-        By default ``fit`` estimates one, as :class:`KalmanLLRDetector` does.
+        By default ``fit`` estimates one as :class:`KalmanLLRDetector` does, but keeps outliers.
 
     Attributes
     ----------

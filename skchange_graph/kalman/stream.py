@@ -10,12 +10,14 @@ from skchange_graph.base.typing import BoolArray, FloatArray
 from skchange_graph.kalman.evidence import Evidence, Hypotheses, scan_rows, start_evidence
 from skchange_graph.kalman.filtering import Filter, System, start_filter
 from skchange_graph.kalman.model import StateSpaceModel
+from skchange_graph.kalman.outliers import no_history, screened
 from skchange_graph.kalman.quiet import BLOCK, skip_quiet_blocks
 
 _DECISIVE = math.log(20)  # the lead in log-likelihood that names the state or the sensor
 _SETTLING_ROWS = 5000
 _NO_MARGINS = np.empty(0)
 # These names are the stored form of a stream: changing one needs a new format version.
+_SAVED_OF_RECENT_ROWS = ("recent", "recently_seen", "recently_held")
 _SAVED_OF_FILTER = ("level", "state", "cov", "whitener", "gain", "settled")
 _SAVED_OF_EVIDENCE = ("bias", "signature", "information", "root", "score", "ages")
 
@@ -119,24 +121,41 @@ class Run:
 class Stream:
     """Rows seen so far, reduced to what the next alarm needs."""
 
-    def __init__(self, watch: Watch, limits: FloatArray, floor: float = -math.inf) -> None:
+    def __init__(
+        self,
+        watch: Watch,
+        limits: FloatArray,
+        floor: float = -math.inf,
+        gates: FloatArray | None = None,
+    ) -> None:
         self.watch, self.limits, self.floor, self.n_rows = watch, limits, floor, 0
+        self.recent = no_history(n_columns := len(watch.model.mean))
+        self.gates = np.full(n_columns, np.inf) if gates is None else gates
         self.run = watch.start(len(limits), known_state=True, known_level=not watch.estimated)
         self.recently_seen: BoolArray = np.zeros(0, dtype=bool)
+        self.recently_held: BoolArray = np.zeros(0, dtype=bool)
 
     def feed(self, rows: FloatArray) -> list[dict[str, Any]]:
         """Take in rows, and return the changes that they reveal, with positions in the stream."""
+        given, rows = rows, self.screened(rows)
         findings, start = [], 0
         while (found := self.run.scan(rows[start:], self.limits, floor=self.floor)) >= 0:
-            self._passed(rows[start : start + found + 1])
+            self._passed(given[start : start + found + 1], rows[start : start + found + 1])
             start += found + 1
             age, what = self.run.describe(self.watch.size)
             age -= int(self.recently_seen[-age - 1 :].argmax())  # on to the first row observed
+            while self.recently_held[-age - 2 : -age - 1].any():  # a large shift is held at first
+                age += 1
+            self.recently_held[:] = False
             alarm = self.n_rows - 1
             findings.append({"position": alarm - age, "alarm": alarm, **what})
             self.run = self.watch.start(len(self.limits), known_state=False, known_level=False)
-        self._passed(rows[start:])
+        self._passed(given[start:], rows[start:])
         return findings
+
+    def screened(self, rows: FloatArray) -> FloatArray:
+        """The next rows, without their gross outliers."""
+        return screened(rows, self.gates, self.recent)
 
     def save(self) -> dict[str, Any]:
         """All but the model, as named numbers and arrays, so that no internal class is stored."""
@@ -149,7 +168,8 @@ class Stream:
             "limits": self.limits,
             "floor": self.floor,
             "n_rows": self.n_rows,
-            "recently_seen": self.recently_seen,
+            "gates": self.gates,
+            **{name: getattr(self, name) for name in _SAVED_OF_RECENT_ROWS},
             **{name: getattr(run.running, name) for name in _SAVED_OF_FILTER},
             **{name: getattr(run.evidence, name) for name in _SAVED_OF_EVIDENCE},
         }
@@ -160,8 +180,9 @@ class Stream:
         watch = Watch(
             model, saved["estimated"], saved["shift"], saved["steady_signature"], saved["size"]
         )
-        stream = cls(watch, np.array(saved["limits"]), saved["floor"])
-        stream.n_rows, stream.recently_seen = saved["n_rows"], np.array(saved["recently_seen"])
+        stream = cls(watch, np.array(saved["limits"]), saved["floor"], saved["gates"])
+        stream.n_rows = saved["n_rows"]
+        vars(stream).update({name: np.array(saved[name]) for name in _SAVED_OF_RECENT_ROWS})
         known_level = len(saved["state"]) == len(model.transition)
         run = stream.run = watch.start(len(stream.limits), False, known_level)
         for part, names in ((run.running, _SAVED_OF_FILTER), (run.evidence, _SAVED_OF_EVIDENCE)):
@@ -169,8 +190,9 @@ class Stream:
                 getattr(part, name)[...] = saved[name]
         return stream
 
-    def _passed(self, rows: FloatArray) -> None:
+    def _passed(self, given: FloatArray, rows: FloatArray) -> None:
         window = len(self.limits)
-        seen = ~np.isnan(rows[-window:]).all(axis=1)
-        self.recently_seen = np.append(self.recently_seen, seen)[-window:]
+        missing, blank = np.isnan(given[-window:]), np.isnan(rows[-window:])
+        self.recently_seen = np.append(self.recently_seen, ~missing.all(axis=1))[-window:]
+        self.recently_held = np.append(self.recently_held, (blank > missing).any(axis=1))[-window:]
         self.n_rows += len(rows)

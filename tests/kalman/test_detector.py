@@ -124,11 +124,26 @@ def test_heavy_tails_neither_fake_nor_hide_a_shift(options):
     assert np.mean([rows.between(145, 155).any() for rows in found]) >= 0.9
 
 
-def test_an_outlier_in_training_is_measured_and_raises_no_alarm_at_any_length():
-    x = np.random.default_rng(0).normal(size=1000)
-    assert KalmanLLRDetector().fit(x).outlier_ == 0
-    x[500] = 8
+@pytest.mark.parametrize("shift", [2, 40])
+@pytest.mark.parametrize("spike", [10, 1e6])
+def test_an_outlier_is_no_shift_and_hides_none(shift, spike):
+    t = np.arange(500)
+    x = np.random.default_rng(0).normal(size=500) + shift * (t >= 250) + spike * (t == 100)
     detector = KalmanLLRDetector().fit(x)
-    assert detector.outlier_ == pytest.approx(8 / x.std(), rel=0.05)
-    assert detector.predict(x).empty
-    assert detector.predict(x[480:520]).empty
+    (row,) = detector.report(x).itertuples()
+    assert (row.position, row.size) == (250, pytest.approx(shift, abs=1))
+    assert detector.predict(x[80:120]).empty
+    assert (detector.transform_scores(x)["scores"][:250] < 0).all()
+
+
+def test_a_blip_in_one_column_hides_no_episode_in_another():
+    t = np.arange(500)
+    X = np.column_stack([np.random.default_rng(0).normal(size=500) + 4 * (t // 10 == 25), t == 100])
+    assert KalmanLLRDetector().fit_predict(X)["ilocs"].tolist() == [250, 260]
+
+
+def test_a_shift_that_the_estimate_misplaces_is_no_outlier():
+    model, shift = StateSpaceModel(0.9, 1, 1, 0), {"change_point": 250, "observation_shift": 10}
+    for seed in range(30):
+        found = KalmanLLRDetector().fit_predict(model.simulate(500, **shift, random_state=seed))
+        assert found["ilocs"].between(245, 255).any()

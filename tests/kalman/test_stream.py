@@ -74,7 +74,8 @@ def test_a_stream_stored_in_format_1_goes_on():
         **{"recently_seen": [True, True], "level": [0], "state": [0], "cov": [[0]]},
         **{"whitener": [[1]], "gain": [[0]], "settled": [10], "bias": [[[0, 0]]]},
         **{"signature": [[[2, 2]]], "information": [[[4, 8]]], "root": np.zeros((0, 0, 2))},
-        **{"score": [[4, 4]], "ages": [2]},
+        **{"score": [[4, 4]], "ages": [2], "recently_held": [False, False]},
+        **{"gates": [np.inf], "recent": np.full((5, 1), np.nan)},
     }
     detector = KalmanLLRDetector(StateSpaceModel(0, 1, 0, 1)).fit(np.zeros(10))
     detector.__setstate__(detector.__getstate__() | {"stream_": stream, "_format_version": 1})
@@ -120,3 +121,19 @@ def test_innovations_go_on_from_chunk_to_chunk(cuts):
     whitener = KalmanInnovations(PAPER).fit(X[:59]).update(X[59])
     found = np.vstack([whitener.update_transform(chunk) for chunk in np.split(X[60:], cuts)])
     np.testing.assert_allclose(found, PAPER.filter(X).whitened[60:], atol=1e-10)
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 200])
+def test_outliers_are_skipped_alike_in_any_chunks(size):
+    X = np.random.default_rng(0).standard_cauchy((400, 2))
+    X[300:, 1] += 500
+    X[[250, 299, 302], 0], X[301, 1] = np.nan, np.nan
+    monitor, found = KalmanLLRDetector(run_length=10_000).fit(X[:200]), []
+    batch = monitor.report(X)[["position", "alarm"]].to_numpy().tolist()
+    for start in range(200, 400, size):
+        monitor = pickle.loads(pickle.dumps(monitor))
+        found += monitor.update_report(X[start : start + size])[
+            ["position", "alarm"]
+        ].values.tolist()
+    assert found == batch
+    assert [position for position, _ in found] == [300]
