@@ -13,6 +13,7 @@ _MAD_TO_SIGMA = 1.4826
 _MEDIAN_ROWS = 5  # so one or two stray values in a row are outliers, and three are a new level
 _MOST_MEDIAN_ROWS = 25
 _CHANCE_BURSTS = 0.05  # expected in a series: runs of outliers that pass for a new level
+_BEYOND_OUTLIERS = 1.5
 _OUTLIER_SIGMAS = 3.0
 GROSS_SIGMAS = 12.0
 _EXACT = 0.01
@@ -57,9 +58,12 @@ def tame_outliers(values: FloatArray, times: FloatArray, scale: float | FloatArr
     gaps = np.diff(times)
     slope = np.median(np.diff(values)[gaps > 0] / gaps[gaps > 0]) if gaps.any() else 0.0
     centre = _centre(values, slope * times, _MEDIAN_ROWS)
-    width = _width_for((values - centre) / (_OUTLIER_SIGMAS * scale))
-    if width > _MEDIAN_ROWS:
-        centre = _centre(values, slope * times, width)
+    excess = (values - centre) / (_OUTLIER_SIGMAS * scale)
+    if (width := _width_for(excess)) > _MEDIAN_ROWS:
+        wide = _centre(values, slope * times, width)
+        # A run that lies far beyond the usual outliers is no chance meeting of them.
+        usual = np.quantile(np.abs(values - centre)[np.abs(excess) > 1], 0.75)
+        centre = np.where(np.abs(centre - wide) > _BEYOND_OUTLIERS * usual, centre, wide)
     away = values - centre
     kept = np.clip(away, -_OUTLIER_SIGMAS * scale, _OUTLIER_SIGMAS * scale)
     # The end rule leans towards a gross value there, so it takes the nearest full median instead.

@@ -9,11 +9,13 @@ from skchange_graph.base.dependence import DEPENDENCE, serial_correlation
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.input import Observations
 from skchange_graph.base.parameters import check_choice
-from skchange_graph.base.typing import FloatArray
+from skchange_graph.base.typing import FloatArray, IntArray
 from skchange_graph.trend.events import merged_events
-from skchange_graph.trend.fitting import fit_trend
+from skchange_graph.trend.fitting import MonotoneTrendResult, fit_trend
 from skchange_graph.trend.monotone import MIN_ROWS, require_trend
 from skchange_graph.trend.options import MAX_SIZE, MonotoneOptions
+
+_FEWEST_ROWS_AN_EVENT = 10  # a busier trend has absorbed the noise, and its residuals say nothing
 
 
 class MonotoneJumpDetector(ChangePointDetector):
@@ -99,7 +101,7 @@ class MonotoneJumpDetector(ChangePointDetector):
             values, times, rows = data.observed(column)
             require_trend(values, label)
             fit = fit_trend(data.values[:, column], data.times, options)
-            memory = _memory(values, times, fit.trend[rows]) if adapts else 0.0
+            memory = _memory(values, times, fit, rows) if adapts else 0.0
             if memory:
                 fit = fit_trend(data.values[:, column], data.times, options, memory=memory)
             remedies.add(remedy := "long-run variance" if memory else "independent")
@@ -122,7 +124,12 @@ class MonotoneJumpDetector(ChangePointDetector):
         return [{}, {"slope_penalty": 2.0, "jump_penalty": 0.5, "direction": "decreasing"}]
 
 
-def _memory(values: FloatArray, times: FloatArray, trend: FloatArray) -> float:
+def _memory(
+    values: FloatArray, times: FloatArray, fit: MonotoneTrendResult, rows: IntArray
+) -> float:
     """The noise's AR(1) coefficient, unless it is only wear that the general fit has missed."""
     memory = float(serial_correlation(values, times).memory[0])
-    return memory if memory and serial_correlation(values - trend, times).memory[0] else 0.0
+    busy = _FEWEST_ROWS_AN_EVENT * np.count_nonzero([fit.jumps, fit.inflections]) > len(rows)
+    if not memory or busy or serial_correlation(values - fit.trend[rows], times).memory[0]:
+        return memory
+    return 0.0

@@ -128,6 +128,10 @@ def test_frequent_outliers_neither_fake_nor_hide_a_change():
     assert np.mean([len(rows) == 1 and abs(rows[0] - 100) <= 5 for rows in found]) >= 0.9
 
 
+def test_a_brief_level_far_beyond_frequent_outliers_is_a_change():
+    assert report(NOISE + 10 * (T % 25 == 2) + 25 * (T >= 237))["position"].tolist() == [237]
+
+
 @pytest.mark.parametrize("missing", [T % 19 == 7, T % 12 > 8, (T > 30) & (T < 61)])
 @pytest.mark.parametrize("dropped", [False, True])
 def test_gaps_do_not_shorten_the_period(missing, dropped):

@@ -90,3 +90,8 @@ def test_a_stuck_sensor_does_not_shrink_the_huber_scale():
     y = np.random.default_rng(0).normal(size=1000)
     y[200:650] = y[200]
     assert monotone_trend(y, loss="huber").noise == pytest.approx(1, abs=0.15)
+
+
+def test_a_steady_counter_is_not_a_jump_at_every_count():
+    counters = np.random.default_rng(0).poisson(0.4, (30, 300)).cumsum(axis=1)
+    assert np.mean([len(MonotoneJumpDetector().fit_predict(y)) for y in counters]) < 3
