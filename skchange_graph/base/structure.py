@@ -12,6 +12,7 @@ from scipy.stats import chi2
 
 from skchange_graph.base import noise
 from skchange_graph.base.pieces import Lines, Pieces
+from skchange_graph.base.taming import tame_outliers
 from skchange_graph.base.typing import BoolArray, FloatArray, IntArray
 
 _CHANGE_PRICE = 3.0  # times log n: BIC for a level, with its position counted twice
@@ -95,7 +96,7 @@ def _standardised(values: FloatArray, times: FloatArray) -> tuple[FloatArray, Fl
             8 * np.spacing(abs(centre) + reach) / reach,
         )
         deviation, scale = noise.measure(column, times[seen], np.ones(len(column)), rounding)
-        column = noise.tame_outliers(column, times[seen], scale)
+        column = tame_outliers(column, times[seen], scale)
         spread = column.std() or 1.0
         variance = max((deviation / spread) ** 2, _LEAST_VARIANCE)
         standard[seen, c], facts[:, c] = column / spread, (centre, reach * spread, variance)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from skchange_graph.base import noise
+from skchange_graph.base.taming import GROSS_SIGMAS, tame_outliers
 from skchange_graph.base.typing import FloatArray
 from skchange_graph.trend.options import MonotoneOptions
 from skchange_graph.trend.problem import HINGE, STEP, Problem
@@ -31,11 +32,11 @@ class Standardised:
         rounding = 8 * np.spacing(abs(self.offset) + np.abs(values).max())
         deviation, outlier_scale = noise.measure(values, times, self.weights, rounding)
         if options.loss == "huber":
-            tamed = noise.tame_outliers(values, times, outlier_scale / np.sqrt(self.weights))
+            tamed = tame_outliers(values, times, outlier_scale / np.sqrt(self.weights))
         self.guarded = options.loss == "huber" and options.automatic
         if self.guarded:  # even a bounded pull would bend a lightly penalised trend near its ends
             away = np.abs(values - tamed) * np.sqrt(self.weights)
-            values = np.where(away > noise.GROSS_SIGMAS * outlier_scale, tamed, values)
+            values = np.where(away > GROSS_SIGMAS * outlier_scale, tamed, values)
         spread = float(np.abs(tamed).max()) or 1.0
         spread *= float((tamed / spread).std()) or 1.0  # in two steps, so that no square overflows
         self.direction = options.direction
