@@ -32,7 +32,11 @@ def rate(
 ) -> float:
     """The signal grows with the long-run deviation, so that it is about as hard to find."""
     noise = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(RUNS, N + 50)))[:, 50:]
-    return float(np.mean(Parallel(-1)(delayed(alarms)(y) for y in noise + signal / (1 - memory))))
+    return share(alarms, noise + signal / (1 - memory))
+
+
+def share(alarms: Callable[[np.ndarray], bool], draws: np.ndarray) -> float:
+    return float(np.mean(Parallel(-1)(delayed(alarms)(y) for y in draws)))
 
 
 def alarms(detector: object, y: np.ndarray) -> bool:

@@ -1,12 +1,10 @@
-"""False alarms of each detector's defaults in independent noise that is not Gaussian."""
+"""False alarms of each detector in independent noise that is not Gaussian."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from joblib import Parallel, delayed
 
-from benchmarks.experiments.dependence import DETECTORS, N, alarms
+from benchmarks.experiments.dependence import DETECTORS, N, alarms, share
 from benchmarks.measure import print_table
 from skchange_graph import KalmanLLRDetector
 
@@ -31,15 +29,11 @@ def alarms_on_new_rows(y: np.ndarray) -> bool:
     return len(KalmanLLRDetector().fit(y[: N // 2]).update_predict(y[N // 2 :])) > 0
 
 
-def rate(test: Callable[[np.ndarray], bool], draws: np.ndarray) -> float:
-    return float(np.mean(Parallel(-1)(delayed(test)(y) for y in draws)))
-
-
 def main() -> None:
     kinds = noises()
     tests = {name: partial(alarms, make()) for name, (make, _) in DETECTORS.items()}
     tests["KalmanLLRDetector, streaming"] = alarms_on_new_rows
-    rows = ([name, *(rate(test, y) for y in kinds.values())] for name, test in tests.items())
+    rows = ([name, *(share(test, y) for y in kinds.values())] for name, test in tests.items())
     print_table("Alarms by kind of noise", ["Detector", *kinds], rows)
 
 

@@ -258,9 +258,11 @@ class KalmanLLRDetector(ChangePointDetector):
         limit = calibration.exact_threshold(settled, horizon, target, effort)
         if watch.estimated and watch.shift is None:
             limit = thresholds.studentised(limit, len(watch.model.mean), n_training_rows)
-        if outlier:
-            return thresholds.beyond_outlier(limit, outlier, watch.settled_evidence(self.window))
-        return np.full(self.window, limit)
+        if not outlier:
+            return np.full(self.window, limit)
+        if len(settled.ratio) < self.window:  # a stream goes on past a short series
+            settled = watch.settled_evidence(self.window)
+        return thresholds.beyond_outlier(limit, outlier, settled)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -15,8 +15,7 @@ from skchange_graph.matching.distances import (
     MIN_ROWS,
     Metric,
     complete_rows,
-    robust_scale,
-    snapped,
+    scaled,
     warn_if_inexact,
 )
 from skchange_graph.matching.ensemble import MAX_SIZE, SOLVERS, as_distances
@@ -130,7 +129,7 @@ class MNBMChangeDetector(ChangePointDetector):
             tested, width, remedy = self._decorrelated(data.values[rows])
             tested = complete_rows(tested)[0]
             if self.scale:
-                tested = snapped(tested / robust_scale(tested), self.metric)
+                tested = scaled(tested, self.metric)
         if not np.ptp(points, axis=0).any():
             return self._findings([], dependence=remedy)
         rng = parameters.as_generator(self.random_state)

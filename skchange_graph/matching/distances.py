@@ -30,7 +30,7 @@ def read_distances(X: Any, metric: Metric, max_size: int) -> FloatArray:
     if metric != "precomputed":
         points, _ = complete_rows(as_observations(X, min_rows=MIN_ROWS).values)
         if points.shape[1] == 1 and metric in _ON_GRID:
-            points = snapped(points / robust_scale(points), metric)
+            points = scaled(points, metric)
         return distances_between(points, metric, max_size)
     distances = as_distances(X, "X", max_size)
     if len(distances) < MIN_ROWS:
@@ -65,8 +65,9 @@ def robust_scale(points: FloatArray) -> FloatArray:
     return np.where(upper > lower, upper - lower, np.where(high > low, high - low, 1.0))
 
 
-def snapped(points: FloatArray, metric: Metric) -> FloatArray:
-    """Scaled points on a fine grid, so that rounding does not choose among equal matchings."""
+def scaled(points: FloatArray, metric: Metric) -> FloatArray:
+    """In units of ``robust_scale``, on a grid if rounding could choose among equal matchings."""
+    points = points / robust_scale(points)
     if metric not in _ON_GRID:
         return points
     steps = np.full(points.shape[1], _GRID_STEP)
