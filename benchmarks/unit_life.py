@@ -14,7 +14,7 @@ from scipy.stats import invgauss
 from benchmarks.measure import print_table
 from benchmarks.wear_data import SHARES, Unit, load_sets
 from skchange_graph import MonotoneTrendForecaster, monotone_trend
-from skchange_graph.trend.resets import NotMonotoneWarning
+from skchange_graph.monotone.resets import NotMonotoneWarning
 
 # Rising values and their limit, to the low end, the point and the high end of the remaining life.
 Method = Callable[[pd.Series, float], tuple[float, float, float]]

@@ -5,16 +5,22 @@ from . import (
     model_selection as model_selection,
     plotting as plotting,
 )
-from .base.exceptions import (
+from .base.pipeline import DetectorPipeline as DetectorPipeline
+from .exceptions import (
     ApproximationWarning as ApproximationWarning,
     SkippedSeriesWarning as SkippedSeriesWarning,
     SuspectInputWarning as SuspectInputWarning,
     TooLargeError as TooLargeError,
 )
-from .base.pipeline import DetectorPipeline as DetectorPipeline
-from .kalman.detector import KalmanLLRDetector as KalmanLLRDetector
-from .kalman.innovations import KalmanInnovations as KalmanInnovations
-from .kalman.model import (
+from .homogeneity.mean_shift import (
+    HomogeneityResult as HomogeneityResult,
+    buishand_test as buishand_test,
+    snht_test as snht_test,
+)
+from .homogeneity.pettitt import PettittResult as PettittResult, pettitt_test as pettitt_test
+from .kalman.llr.detector import KalmanLLRDetector as KalmanLLRDetector
+from .kalman.state_space.innovations import KalmanInnovations as KalmanInnovations
+from .kalman.state_space.model import (
     FilterResult as FilterResult,
     StateSpaceModel as StateSpaceModel,
     SteadyState as SteadyState,
@@ -38,13 +44,7 @@ from .kendall.grouped import (
     seasonal_mann_kendall as seasonal_mann_kendall,
     stratified_mann_kendall as stratified_mann_kendall,
 )
-from .kendall.homogeneity import (
-    HomogeneityResult as HomogeneityResult,
-    buishand_test as buishand_test,
-    snht_test as snht_test,
-)
 from .kendall.mann_kendall import mann_kendall as mann_kendall
-from .kendall.pettitt import PettittResult as PettittResult, pettitt_test as pettitt_test
 from .kendall.power import TrendPowerResult as TrendPowerResult, trend_power as trend_power
 from .kendall.results import (
     GroupedMannKendallResult as GroupedMannKendallResult,
@@ -66,18 +66,18 @@ from .matching.graph import matching_graph as matching_graph
 from .matching.results import MatchingTestResult as MatchingTestResult
 from .matching.sam import SAMResult as SAMResult, sam_test as sam_test
 from .matching.spm import spm_test as spm_test
-from .matching.window_features import WindowFeatures as WindowFeatures
+from .matching.waveform.transformer import WindowFeatures as WindowFeatures
+from .monotone.fitting import MonotoneTrendResult as MonotoneTrendResult
+from .monotone.gaussian_filter import GaussianTrendFilter as GaussianTrendFilter
+from .monotone.jump_detector import MonotoneJumpDetector as MonotoneJumpDetector
+from .monotone.monotone_filter import MonotoneTrendFilter as MonotoneTrendFilter
+from .monotone.resets import NotMonotoneWarning as NotMonotoneWarning
+from .monotone.trend import monotone_trend as monotone_trend
 from .piecewise.detector import TrendChangeDetector as TrendChangeDetector
-from .trend.fitting import MonotoneTrendResult as MonotoneTrendResult
-from .trend.fleet.regressor import RemainingLifeRegressor as RemainingLifeRegressor
-from .trend.forecaster import (
+from .prognostics.fleet.regressor import RemainingLifeRegressor as RemainingLifeRegressor
+from .prognostics.forecaster import (
     MonotoneTrendForecaster as MonotoneTrendForecaster,
     TimeToLimitResult as TimeToLimitResult,
 )
-from .trend.gaussian_filter import GaussianTrendFilter as GaussianTrendFilter
-from .trend.jump_detector import MonotoneJumpDetector as MonotoneJumpDetector
-from .trend.monotone import monotone_trend as monotone_trend
-from .trend.monotone_filter import MonotoneTrendFilter as MonotoneTrendFilter
-from .trend.resets import NotMonotoneWarning as NotMonotoneWarning
 
 __version__: str

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skchange_graph._stats.agreement import label_changes, segment_covering
+from skchange_graph._input.labels import label_changes
+from skchange_graph._input.parameters import check_integer
+from skchange_graph._input.values import as_floats
+from skchange_graph._stats.agreement import segment_covering
 from skchange_graph._stats.relative_error import median_relative_error
 from skchange_graph._typing import IntArray
-from skchange_graph._validation.parameters import check_integer
-from skchange_graph._validation.values import as_floats
 
 __all__ = ["change_points_of", "covering", "detection_delay", "f1_score", "relative_error"]
 

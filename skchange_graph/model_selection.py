@@ -1,8 +1,9 @@
 """What scikit-learn's searches need in order to tune these estimators."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -10,14 +11,16 @@ import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
+from skchange_graph._input import truth
+from skchange_graph._input.containers import as_pandas, is_polars
+from skchange_graph._input.labels import LabelFormat, is_events, true_changes
+from skchange_graph._input.panel import Panel, as_panel
+from skchange_graph._input.parameters import check_choice, check_integer, check_probability
 from skchange_graph._typing import IntArray
-from skchange_graph._validation.containers import as_pandas, is_polars
-from skchange_graph._validation.panel import Panel, as_panel
-from skchange_graph._validation.parameters import check_choice, check_integer
-from skchange_graph.base import truth
-from skchange_graph.base.sklearn_callers import current_fold
+from skchange_graph.base.sklearn_callers import Fold, Place, current_fold, places_in_whole
 from skchange_graph.metrics import as_opinions, covering, detection_delay, f1_score
-from skchange_graph.trend.fleet.scoring import make_life_scorer
+from skchange_graph.prognostics.fleet.regressor import RemainingLifeRegressor, life_score
+from skchange_graph.prognostics.fleet.scoring import SHARES
 
 __all__ = ["WholeSeriesSplit", "make_change_scorer", "make_life_scorer"]
 
@@ -78,72 +81,74 @@ class _ChangeScorer:
     true: Any
     metric: str
     margin: int
-    label_format: truth.LabelFormat = "auto"
+    label_format: LabelFormat = "auto"
 
     def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
         if self.true is None and y is None:
             raise ValueError("Give make_change_scorer the true positions, or give fit labels y.")
-        panel, fold = as_panel(X), current_fold()
+        panel = as_panel(X)
         parts = truth.parts_of(panel, 0 if panel else len(as_pandas(X)))
-        places = truth.rows_in_whole(fold, parts)
+        fold = current_fold()
+        places = places_in_whole(fold, parts)
         if self.true is None:
-            items = truth.split_truth(truth.paired("y", y, X), parts, panel)
-            trues: list[Any] = [
-                self._changes(item, part) for item, part in zip(items, parts, strict=True)
-            ]
+            true = self._changes(truth.paired("y", y, X), parts, panel)
         else:
-            whole = self._whole_truth(X if fold is None else fold.whole)
-            keys = [part.key for part in parts]
-            if fold is not None and not truth.cuts_rows(fold):
-                keys = fold.items.tolist()
-            trues = [_in_fold(whole[key], *place) for key, place in zip(keys, places, strict=True)]
+            true = self._changes_in_fold(X, fold, parts, places)
         found = self._found(estimator, X, panel)
-        scores = [
-            self._score(true, points, len(part.rows))
-            for true, points, part in zip(trues, found, parts, strict=True)
+        n_rows = [len(part.rows) for part in parts]
+        return float(np.mean(list(map(self._score, true, found, n_rows))))
+
+    def __reduce__(self) -> Any:
+        options: dict[str, Any] = {
+            "metric": self.metric,
+            "margin": self.margin,
+            "label_format": self.label_format,
+        }
+        return partial(make_change_scorer, **options), (self.true,)
+
+    def _changes(self, y: Any, parts: list[truth.Part], panel: Panel | None) -> list[Any]:
+        """For each series, the change points in each opinion."""
+        return [
+            [true_changes(opinion, len(part.rows), self.label_format) for opinion in opinions]
+            for opinions, part in zip(truth.split_truth(y, parts, panel), parts, strict=True)
         ]
-        return float(np.mean(scores))
+
+    def _changes_in_fold(
+        self, X: Any, fold: Fold | None, parts: list[truth.Part], places: list[Place]
+    ) -> list[Any]:
+        """The same from ``true``, which describes the data before any split."""
+        whole = self._whole_truth(X if fold is None else fold.whole)
+        keys = [part.key for part in parts]
+        if fold is not None and not fold.cuts_rows:  # the fold has numbered its series afresh
+            keys = fold.items.tolist()
+        return [_in_fold(whole[key], place) for key, place in zip(keys, places, strict=True)]
 
     def _whole_truth(self, X: Any) -> dict[Hashable, Any]:
-        """The changes of each series before any split, as one opinion or several."""
-        panel, true = as_panel(X), truth.paired("true", self.true, X)
+        """The changes of each series of the uncut data, as one opinion or several."""
+        panel = as_panel(X)
+        true = truth.paired("true", self.true, X)
         parts = truth.parts_of(panel, 0 if panel else len(as_pandas(X)))
         true = as_pandas(true, "true") if is_polars(true) else true
-        several = isinstance(true, dict) or (
-            isinstance(true, list | tuple) and truth.has_parts(true)
-        )
-        if (
-            panel is None
-            and not truth.is_events(true)
-            and (several or len(np.atleast_1d(true)) != len(parts[0].rows))
-        ):
-            return {None: true}
-        return {
-            part.key: self._changes(item, part)
-            for item, part in zip(truth.split_truth(true, parts, panel), parts, strict=True)
-        }
+        if panel is None and not is_events(true):
+            has_several_opinions = isinstance(true, dict) or truth.is_nested(true)
+            if has_several_opinions or len(np.atleast_1d(true)) != len(parts[0].rows):
+                return {None: true}  # positions already
+        changes = self._changes(true, parts, panel)
+        return {part.key: opinions for part, opinions in zip(parts, changes, strict=True)}
 
-    def _changes(self, item: Any, part: truth.Part) -> list[IntArray]:
-        return [
-            truth.true_changes(opinion, len(part.rows), self.label_format)
-            for opinion in truth.opinions_of(item)
-        ]
-
-    def _found(self, estimator: Any, X: Any, panel: Panel | None) -> list[Any]:
+    def _found(self, estimator: Any, X: Any, panel: Panel | None) -> list[IntArray]:
+        """The detected positions in each series."""
         # Pipelines and searches forward neither predict_points nor report.
-        while isinstance(estimator, Pipeline) or hasattr(estimator, "best_estimator_"):
-            if isinstance(estimator, Pipeline):
-                X = estimator[:-1].transform(X) if len(estimator) > 1 else X
-                estimator = estimator[-1]
-            else:
-                estimator = estimator.best_estimator_
+        transformers, detector = _unwrapped(estimator)
+        for transformer in transformers:
+            X = transformer.transform(X)
         # The report of a trend lacks its end, and may start at row 0, where nothing changes.
-        if self.metric == "delay" and not estimator._finds_trends:
-            report = estimator._per_event("_report", X)  # in pandas, whatever X is
+        if self.metric == "delay" and detector.get_tag("task") != "segmentation":
+            report = detector.report(_without_polars(X))
             found = pd.DataFrame({"ilocs": report["alarm" if "alarm" in report else "position"]})
         else:
-            found = estimator.predict_points(X)
-        return [np.unique(events["ilocs"]) for events in truth.split_truth(found, [], panel)]
+            found = detector.predict_points(X)
+        return [np.unique(events["ilocs"]) for events in truth.split_events(found, panel)]
 
     def _score(self, true: Any, found: IntArray, n_rows: int) -> float:
         if self.metric == "delay":
@@ -153,15 +158,36 @@ class _ChangeScorer:
         return covering(true, found, n_rows)
 
 
-def _in_fold(true: Any, rows: IntArray, n_whole: int) -> list[IntArray]:
-    """Each opinion's positions in the whole series, as positions among ``rows`` of it."""
+def _unwrapped(estimator: Any) -> tuple[list[Pipeline], Any]:
+    """The transformers within any pipelines and searches, in order, and the final estimator."""
+    transformers = []
+    while isinstance(estimator, Pipeline) or hasattr(estimator, "best_estimator_"):
+        if isinstance(estimator, Pipeline):
+            if len(estimator) > 1:
+                transformers.append(estimator[:-1])
+            estimator = estimator[-1]
+        else:
+            estimator = estimator.best_estimator_
+    return transformers, estimator
+
+
+def _without_polars(X: Any) -> Any:
+    """The same data in a form whose report is a pandas frame."""
+    if isinstance(X, list):
+        return [as_pandas(item) if is_polars(item) else item for item in X]
+    return as_pandas(X) if is_polars(X) else X
+
+
+def _in_fold(true: Any, place: Place) -> list[IntArray]:
+    """Each opinion's positions in the whole series, as positions among the fold's rows of it."""
+    rows, n_whole = place
     opinions = as_opinions(true, n_whole)
     moved = [np.setdiff1d(np.searchsorted(rows, marks), [0, len(rows)]) for marks in opinions]
     if any(map(len, opinions)) and not any(map(len, moved)):
         warnings.warn(
             "This fold holds none of the true changes, so it rewards a detector that finds "
             "nothing. Use cv=WholeSeriesSplit(), or GroupKFold over the series of a panel.",
-            stacklevel=3,
+            stacklevel=4,
         )
     return moved
 
@@ -171,7 +197,7 @@ def make_change_scorer(
     *,
     metric: Literal["covering", "f1", "delay"] = "covering",
     margin: int = 5,
-    label_format: truth.LabelFormat = "auto",
+    label_format: LabelFormat = "auto",
 ) -> Callable[..., float]:
     """Make the ``scoring`` argument of a search for a detector; higher is always better.
 
@@ -205,5 +231,50 @@ def make_change_scorer(
     skchange_graph.metrics : The metrics themselves.
     """
     check_choice("metric", metric, ("covering", "f1", "delay"))
-    check_choice("label_format", label_format, get_args(truth.LabelFormat))
+    check_choice("label_format", label_format, get_args(LabelFormat))
     return _ChangeScorer(true, metric, check_integer("margin", margin, minimum=0), label_format)
+
+
+@dataclass(frozen=True)
+class LifeScorer:
+    """Minus the median relative error, with each unit cut at some shares of its life."""
+
+    shares: tuple[float, ...] = SHARES
+
+    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+        _, regressor = _unwrapped(estimator)
+        if not isinstance(regressor, RemainingLifeRegressor):
+            raise TypeError(f"This scorer needs a RemainingLifeRegressor; got {regressor!r}.")
+        return life_score(regressor, estimator.predict, X, y, self.shares)
+
+    def __reduce__(self) -> Any:
+        return partial(make_life_scorer, shares=self.shares), ()
+
+
+def make_life_scorer(*, shares: float | Sequence[float] = SHARES) -> LifeScorer:
+    """Make the ``scoring`` argument for a search over :class:`RemainingLifeRegressor`.
+
+    A held-out unit has run to its failure, so there is nothing left to predict. The scorer
+    therefore cuts its record at each of ``shares`` of its life, or at its last row if that comes
+    first, and compares the forecast from there with the life that really remained. Units that are
+    still running (NaN in ``y``) are not scored.
+
+    Parameters
+    ----------
+    shares : float or sequence of float, default=(0.5, 0.7, 0.9)
+        The shares of life at which to forecast, each between 0 and 1.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y=None)``: minus the median relative error, so higher is better. The
+        estimator may be a pipeline that ends in the regressor. The scorer pickles.
+
+    See Also
+    --------
+    skchange_graph.metrics.relative_error : The error of forecasts that you have made.
+    """
+    given = [check_probability("shares", share) for share in np.ravel(shares).tolist()]
+    if not given:
+        raise ValueError("shares is empty; give at least one share of life, such as 0.7.")
+    return LifeScorer(tuple(given))

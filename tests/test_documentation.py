@@ -1,16 +1,11 @@
 import re
 import runpy
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"```python\n(.*?)```", re.DOTALL)
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    if BLOCK.search(page.read_text("utf-8"))
-]
+from tests.manual import ROOT, code_of, quoted_output
+
+PAGES = [page for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if code_of(page)]
 # What each example must print: published results, or what its data were made with.
 ANSWERS = {
     "river_flow": r"decreasing \(S = -1387.*jump in 1899.*Since then: Mann-Kendall: no trend",
@@ -30,10 +25,10 @@ ANSWERS = {
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
 def test_the_code_of_a_page_runs_and_prints_what_it_quotes(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    code = "\n".join(BLOCK.findall(page.read_text("utf-8")))
+    code = code_of(page)
     exec(code, {"__name__": "page"})
     printed = capsys.readouterr().out
-    for quoted in re.findall(r"^# (.*)", code, re.MULTILINE):
+    for quoted in quoted_output(code):
         assert quoted in printed
 
 

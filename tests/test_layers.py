@@ -9,12 +9,12 @@ import pytest
 import skchange_graph
 
 ROOT = Path(skchange_graph.__file__).parent
-FAMILIES = {"kalman", "kendall", "matching", "piecewise", "trend"}
+FAMILIES = {"kalman", "kendall", "matching", "piecewise", "homogeneity", "monotone", "prognostics"}
+BUILDS_ON = {("prognostics", "monotone")}
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    {"_compilation", "_docstrings", "_moved", "_progress", "_typing"}
-    | {"base.exceptions", "base.results"},
-    {"_validation"},
+    {"_compilation", "_docstrings", "_progress", "_results", "_typing", "exceptions"},
+    {"_input"},
     {"_stats"},
     {"base"},
     FAMILIES,
@@ -44,11 +44,23 @@ def ours(imported):
 
 
 TREES = {module: ast.parse(path.read_text("utf-8")) for module, path in PATHS.items()}
-IMPORTS = {module: ours(imports_of(tree)) for module, tree in TREES.items()}
+ALL_IMPORTS = {module: ours(imports_of(tree)) for module, tree in TREES.items()}
+# _compat stands outside the layers: it may use any of them, and few modules may use it.
+IMPORTS = {
+    module: {other for other in others if not other.startswith("_compat")}
+    for module, others in ALL_IMPORTS.items()
+    if not module.startswith("_compat")
+}
+USERS_OF_COMPAT = {
+    "base.bridge",
+    "base.detector_methods",
+    "monotone.fitting",
+    "prognostics.forecaster",
+}
 
 
 def layer(module):
-    name = module if module in LAYERS[0] else module.partition(".")[0]
+    name = module.partition(".")[0]
     return next((i for i, members in enumerate(LAYERS) if name in members), len(LAYERS))
 
 
@@ -58,7 +70,13 @@ def test_imports_point_down():
 
 def test_families_do_not_import_one_another():
     pairs = {(a.partition(".")[0], b.partition(".")[0]) for a in IMPORTS for b in IMPORTS[a]}
-    assert [pair for pair in pairs if len(set(pair) & FAMILIES) == 2] == []
+    assert {pair for pair in pairs if len(set(pair) & FAMILIES) == 2} == BUILDS_ON
+
+
+def test_few_modules_know_of_earlier_releases():
+    assert {
+        module for module in IMPORTS if IMPORTS[module] != ALL_IMPORTS[module]
+    } == USERS_OF_COMPAT
 
 
 def test_kernels_know_neither_input_nor_estimators():

@@ -19,7 +19,7 @@ from benchmarks.unit_life import COLUMNS, forecast, last_slope, scores
 from benchmarks.wear_data import Unit
 from skchange_graph import MonotoneJumpDetector, MonotoneTrendForecaster, monotone_trend
 from skchange_graph.datasets import make_wear
-from skchange_graph.trend.resets import NotMonotoneWarning
+from skchange_graph.monotone.resets import NotMonotoneWarning
 
 T, WEAR = np.arange(100), make_wear().signal
 SHAPES = {

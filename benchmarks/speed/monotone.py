@@ -9,7 +9,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from benchmarks.measure import best_time, peak_memory_mb, print_table
 from skchange_graph import MonotoneJumpDetector, MonotoneTrendForecaster, monotone_trend
 from skchange_graph.datasets import make_wear
-from tests.trend.peer import clarabel_solution
+from tests.monotone.peer import clarabel_solution
 
 _MILLION = "import skchange_graph as sg; sg.monotone_trend(sg.datasets.make_wear(10**6).data)"
 

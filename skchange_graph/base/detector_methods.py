@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,17 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.metadata_routing import MetadataRequest
 from sktime.detection.base import BaseDetector
 
-from skchange_graph._stats.agreement import label_changes, segment_covering
+from skchange_graph._compat.stretches import for_sktime_pipelines
+from skchange_graph._input.containers import like_input, table_like
+from skchange_graph._input.labels import label_changes
+from skchange_graph._input.panel import as_panel
+from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph._validation.containers import like_input, table_like
-from skchange_graph._validation.panel import as_panel
-from skchange_graph._validation.series import Observations
-from skchange_graph._validation.values import as_floats
-from skchange_graph.base import truth
+from skchange_graph.base import scoring
 from skchange_graph.base.estimator import SeriesEstimator
-from skchange_graph.base.sklearn_callers import current_fold
-from skchange_graph.base.stretches import TrendStretches
+
+# A view takes a fitted detector and one series, and gives the table of one public method.
+_View: TypeAlias = Callable[[Any, Any], pd.DataFrame]
 
 
 class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
@@ -43,6 +44,7 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         raise NotImplementedError
 
     def _score_rows(self, data: Observations) -> FloatArray:
+        """Return the detector's statistic at each row of one series."""
         raise NotImplementedError(f"{type(self).__name__} has no score per row; use report(X).")
 
     def _findings(self, rows: list[dict[str, Any]], **attrs: Any) -> pd.DataFrame:
@@ -51,8 +53,10 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         columns = {}
         for name, dtype in self._report_columns.items():
             cells = [row.get(name) for row in rows]
-            numeric = dtype in ("int64", "float64", "bool")
-            columns[name] = np.array(cells, dtype) if numeric else pd.Series(cells, dtype=dtype)
+            if dtype in ("int64", "float64", "bool"):
+                columns[name] = np.array(cells, dtype)  # quicker than a Series
+            else:
+                columns[name] = pd.Series(cells, dtype=dtype)
         findings = pd.DataFrame(columns)
         findings.attrs = attrs
         return findings
@@ -71,7 +75,7 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
             ``position`` (the first row of the new regime), its time ``label``, the ``kind``
             and ``size`` of the finding, and the columns that the detector adds.
         """
-        return table_like(X, self._per_event("_report", X))
+        return table_like(X, self._per_event(_report, X))
 
     def predict(self, X: Any) -> pd.DataFrame:
         """Find the change points in ``X``, or the stretches with a trend.
@@ -87,7 +91,7 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
             ``ilocs`` holds positions. For a trend detector it holds left-closed intervals, and
             ``labels`` their directions, -1 or 1.
         """
-        return self._per_event("_segments" if self._finds_trends else "_points", X)
+        return self._per_event(_segments if self._finds_trends else _points, X)
 
     def predict_points(self, X: Any) -> pd.DataFrame:
         """Find where a new regime, or a stretch with or without a trend, begins.
@@ -102,7 +106,7 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         DataFrame
             ``ilocs`` holds the positions.
         """
-        return self._per_event("_points", X)
+        return self._per_event(_points, X)
 
     def predict_segments(self, X: Any) -> pd.DataFrame:
         """Find the regimes between changes, or the stretches with a trend.
@@ -117,7 +121,7 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         DataFrame
             ``ilocs`` holds left-closed intervals, and for trends ``labels`` their directions.
         """
-        return self._per_event("_segments", X)
+        return self._per_event(_segments, X)
 
     def predict_scores(self, X: Any) -> pd.DataFrame:
         """Give the size of each finding.
@@ -132,7 +136,7 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         DataFrame
             ``scores``, in the order of ``predict``.
         """
-        return self._per_event("_report", X)[["size"]].rename(columns={"size": "scores"})
+        return self._per_event(_report, X)[["size"]].rename(columns={"size": "scores"})
 
     def transform(self, X: Any) -> pd.DataFrame:
         """Label every row with its segment number or, for trends, -1, 0 or 1.
@@ -147,8 +151,9 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         DataFrame
             ``labels``, on the index of ``X``.
         """
-        labels = self._per_row("_labels", X, "labels")
-        return like_input(X, labels.astype("Int64" if labels["labels"].hasnans else "int64"))
+        labels = self._per_row(_labels, X)
+        has_skipped_series = labels["labels"].hasnans
+        return like_input(X, labels.astype("Int64" if has_skipped_series else "int64"))
 
     def transform_scores(self, X: Any) -> pd.DataFrame:
         """Give the detector's statistic at every row, where it has one.
@@ -163,7 +168,7 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         DataFrame
             ``scores``, on the index of ``X``. The detector's description says what they are.
         """
-        return like_input(X, self._per_row("_scores", X, "scores"))
+        return like_input(X, self._per_row(_scores, X))
 
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Fit to ``X`` and label its rows.
@@ -237,21 +242,12 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         float
             The score, or for a panel the mean score of its series.
         """
-        found = self._per_row("_labels", X, "labels")["labels"].to_numpy()
-        parts = truth.parts_of(panel := as_panel(X), len(found))
-        truth.rows_in_whole(current_fold(), parts)
-        y = truth.paired("y", y, X)
-        weights = _row_weights(truth.paired("sample_weight", sample_weight, X), len(found))
-        scores = [
-            np.mean(
-                [
-                    self._agreement(one, found[rows], weights[rows])
-                    for one in truth.opinions_of(true)
-                ]
-            )
-            for true, (_, rows) in zip(truth.split_truth(y, parts, panel), parts, strict=True)
-        ]
-        return float(np.mean(scores))
+        found = self._per_row(_labels, X)["labels"].to_numpy()
+        if self._finds_trends:
+            agreement = scoring.agreement_of_directions
+        else:
+            agreement = scoring.agreement_of_segments
+        return scoring.mean_agreement(agreement, found, X, y, sample_weight)
 
     def get_metadata_routing(self) -> MetadataRequest:
         """Tell scikit-learn's routers which metadata the methods take.
@@ -261,7 +257,9 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         MetadataRequest
             The request for the ``sample_weight`` of ``score``.
         """
-        return copy.deepcopy(getattr(self, "_metadata_request", None)) or self._request(None)
+        if hasattr(self, "_metadata_request"):
+            return copy.deepcopy(self._metadata_request)
+        return self._request(None)
 
     def set_score_request(self, *, sample_weight: bool | str | None = None) -> Self:
         """Say whether scikit-learn's metadata routing passes weights to ``score``.
@@ -305,89 +303,75 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         request.score.add_request(param="sample_weight", alias=alias)
         return request
 
-    def _agreement(self, true: Any, found: np.ndarray, weights: FloatArray) -> float:
-        n_rows = len(found)
-        if self._finds_trends:
-            directions = truth.true_directions(true, n_rows)
-            if not (weights := weights * ~np.isnan(directions)).any():
-                raise ValueError("y has no direction for any row that counts; give -1, 0 or 1.")
-            return float(np.average(directions == found, weights=weights))
-        edges = np.append(0, np.cumsum(weights))
-        changes = truth.true_changes(true, n_rows)
-        return segment_covering(edges[changes], edges[label_changes(found)], edges[-1])
-
-    def _per_event(self, method: str, X: Any) -> pd.DataFrame:
+    def _per_event(self, view: _View, X: Any) -> pd.DataFrame:
+        """A view with a row for each finding; a panel's are stacked under their series' keys."""
         panel = as_panel(X)
         if panel is None:
-            return getattr(self, method)(X)
-        results, failures = self._run_panel(method, panel)
-        return _noting(failures, panel.join_events(results))
+            return view(self, X)
+        tables, failures = self._run_panel(view, panel)
+        joined = panel.join_events(tables)
+        joined.attrs["skipped"] = failures
+        return joined
 
-    def _per_row(self, method: str, X: Any, column: str) -> pd.DataFrame:
+    def _per_row(self, view: _View, X: Any) -> pd.DataFrame:
+        """A view with a row for each row of ``X``; those of a skipped series are NaN."""
         panel = as_panel(X)
         if panel is None:
-            return getattr(self, method)(X).to_frame(column)
-        results, failures = self._run_panel(method, panel)
-        joined = panel.join_rows({key: result.to_numpy() for key, result in results.items()})
-        return _noting(failures, pd.DataFrame({column: joined}, index=panel.table.index))
-
-    def _report(self, X: Any) -> pd.DataFrame:
-        data = self._read(X)
-        findings = self._detect(data)
-        findings.insert(1, "label", data.stamps.take(findings["position"].to_numpy()))
-        return findings
-
-    def _scores(self, X: Any) -> pd.Series:
-        data = self._read(X)
-        return pd.Series(self._score_rows(data), index=data.index)
-
-    def _labels(self, X: Any) -> pd.Series:
-        data = self._read(X)
-        label: Callable[..., IntArray] = _directions if self._finds_trends else _segment_numbers
-        return pd.Series(label(self._detect(data), len(data)), index=data.index)
-
-    def _points(self, X: Any) -> pd.DataFrame:
-        data = self._read(X)
-        findings = self._detect(data)
-        if self._finds_trends:
-            return pd.DataFrame({"ilocs": label_changes(_directions(findings, len(data)))})
-        return pd.DataFrame({"ilocs": findings["position"].to_numpy()})
-
-    def _segments(self, X: Any) -> pd.DataFrame:
-        data = self._read(X)
-        findings = self._detect(data)
-        starts = findings["position"].to_numpy()
-        if self._finds_trends:
-            stretches = pd.IntervalIndex.from_arrays(starts, findings["end"], closed="left")
-            signs = _directions(findings, len(data))[starts]
-            return TrendStretches({"ilocs": stretches, "labels": signs})
-        edges = np.union1d([0, len(data)], starts)
-        return pd.DataFrame({"ilocs": pd.IntervalIndex.from_breaks(edges, closed="left")})
+            return view(self, X)
+        tables, failures = self._run_panel(view, panel)
+        values = panel.join_rows({key: table.to_numpy() for key, table in tables.items()})
+        columns = next(iter(tables.values())).columns
+        joined = pd.DataFrame(values, index=panel.table.index, columns=columns)
+        joined.attrs["skipped"] = failures
+        return joined
 
 
-def _row_weights(sample_weight: Any, n_rows: int) -> FloatArray:
-    if sample_weight is None:
-        return np.ones(n_rows)
-    weights = np.ravel(as_floats(sample_weight, name="sample_weight"))
-    if len(weights) != n_rows or not ((weights >= 0).all() and weights.any()):
-        raise ValueError(
-            f"sample_weight must hold {n_rows} weights, one for each row, none negative or missing "
-            f"and not all zero; got {weights}."
-        )
-    return weights
+def _report(detector: DetectorMethods, X: Any) -> pd.DataFrame:
+    data = detector._read(X)
+    findings = detector._detect(data)
+    findings.insert(1, "label", data.stamps.take(findings["position"].to_numpy()))
+    return findings
 
 
-def _segment_numbers(findings: pd.DataFrame, n_rows: int) -> IntArray:
-    return np.searchsorted(findings["position"].to_numpy(), np.arange(n_rows), side="right")
+def _scores(detector: DetectorMethods, X: Any) -> pd.DataFrame:
+    data = detector._read(X)
+    return pd.Series(detector._score_rows(data), index=data.index).to_frame("scores")
+
+
+def _labels(detector: DetectorMethods, X: Any) -> pd.DataFrame:
+    data = detector._read(X)
+    findings = detector._detect(data)
+    if detector._finds_trends:
+        labels = _directions(findings, len(data))
+    else:  # the number of changes up to each row
+        labels = np.searchsorted(findings["position"], np.arange(len(data)), side="right")
+    return pd.DataFrame({"labels": labels}, index=data.index)
+
+
+def _points(detector: DetectorMethods, X: Any) -> pd.DataFrame:
+    data = detector._read(X)
+    findings = detector._detect(data)
+    if detector._finds_trends:
+        return pd.DataFrame({"ilocs": label_changes(_directions(findings, len(data)))})
+    return pd.DataFrame({"ilocs": findings["position"].to_numpy()})
+
+
+def _segments(detector: DetectorMethods, X: Any) -> pd.DataFrame:
+    data = detector._read(X)
+    findings = detector._detect(data)
+    starts = findings["position"].to_numpy()
+    if detector._finds_trends:
+        intervals = pd.IntervalIndex.from_arrays(starts, findings["end"], closed="left")
+        directions = _directions(findings, len(data))[starts]
+        stretches = pd.DataFrame({"ilocs": intervals, "labels": directions})
+        return for_sktime_pipelines(stretches, len(data))
+    edges = np.union1d([0, len(data)], starts)
+    return pd.DataFrame({"ilocs": pd.IntervalIndex.from_breaks(edges, closed="left")})
 
 
 def _directions(findings: pd.DataFrame, n_rows: int) -> IntArray:
+    """For each row, -1 or 1 within a stretch that has a trend, and 0 elsewhere."""
     labels = np.zeros(n_rows, dtype=np.int64)
     for start, end, kind in findings[["position", "end", "kind"]].itertuples(index=False):
         labels[start:end] = -1 if kind == "decreasing" else 1
     return labels
-
-
-def _noting(failures: dict[Any, str], table: pd.DataFrame) -> pd.DataFrame:
-    table.attrs["skipped"] = failures
-    return table

@@ -8,12 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from skchange_graph._validation.panel import Panel, as_panel
-from skchange_graph._validation.parameters import check_flag, check_n_jobs
-from skchange_graph._validation.series import Observations, as_observations
+from skchange_graph._input.panel import Panel, as_panel
+from skchange_graph._input.series import Observations, as_observations
 from skchange_graph.base.bridge import SklearnBridge
-from skchange_graph.base.parallel import run_each
-from skchange_graph.base.sklearn_callers import pipeline_input
+from skchange_graph.base.parallel import run_each, worker_options
+from skchange_graph.base.sklearn_callers import check_panel_is_intact
 
 _COLUMN_ATTRIBUTES = ("n_features_in_", "feature_names_in_")
 
@@ -25,6 +24,8 @@ class SeriesEstimator(SklearnBridge):
 
     get_tag: Callable[..., Any]
     n_features_in_: int
+    estimators_: dict[Hashable, Any]
+    keyed_: bool
 
     def _check_params(self) -> None:
         """Raise if a parameter is invalid."""
@@ -52,17 +53,21 @@ class SeriesEstimator(SklearnBridge):
         workers = self._workers()
         panel = as_panel(X)
         if panel is None:
-            _refuse_flattened_panel(X)
+            check_panel_is_intact(X)
             return self._adopt(self._learn_series(X))
-        if type(self)._learn is SeriesEstimator._learn:  # nothing to learn but the columns
-            for key in panel.rows:
+        return self._adopt(self._learn_panel(panel, workers))
+
+    def _learn_panel(self, panel: Panel, workers: dict[str, Any]) -> dict[str, Any]:
+        """A fitted copy for each series or, if ``_learn`` is not overridden, just the columns."""
+        if type(self)._learn is SeriesEstimator._learn:
+            for key in panel.rows:  # the first series that can be read tells the columns
                 with suppress(ValueError, TypeError):
-                    return self._adopt(self._learn_series(panel.series(key)))
-        blank = copy.copy(self)._forget()
-        members, _ = run_each(panel, lambda key: blank._fitted_copy, **workers)
+                    return self._learn_series(panel.series(key))
+        unfitted = copy.copy(self)._forget()
+        members, _ = run_each(panel, lambda key: unfitted._fitted_copy, **workers)
         first = vars(next(iter(members.values())))
         columns = {name: first[name] for name in _COLUMN_ATTRIBUTES if name in first}
-        return self._adopt({**columns, "estimators_": members, "keyed_": panel.keyed})
+        return {**columns, "estimators_": members, "keyed_": panel.keyed}
 
     def _learn_series(self, X: Any) -> dict[str, Any]:
         data = self._parse(X, self._min_rows)
@@ -75,21 +80,21 @@ class SeriesEstimator(SklearnBridge):
         return copy.copy(self)._adopt(self._learn_series(X))
 
     def _forget(self) -> Self:
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+        """Drop the fitted attributes, whose names end in an underscore."""
+        fitted = [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]
+        for name in fitted:
             delattr(self, name)
         return self
 
     def _adopt(self, learned: dict[str, Any]) -> Self:
-        vars(self._forget()).update(learned)
+        """Replace the fitted attributes."""
+        self._forget()
+        vars(self).update(learned)
         self._is_fitted = True
         return self
 
     def _parse(self, X: Any, min_rows: int) -> Observations:
-        return as_observations(
-            X,
-            time_unit=getattr(self, "time_unit", None),
-            min_rows=min_rows,
-        )
+        return as_observations(X, time_unit=getattr(self, "time_unit", None), min_rows=min_rows)
 
     def _read(self, X: Any, min_rows: int | None = None) -> Observations:
         """Read one series that has the columns seen in ``fit``, unless it has been read."""
@@ -107,46 +112,47 @@ class SeriesEstimator(SklearnBridge):
                 f"X has {len(data.columns)} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input. Pass the columns given to fit."
             )
-        names, seen = data.columns.tolist(), list(getattr(self, "feature_names_in_", ()))
+        names = data.columns.tolist()
+        seen = list(getattr(self, "feature_names_in_", ()))
         if len(seen) > 1 and isinstance(names[0], str) and names != seen:
             raise ValueError(f"X has columns {names}, but fit saw {seen}. Pass those, in order.")
         return data
 
     def _workers(self) -> dict[str, Any]:
-        return {
-            "n_jobs": check_n_jobs(getattr(self, "n_jobs", None)),
-            "progress": check_flag("progress", getattr(self, "progress", True)),
-        }
+        return worker_options(self)
 
     def _run_panel(
-        self, method: str, panel: Panel, *, continues: bool = False
+        self, method: Callable[[Any, Any], Any], panel: Panel, *, continues: bool = False
     ) -> tuple[dict[Hashable, Any], dict[Hashable, str]]:
-        """Call ``method`` on each series, with the estimator that was fitted for it.
+        """Call ``method(estimator, series)`` on each series, with the estimator fitted for it.
 
         A new series is fitted on its own, and so is every instance of a list or a 3-D array, as it
         has no identity. If the panel ``continues`` the one that was fitted, none may be new.
+        Returns the results, and the reason for each series that was skipped.
         """
         self.check_is_fitted()
-        members = getattr(self, "estimators_", None)
-        if members is not None and continues:
-            self._require_members(panel)
-        elif members is not None and not (panel.keyed and getattr(self, "keyed_", True)):
+        if not hasattr(self, "estimators_"):  # one fit serves every series
+            return run_each(panel, lambda key: partial(method, self), **self._workers())
+        if continues:
+            members = self._require_members(panel)
+        elif panel.keyed and self.keyed_:
+            members = self.estimators_
+        else:
             members = {}
-        blank = copy.copy(self)._forget()
+        unfitted = copy.copy(self)._forget()
 
         def task_for(key: Hashable) -> Callable[[Any], Any]:
-            if members is None:
-                return getattr(self, method)
             if key in members:
-                return getattr(members[key], method)
-            return partial(blank._fit_and_call, method)
+                return partial(method, members[key])
+            return partial(unfitted._fit_and_call, method)
 
         return run_each(panel, task_for, **self._workers())
 
     def _require_members(self, panel: Panel) -> dict[Hashable, Self]:
         """The fitted estimators, if the panel can only mean their series."""
         self.check_is_fitted()
-        name, members = type(self).__name__, getattr(self, "estimators_", None)
+        name = type(self).__name__
+        members = getattr(self, "estimators_", None)
         if members is None:
             raise ValueError(f"This {name} was fitted on one series, not a panel. Fit on a panel.")
         if not panel.keyed and panel.rows.keys() != members.keys():
@@ -162,7 +168,8 @@ class SeriesEstimator(SklearnBridge):
         self, panel: Panel, step: Callable[[Self, Any], Any]
     ) -> dict[Hashable, Any]:
         """Give ``step`` a shallow copy of each series' estimator; keep them if all succeed."""
-        members, results = dict(self._require_members(panel)), {}
+        members = dict(self._require_members(panel))
+        results = {}
         for key in panel.rows:
             members[key] = copy.copy(members[key])
             try:
@@ -176,30 +183,21 @@ class SeriesEstimator(SklearnBridge):
     def _check_new_rows(self, X: Any) -> Self:
         """The ``update`` of an estimator that learns nothing from new rows."""
         self.check_is_fitted()
-        if (panel := as_panel(X)) is None:
+        panel = as_panel(X)
+        if panel is None:
             self._read(X, min_rows=0)
         else:
             for key in panel.rows:
-                self._parse(panel.series(key), 0)
+                self._parse(panel.series(key), min_rows=0)
         return self
 
-    def _fit_and_call(self, method: str, X: Any) -> Any:
-        return getattr(self._fitted_copy(X), method)(X)
+    def _fit_and_call(self, method: Callable[[Any, Any], Any], X: Any) -> Any:
+        return method(self._fitted_copy(X), X)
 
     def _input_names(self, given: Any = None) -> list[str]:
+        """The names ``given``, else those seen in ``fit``, else scikit-learn's x0, x1 and so on."""
         self.check_is_fitted()
         names = getattr(self, "feature_names_in_", None) if given is None else given
         if names is None:
             return [f"x{i}" for i in range(self.n_features_in_)]
         return [str(name) for name in names]
-
-
-def _refuse_flattened_panel(X: Any) -> None:
-    given = pipeline_input() if isinstance(X, np.ndarray) else None
-    panel = None if given is None else as_panel(given)
-    if panel is not None and len(panel.rows) > 1 and len(panel.table) == len(X):
-        raise ValueError(
-            f"An earlier step of the Pipeline has joined the {len(panel.rows)} series of the panel "
-            "into one array. Keep their index with pipeline.set_output(transform='pandas'), or "
-            "join the steps with * instead."
-        )

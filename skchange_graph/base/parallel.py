@@ -1,17 +1,36 @@
 """Running an estimator on each series of a panel."""
 
+import math
 import warnings
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 
+from skchange_graph._input.panel import Panel, one_series
+from skchange_graph._input.parameters import check_flag, check_n_jobs
 from skchange_graph._progress import progress_bar
-from skchange_graph._validation.panel import Panel, one_series
-from skchange_graph.base.exceptions import SkippedSeriesWarning, describe_failures
+from skchange_graph.exceptions import SkippedSeriesWarning, describe_failures
 
-_BATCHES_PER_WORKER = 16
+_BATCHES_PER_WORKER = 16  # few enough to be cheap to send; enough to even out the load
+
+
+class _Task(NamedTuple):
+    """What a worker calls on the next ``n_rows`` of its table, and their own index, if any."""
+
+    call: Callable[[Any], Any]
+    n_rows: int
+    own_index: pd.Index | None
+
+
+def worker_options(estimator: Any) -> dict[str, Any]:
+    """An estimator's checked ``n_jobs`` and ``progress``, or their defaults if it has none."""
+    return {
+        "n_jobs": check_n_jobs(getattr(estimator, "n_jobs", None)),
+        "progress": check_flag("progress", getattr(estimator, "progress", True)),
+    }
 
 
 def run_each(
@@ -21,39 +40,50 @@ def run_each(
     n_jobs: int | None,
     progress: bool,
 ) -> tuple[dict[Hashable, Any], dict[Hashable, str]]:
-    """Apply ``task_for(key)`` to every series; return the results, and why some have none."""
+    """Call ``task_for(key)`` on every series; return the results, and why some have none."""
     keys = list(panel.rows)
-    size = -(-len(keys) // (_BATCHES_PER_WORKER * effective_n_jobs(n_jobs)))
-    batches = [keys[start : start + size] for start in range(0, len(keys), size)]
-    jobs = (
-        delayed(_run_batch)(
-            panel.table.take(np.concatenate([panel.rows[key] for key in batch])),
-            [(task_for(key), len(panel.rows[key]), panel.indexes.get(key)) for key in batch],
-        )
-        for batch in batches
-    )
+    n_batches = _BATCHES_PER_WORKER * effective_n_jobs(n_jobs)
+    batch_size = math.ceil(len(keys) / n_batches)
+    batches = [keys[start : start + batch_size] for start in range(0, len(keys), batch_size)]
+
+    def job(batch: list[Hashable]) -> Any:
+        rows = np.concatenate([panel.rows[key] for key in batch])
+        tasks = [
+            _Task(task_for(key), len(panel.rows[key]), panel.indexes.get(key)) for key in batch
+        ]
+        return delayed(_run_batch)(panel.table.take(rows), tasks)
+
     outcomes = []
     with progress_bar(len(keys), "series", progress) as bar:
-        for finished in Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
+        for finished in Parallel(n_jobs=n_jobs, return_as="generator")(map(job, batches)):
             outcomes += finished
             bar.update(len(finished))
-    by_key = dict(zip(keys, outcomes, strict=True))
-    results = {key: out for key, out in by_key.items() if not isinstance(out, Exception)}
+
+    results = {}
+    failures = {}
+    for key, outcome in zip(keys, outcomes, strict=True):
+        if isinstance(outcome, Exception):
+            failures[key] = str(outcome)
+        else:
+            results[key] = outcome
     if not results:
-        outcomes[0].add_note(f"All {len(keys)} series failed; this is the error of {keys[0]!r}.")
-        raise outcomes[0]
-    failures = {key: str(out) for key, out in by_key.items() if key not in results}
+        first_error = outcomes[0]
+        first_error.add_note(f"All {len(keys)} series failed; this is the error of {keys[0]!r}.")
+        raise first_error
     if failures:
         warnings.warn(describe_failures(failures, len(keys)), SkippedSeriesWarning, stacklevel=4)
     return results, failures
 
 
-def _run_batch(table: Any, tasks: list[tuple[Callable[[Any], Any], int, Any]]) -> list[Any]:
-    outcomes, start = [], 0
-    for task, length, index in tasks:
+def _run_batch(table: Any, tasks: list[_Task]) -> list[Any]:
+    """The result or the error of each task, whose series lie one after another in ``table``."""
+    outcomes = []
+    start = 0
+    for task in tasks:
+        rows = slice(start, start + task.n_rows)
         try:
-            outcomes.append(task(one_series(table, slice(start, start + length), index)))
+            outcomes.append(task.call(one_series(table, rows, task.own_index)))
         except Exception as error:  # one bad series must not lose the others
             outcomes.append(error)
-        start += length
+        start = rows.stop
     return outcomes

@@ -6,26 +6,20 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.base import BaseEstimator
 from sktime.detection.base import BaseDetector
 from sktime.detection.compose import DetectorPipeline as SktimeDetectorPipeline
-from sktime.transformations.adapt import TabularToSeriesAdaptor
 from sktime.transformations.base import BaseTransformer
 from sktime.transformations.compose import TransformerPipeline
 from sktime.utils.sklearn import is_sklearn_transformer
 
+from skchange_graph._input.containers import as_pandas, is_foreign, table_like
+from skchange_graph._input.panel import as_panel
+from skchange_graph._input.series import Observations, as_chunk
 from skchange_graph._typing import FloatArray
-from skchange_graph._validation.clock import is_temporal
-from skchange_graph._validation.containers import as_pandas, is_foreign, table_like
-from skchange_graph._validation.panel import as_panel
-from skchange_graph._validation.series import Observations, as_chunk
 from skchange_graph.base.detector_methods import DetectorMethods
-from skchange_graph.base.tracing import PoolsRows, Trace, trace_labels, trace_windows, untraceable
-from skchange_graph.base.transformer import Transformer
-
-# sktime has no tag for transformers that need only a row's values, or those and its date.
-_BY_VALUE = ("BoxCoxTransformer", "ExponentTransformer", "LogTransformer", "SqrtTransformer")
-_BY_DATE = ("Deseasonalizer", "Detrender")
+from skchange_graph.base.parallel import worker_options
+from skchange_graph.base.steps import adapted, fit_transform, transform, update_transform
+from skchange_graph.base.tracing import PoolsRows, Trace, trace_labels, trace_windows
 
 
 class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
@@ -73,8 +67,8 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         self.steps = steps
         # sktime's pipeline would validate and copy the steps here; scikit-learn wants that in fit.
         BaseDetector.__init__(self)
-        if self._steps and isinstance(self._steps[-1][1], DetectorMethods):
-            self.clone_tags(self._steps[-1][1], ["learning_type", "task", "capability:update"])
+        if self._steps and isinstance(detector := _last(self._steps), DetectorMethods):
+            self.clone_tags(detector, ["learning_type", "task", "capability:update"])
 
     @property
     def _steps(self) -> list[tuple[str, Any]]:
@@ -159,9 +153,8 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         """
         if self._streams:
             return table_like(X, self._feed(X))
-        return table_like(
-            X, self.report(as_pandas(X) if is_foreign(X) else X).drop(columns="label")
-        )
+        report = self.report(as_pandas(X) if is_foreign(X) else X)
+        return table_like(X, report.drop(columns="label"))
 
     def __rmul__(self, other: Any) -> Any:
         return prepend(other, self)
@@ -171,7 +164,9 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         return bool(self.get_tag("capability:update"))
 
     def _feed(self, X: Any) -> pd.DataFrame:
-        if (panel := as_panel(X)) is not None:
+        """Take in the next rows of a stream, and return the detector's report on them."""
+        panel = as_panel(X)
+        if panel is not None:
             return panel.join_events(self._update_members(panel, DetectorPipeline._feed))
         data = self._read(as_chunk(X, self), min_rows=0)
         if not len(data):  # scikit-learn's transformers refuse a table without rows
@@ -180,8 +175,9 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         steps = [(name, copy.copy(step)) for name, step in self.steps_]
         table = _as_table(data)
         for name, transformer in steps[:-1]:
-            table = _continued(name, transformer, table)
-        findings, self.steps_ = steps[-1][1].update_report(table), steps
+            table = update_transform(name, transformer, table)
+        findings = _last(steps).update_report(table)
+        self.steps_ = steps
         return findings
 
     def _check_params(self) -> None:
@@ -189,7 +185,7 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
             raise TypeError(
                 f"steps must be a list of transformers and a detector; got {self.steps!r}."
             )
-        last = self._check_steps(self._adapted_steps())[-1][1]
+        last = _last(self._check_steps(self._adapted_steps()))
         if not isinstance(last, DetectorMethods):
             raise TypeError(
                 f"The last of steps must be a detector of skchange_graph; got {last!r}. "
@@ -198,49 +194,54 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         last._check_params()
 
     def _adapted_steps(self) -> list[tuple[str, Any]]:
-        return [(name, _adapted(step)) for name, step in self._steps]
+        return [(name, adapted(step)) for name, step in self._steps]
 
     def _workers(self) -> dict[str, Any]:
-        return self._steps[-1][1]._workers()
+        return worker_options(_last(self._steps))
 
     def _learn(self, data: Observations) -> dict[str, Any]:
         steps = [(name, step.clone()) for name, step in self._adapted_steps()]
         table = _as_table(data)
         for _, transformer in steps[:-1]:
-            table = _through(transformer, "fit_transform", table)
-        steps[-1][1].fit(table)
+            table = fit_transform(transformer, table)
+        _last(steps).fit(table)
         return {"steps_": steps}
 
     def _components(self, base_class: type | None = None) -> dict[str, Any]:
         return dict(getattr(self, "steps_", ()))  # a panel keeps its steps in estimators_
 
     def _detector_input(self, data: Observations) -> tuple[Observations, list[Trace]]:
-        """The transformed series, and the way back from its rows to those of ``data``."""
-        source = table = _as_table(data)
+        """The transformed series, and the traces that lead back to ``data``, in that order."""
+        table = _as_table(data)
+        traced_to = table  # where the traces so far end
         traces = []
         for _, transformer in self.steps_[:-1]:
-            given, table = table, _through(transformer, "transform", table)
+            given = table
+            table = transform(transformer, given)
             if isinstance(transformer, PoolsRows):
-                traces += [trace_labels(source, given.index), trace_windows(given, transformer)]
-                source = table
-        inner = self.estimator_._read(table)
-        traces.append(trace_labels(source, inner.stamps))
-        return replace(inner, index=data.index) if len(inner) == len(data) else inner, traces[::-1]
+                traces.append(trace_labels(traced_to, given.index))
+                traces.append(trace_windows(given, transformer))
+                traced_to = table
+        transformed = self.estimator_._read(table)
+        traces.append(trace_labels(traced_to, transformed.stamps))
+        if len(transformed) == len(data):
+            transformed = replace(transformed, index=data.index)
+        return transformed, traces[::-1]
 
     def _detect(self, data: Observations) -> pd.DataFrame:
-        inner, traces = self._detector_input(data)
-        findings = self.estimator_._detect(inner)
+        transformed, traces = self._detector_input(data)
+        findings = self.estimator_._detect(transformed)
         for trace in traces:
             trace.carry_back(findings, refine=not self._finds_trends)
         return findings
 
     def _score_rows(self, data: Observations) -> FloatArray:
-        inner, traces = self._detector_input(data)
-        rows = np.arange(len(inner))
+        transformed, traces = self._detector_input(data)
+        rows = np.arange(len(transformed))  # each score goes to the last row that it rests on
         for trace in traces:
             rows = trace.last[rows]
         scores = np.full(len(data), np.nan)
-        scores[rows] = self.estimator_._score_rows(inner)
+        scores[rows] = self.estimator_._score_rows(transformed)
         return scores
 
     @classmethod
@@ -261,56 +262,17 @@ def prepend(transformer: Any, detector: DetectorMethods) -> Any:
     if isinstance(transformer, TransformerPipeline):
         head = list(transformer.steps)
     elif isinstance(transformer, BaseTransformer | tuple) or is_sklearn_transformer(transformer):
-        head = [_adapted(transformer)]
+        head = [adapted(transformer)]
     else:
         return NotImplemented
     tail = detector.steps if isinstance(detector, DetectorPipeline) else [detector]
     return DetectorPipeline([*head, *tail])
 
 
-def _adapted(step: Any) -> Any:
-    is_tabular = not isinstance(step, BaseEstimator | tuple) and is_sklearn_transformer(step)
-    return TabularToSeriesAdaptor(step) if is_tabular else step
-
-
-def _through(transformer: BaseTransformer, method: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Call a transformer; sktime's get row numbers for float, text or cftime labels."""
-    index = table.index
-    if isinstance(transformer, Transformer) or _is_dated(index) or index.dtype.kind in "iu":
-        return getattr(transformer, method)(table)
-    result = getattr(transformer, method)(table.reset_index(drop=True))
-    if not result.index.isin(range(len(table))).all():
-        raise untraceable(len(table), len(result))
-    return result.set_axis(index.take(result.index))
-
-
-def _is_dated(index: pd.Index) -> bool:
-    """Whether sktime can read these labels as dates."""
-    return is_temporal(index) and index.dtype != object
-
-
-def _continued(name: str, transformer: BaseTransformer, table: pd.DataFrame) -> pd.DataFrame:
-    """Transform the next rows of a stream as they would be in one batch, or raise."""
-    if hasattr(transformer, "update_transform"):
-        return transformer.update_transform(table)
-    if _works_row_by_row(transformer, _is_dated(table.index)):
-        result = _through(transformer, "transform", table)
-        if len(result) == len(table):
-            return result
-    raise ValueError(
-        f"Step {name!r} cannot be streamed: what it makes of a row may depend on other rows or on "
-        "its position. Apply it first and stream its output, or use KalmanInnovations, a "
-        f"scikit-learn transformer, {', '.join(_BY_VALUE)} or, on dates, {' or '.join(_BY_DATE)}."
-    )
-
-
-def _works_row_by_row(transformer: BaseTransformer, dated: bool) -> bool:
-    if isinstance(transformer, TabularToSeriesAdaptor):
-        parts = transformer.get_params().values()
-        return not transformer.fit_in_transform and not any(
-            isinstance(part, BaseTransformer | BaseDetector) for part in parts
-        )
-    return type(transformer).__name__ in (_BY_VALUE + _BY_DATE if dated else _BY_VALUE)
+def _last(steps: list[tuple[str, Any]]) -> Any:
+    """The estimator of the last step."""
+    _, estimator = steps[-1]
+    return estimator
 
 
 def _as_table(data: Observations) -> pd.DataFrame:

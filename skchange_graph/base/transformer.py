@@ -1,5 +1,6 @@
 """The public methods of every transformer."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -7,10 +8,10 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 from sktime.transformations.base import BaseTransformer
 
+from skchange_graph._input.containers import as_pandas, is_foreign, like_input, table_like
+from skchange_graph._input.panel import Panel, as_panel, one_series
+from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray
-from skchange_graph._validation.containers import as_pandas, is_foreign, like_input, table_like
-from skchange_graph._validation.panel import as_panel, one_series
-from skchange_graph._validation.series import Observations
 from skchange_graph.base.estimator import SeriesEstimator
 
 
@@ -106,39 +107,37 @@ class SeriesTransformer(Transformer):
         array-like, Series or DataFrame
             A row for each row of ``X``, in the kind of container that ``X`` is.
         """
-        return self._per_row("_applied", X)
+        return self._per_row(Transformer._applied, X)
 
-    def _per_row(self, method: str, X: Any, *, continues: bool = False) -> Any:
-        """Run a method that takes one series as given, or as ``_read`` has made it."""
+    def _per_row(
+        self, method: Callable[[Any, Any], FloatArray], X: Any, *, continues: bool = False
+    ) -> Any:
+        """Call ``method(transformer, series)`` on each series, and answer in the form of ``X``.
+
+        The series comes as given or already read, so ``method`` passes it through ``_read``. It
+        returns shape (n_rows, n_columns).
+        """
         panel = as_panel(X)
         if panel is None:
             data = self._read(X)
-            return self._like(X, data, getattr(self, method)(data))
+            return self._like(X, data, method(self, data))
         results, _ = self._run_panel(method, panel, continues=continues)
         values = panel.join_rows(results)
         if isinstance(X, np.ndarray):
-            return values.reshape(X.shape[0], X.shape[2], -1).transpose(0, 2, 1)
-        columns = self._parse(panel.series(next(iter(results))), 0).columns
-        table = self._labelled(panel.table, values, panel.table.index, columns)
-        if not isinstance(X, list):
-            return like_input(X, table)
-        parts = (
-            one_series(table, rows, panel.indexes.get(key)) for key, rows in panel.rows.items()
-        )
-        return [like_input(x, part) for x, part in zip(X, parts, strict=True)]
+            n_series, _, n_rows = X.shape
+            return values.reshape(n_series, n_rows, -1).transpose(0, 2, 1)
+        first_series = panel.series(next(iter(results)))
+        columns = self._parse(first_series, min_rows=0).columns
+        table = _labelled(panel.table, values, panel.table.index, columns)
+        return _like_list(X, panel, table) if isinstance(X, list) else like_input(X, table)
 
     def _like(self, X: Any, data: Observations, values: FloatArray) -> Any:
-        """Put transformed values in the kind of container that ``X`` is."""
+        """Put the transformed values of one series in the kind of container that ``X`` is."""
         if is_foreign(X):
-            return like_input(X, self._labelled(as_pandas(X), values, data.index, data.columns))
+            return like_input(X, _labelled(as_pandas(X), values, data.index, data.columns))
         if isinstance(X, pd.Series | pd.DataFrame):
-            return self._labelled(X, values, data.index, data.columns)
+            return _labelled(X, values, data.index, data.columns)
         return values[:, 0] if np.asarray(X).ndim == 1 else values
-
-    def _labelled(self, X: Any, values: FloatArray, index: pd.Index, columns: pd.Index) -> Any:
-        if isinstance(X, pd.Series):
-            return pd.Series(values[:, 0], index=index, name=X.name)
-        return pd.DataFrame(values, index=index, columns=columns)
 
 
 class FeatureTransformer(Transformer):
@@ -161,10 +160,25 @@ class FeatureTransformer(Transformer):
         DataFrame
             A row for each series; one that is skipped gets NaN.
         """
-        names, panel = self.get_feature_names_out(), as_panel(X)
+        names = self.get_feature_names_out()
+        panel = as_panel(X)
         if panel is None:
             return table_like(X, pd.DataFrame([self._applied(X)], columns=names))
-        results, _ = self._run_panel("_applied", panel)
-        rows = [results.get(key, np.full(len(names), np.nan)) for key in panel.rows]
+        results, _ = self._run_panel(Transformer._applied, panel)
+        skipped = np.full(len(names), np.nan)
+        rows = [results.get(key, skipped) for key in panel.rows]
         index = panel.keys_as_index(list(panel.rows))
         return table_like(X, pd.DataFrame(rows, index=index, columns=names))
+
+
+def _labelled(X: Any, values: FloatArray, index: pd.Index, columns: pd.Index) -> Any:
+    """The values as a Series if ``X`` is one, and else as a frame."""
+    if isinstance(X, pd.Series):
+        return pd.Series(values[:, 0], index=index, name=X.name)
+    return pd.DataFrame(values, index=index, columns=columns)
+
+
+def _like_list(X: list[Any], panel: Panel, table: Any) -> list[Any]:
+    """Cut a table laid out like the panel's into series, each like its member of the list."""
+    series = [one_series(table, rows, panel.indexes.get(key)) for key, rows in panel.rows.items()]
+    return [like_input(given, result) for given, result in zip(X, series, strict=True)]

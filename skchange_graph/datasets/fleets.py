@@ -6,14 +6,14 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from skchange_graph._typing import FloatArray, Seed
-from skchange_graph._validation.parameters import (
+from skchange_graph._input.parameters import (
     as_generator,
     check_choice,
     check_integer,
     check_number,
 )
-from skchange_graph.base.results import Result
+from skchange_graph._results import Result
+from skchange_graph._typing import FloatArray, Seed
 
 WearLaw: TypeAlias = Literal["accelerating", "steady", "slowing", "onset", "gamma", "wiener"]
 

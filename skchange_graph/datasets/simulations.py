@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from skchange_graph._typing import FloatArray, IntArray, Seed
-from skchange_graph._validation.parameters import (
+from skchange_graph._input.parameters import (
     as_generator,
     check_choice,
     check_integer,
     check_number,
 )
-from skchange_graph.base.results import Result
+from skchange_graph._results import Result
+from skchange_graph._typing import FloatArray, IntArray, Seed
 
 _WEIBULL_SHAPE = 1.5  # as in Ruth and Koyak's Table 5
 

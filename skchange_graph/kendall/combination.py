@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from skchange_graph._input import parameters, resources
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import BoolArray, FloatArray
-from skchange_graph._validation import parameters, resources
 from skchange_graph.kendall import cost
 from skchange_graph.kendall.kernels.covariance import covariance_seconds, score_covariance
 from skchange_graph.kendall.kernels.record import Record

@@ -14,7 +14,7 @@ from scipy.stats import rankdata
 from skchange_graph._progress import progress_bar
 from skchange_graph._stats.autocorrelation import autocorrelations
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.base.exceptions import ApproximationWarning
+from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.kendall.kernels.long_memory import hurst_exponent, long_memory_variance
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.score import Score, kendall_score

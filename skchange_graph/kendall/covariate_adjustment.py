@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skchange_graph._validation import parameters
-from skchange_graph._validation.containers import is_foreign, like_input
+from skchange_graph._input import parameters
+from skchange_graph._input.containers import is_foreign, like_input
 from skchange_graph.kendall.inputs import read_covariate, read_single
 from skchange_graph.kendall.kernels.lowess import lowess
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skchange_graph._input import parameters, resources
+from skchange_graph._input.censoring import CensoredObservations, read_censored
+from skchange_graph._input.panel import Panel
+from skchange_graph._input.series import Observations
 from skchange_graph._typing import Alternative, Dependence, TimeUnit
-from skchange_graph._validation import parameters, resources
-from skchange_graph._validation.censoring import CensoredObservations, read_censored
-from skchange_graph._validation.panel import Panel
-from skchange_graph._validation.series import Observations
 from skchange_graph.kendall import cost
 from skchange_graph.kendall.corrections import CORRECTIONS, Correction, warn_if_unreliable
 from skchange_graph.kendall.kernels.record import Record
@@ -112,7 +112,7 @@ class MannKendallTrendDetector(ScanningDetector):
         resources.check_limit(self.max_seconds)
         warn_if_unreliable(self.correction, None)
 
-    def _run_panel(self, method: str, panel: Panel, **options: Any) -> Any:
+    def _run_panel(self, method: Any, panel: Panel, **options: Any) -> Any:
         if np.ndim(self.censored):
             raise ValueError(
                 "Flags given as censored belong to one series, and X is a panel. Put each series' "

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from skchange_graph._input.censoring import as_censored, read_censored
+from skchange_graph._input.parameters import check_choice
+from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray, TimeUnit
-from skchange_graph._validation.censoring import as_censored, read_censored
-from skchange_graph._validation.parameters import check_choice
-from skchange_graph._validation.series import Observations
 from skchange_graph.base.transformer import FeatureTransformer
 from skchange_graph.kendall.corrections import CORRECTIONS, Correction, warn_if_unreliable
 from skchange_graph.kendall.inputs import Input

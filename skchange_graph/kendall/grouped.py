@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from skchange_graph._input import resources
+from skchange_graph._input.censoring import check_same_rows, read_censored
+from skchange_graph._input.containers import is_polars, table_like
+from skchange_graph._input.series import as_observations
 from skchange_graph._typing import Alternative, TimeUnit
-from skchange_graph._validation import resources
-from skchange_graph._validation.censoring import check_same_rows, read_censored
-from skchange_graph._validation.containers import is_polars, table_like
-from skchange_graph._validation.series import as_observations
 from skchange_graph.kendall.combination import (
     GROUPED_FIELDS,
     Combination,

@@ -11,23 +11,23 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 
-from skchange_graph._progress import progress_bar
-from skchange_graph._typing import BoolArray, FloatArray
-from skchange_graph._validation import parameters, resources
-from skchange_graph._validation.censoring import (
+from skchange_graph._input import parameters, resources
+from skchange_graph._input.censoring import (
     CensoredObservations,
     apply_limit,
     as_flags,
     check_same_rows,
     read_censored,
 )
-from skchange_graph._validation.clock import is_temporal
-from skchange_graph._validation.containers import as_pandas, is_polars
-from skchange_graph._validation.grids import Grid, as_data_array, is_grid, read_grid
-from skchange_graph._validation.seasonal import as_seasonal
-from skchange_graph._validation.series import as_observations
-from skchange_graph._validation.suspicion import warn
-from skchange_graph.base.exceptions import SkippedSeriesWarning
+from skchange_graph._input.clock import is_temporal
+from skchange_graph._input.containers import as_pandas, is_polars
+from skchange_graph._input.grids import Grid, as_data_array, is_grid, read_grid
+from skchange_graph._input.seasonal import as_seasonal
+from skchange_graph._input.series import as_observations
+from skchange_graph._input.suspicion import warn
+from skchange_graph._progress import progress_bar
+from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph.exceptions import SkippedSeriesWarning
 from skchange_graph.kendall.kernels.record import Record
 
 # Takes series as rows, and their flags; gives an array for each field, with NaN where it skipped.

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
 
+from skchange_graph._input import parameters
 from skchange_graph._progress import progress_bar
+from skchange_graph._results import Result
 from skchange_graph._typing import Alternative, Seed
-from skchange_graph._validation import parameters
-from skchange_graph.base.results import Result
 from skchange_graph.kendall.mann_kendall import mann_kendall
 
 _TESTS = {

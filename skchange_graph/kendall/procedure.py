@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from skchange_graph._input import parameters
 from skchange_graph._stats.resampling import resampled_pvalue
 from skchange_graph._typing import BoolArray, FloatArray, Seed
-from skchange_graph._validation import parameters
 from skchange_graph.kendall import corrections, cost
 from skchange_graph.kendall.calibrated import calibrated_test, calibrated_tests, one_or_two_sided
 from skchange_graph.kendall.inputs import each_record, spans_two_times

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from skchange_graph._validation.containers import polars_table
-from skchange_graph._validation.grids import is_grid
-from skchange_graph.base.results import Result, format_pvalue
+from skchange_graph._input.containers import polars_table
+from skchange_graph._input.grids import is_grid
+from skchange_graph._results import Result, format_pvalue
 
 Trend: TypeAlias = Literal["increasing", "decreasing", "no trend", "skipped"]
 

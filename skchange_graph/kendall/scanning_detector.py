@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skchange_graph._input import parameters
+from skchange_graph._input.censoring import as_censored
+from skchange_graph._input.series import Observations
 from skchange_graph._progress import progress_bar
 from skchange_graph._stats.seasonality import find_period, phases, seasonal_pattern
 from skchange_graph._stats.serial_correlation import DEPENDENCE, serial_correlation
 from skchange_graph._typing import FloatArray
-from skchange_graph._validation import parameters
-from skchange_graph._validation.censoring import as_censored
-from skchange_graph._validation.series import Observations
 from skchange_graph.base.detector import TrendSegmentDetector
 from skchange_graph.kendall.calibrated import calibrated_test, one_or_two_sided
 from skchange_graph.kendall.kernels import window_scan

@@ -8,13 +8,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from skchange_graph._input.calendars import calendar_dates, first_days, holds_years
+from skchange_graph._input.clock import elapsed_years, make_clock
+from skchange_graph._input.parameters import check_choice, check_integer
+from skchange_graph._input.seasonal import as_seasonal
+from skchange_graph._input.suspicion import warn
 from skchange_graph._stats.steps import exact_steps
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
-from skchange_graph._validation.calendars import calendar_dates, first_days, holds_years
-from skchange_graph._validation.clock import elapsed_years, make_clock
-from skchange_graph._validation.parameters import check_choice, check_integer
-from skchange_graph._validation.seasonal import as_seasonal
-from skchange_graph._validation.suspicion import warn
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.slope_selection import count_slopes
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from skchange_graph._input import parameters
 from skchange_graph._typing import FloatArray
-from skchange_graph._validation import parameters
 from skchange_graph.kendall.calibrated import calibrated_test
 from skchange_graph.kendall.kernels.censored_score import kaplan_meier_median
 from skchange_graph.kendall.kernels.record import Record

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skchange_graph._input.containers import as_pandas
+from skchange_graph._input.series import as_floats, as_observations
 from skchange_graph._typing import FloatArray, Seed
-from skchange_graph._validation.containers import as_pandas
-from skchange_graph._validation.series import as_floats, as_observations
 from skchange_graph.matching import nulls
 from skchange_graph.matching.distances import Metric, first_matching, read_distances, unmatched_rows
 from skchange_graph.matching.ensemble import MAX_SIZE, Solver

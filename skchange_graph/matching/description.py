@@ -8,8 +8,8 @@ from scipy.special import chdtrc, log_ndtr
 from scipy.stats import ks_2samp
 
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.matching.graph_statistic import most_correlated_pairs
 from skchange_graph.matching.kernels.ranks import rank_scores
+from skchange_graph.matching.neighbour_graph.statistic import most_correlated_pairs
 
 _N_COLUMNS = 3
 _LEAST_EVIDENCE = -math.log(0.02)  # with less for every kind, only the graph saw the change

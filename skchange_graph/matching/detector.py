@@ -5,11 +5,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
+from skchange_graph._input import parameters
+from skchange_graph._input.series import Observations
 from skchange_graph._stats.resampling import MAX_RESAMPLES
 from skchange_graph._stats.serial_correlation import DEPENDENCE, serial_correlation
 from skchange_graph._typing import Alternative, Dependence, FloatArray, Seed
-from skchange_graph._validation import parameters
-from skchange_graph._validation.series import Observations
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.matching.description import describe
 from skchange_graph.matching.distances import (
@@ -23,15 +23,15 @@ from skchange_graph.matching.distances import (
 )
 from skchange_graph.matching.ensemble import MAX_SIZE, SOLVERS, Solver
 from skchange_graph.matching.ensemble_search import EnsembleSearch
-from skchange_graph.matching.graph_search import GraphSearch
-from skchange_graph.matching.position import Change
-from skchange_graph.matching.whitening import (
+from skchange_graph.matching.neighbour_graph.search import GraphSearch
+from skchange_graph.matching.neighbour_graph.whitening import (
     FEWEST_BLOCKS,
     STRONG_AR1_COEF,
     Whitening,
     first_whitening,
     revise_whitening,
 )
+from skchange_graph.matching.position import Change
 
 Test = Literal["auto", "graph", "espm", "sam", "spm"]
 

@@ -11,12 +11,12 @@ from scipy.spatial.distance import pdist
 from scipy.special import bdtrc
 from scipy.stats import rankdata
 
+from skchange_graph._input import parameters
+from skchange_graph._input.series import as_observations
+from skchange_graph._input.values import require_squarable
 from skchange_graph._stats.noise_scale import robust_scale
 from skchange_graph._typing import FloatArray, IntArray, Seed
-from skchange_graph._validation import parameters
-from skchange_graph._validation.series import as_observations
-from skchange_graph._validation.values import require_squarable
-from skchange_graph.base.exceptions import ApproximationWarning
+from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.matching.ensemble import Solver, as_distances, check_n_points, matching_ensemble
 
 Metric = str | Callable[[FloatArray, FloatArray], float]

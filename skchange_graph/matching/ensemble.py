@@ -8,11 +8,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 from scipy.spatial.distance import squareform
 
+from skchange_graph._input.parameters import check_choice, check_integer, check_size
+from skchange_graph._input.series import as_floats
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph._validation.parameters import check_choice, check_integer, check_size
-from skchange_graph._validation.series import as_floats
-from skchange_graph.base.exceptions import ApproximationWarning
+from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.matching.engine.rounds import exact_rounds
 
 MAX_SIZE = 5000

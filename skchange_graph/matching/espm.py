@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from skchange_graph._compilation import kernel
+from skchange_graph._input import parameters
+from skchange_graph._input.series import as_observations
 from skchange_graph._stats.resampling import permutation_pvalue
 from skchange_graph._typing import Alternative, FloatArray, IntArray, Seed
-from skchange_graph._validation import parameters
-from skchange_graph._validation.series import as_observations
 from skchange_graph.matching.distances import (
     DIRECTIONS,
     MIN_ROWS,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from skchange_graph.base.results import Result, format_pvalue
+from skchange_graph._results import Result, format_pvalue
 from skchange_graph.matching.distances import (
     Metric,
     warn_if_inexact,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from skchange_graph._input import parameters
 from skchange_graph._typing import IntArray, Seed
-from skchange_graph._validation import parameters
 from skchange_graph.matching import nulls
 from skchange_graph.matching.distances import (
     Metric,

@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
+from skchange_graph._input import parameters
 from skchange_graph._typing import IntArray, Seed
-from skchange_graph._validation import parameters
 from skchange_graph.matching import nulls
 from skchange_graph.matching.distances import Metric, first_matching, read_distances, unmatched_rows
 from skchange_graph.matching.ensemble import MAX_SIZE, Solver

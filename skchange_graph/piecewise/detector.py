@@ -6,11 +6,10 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
+from skchange_graph._input import parameters
+from skchange_graph._input.containers import like_input
+from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray, IntArray, TimeUnit
-from skchange_graph._validation import parameters
-from skchange_graph._validation.containers import like_input
-from skchange_graph._validation.panel import as_panel
-from skchange_graph._validation.series import Observations
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.piecewise.analysis import Analysis, analyse
 from skchange_graph.piecewise.candidates import cell_edges
@@ -146,14 +145,7 @@ class TrendChangeDetector(ChangePointDetector):
         DataFrame
             The trend of each column on the index of ``X``, interpolated over missing rows.
         """
-        panel = as_panel(X)
-        if panel is None:
-            return like_input(X, self._trend(X))
-        trends, failures = self._run_panel("_trend", panel)
-        joined = panel.join_rows({key: trend.to_numpy() for key, trend in trends.items()})
-        table = pd.DataFrame(joined, panel.table.index, next(iter(trends.values())).columns)
-        table.attrs["skipped"] = failures
-        return like_input(X, table)
+        return like_input(X, self._per_row(TrendChangeDetector._trend, X))
 
     def _check_params(self) -> None:
         parameters.check_choice("changes", self.changes, ("major", "all"))

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from scipy.special import exp1
 
+from skchange_graph._input.parameters import check_size
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
-from skchange_graph._validation.parameters import check_size
 from skchange_graph.piecewise.candidates import cell_edges, first_candidates, likely_changes, refine
 from skchange_graph.piecewise.columns import Columns
 from skchange_graph.piecewise.kernels.marginal_likelihood import (

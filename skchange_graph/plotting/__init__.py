@@ -3,7 +3,7 @@
 They need matplotlib, which the extra ``plot`` installs.
 """
 
-from skchange_graph.plotting.changes import plot_detections
+from skchange_graph.plotting.detections import plot_detections
 from skchange_graph.plotting.fleet import plot_remaining_life
 from skchange_graph.plotting.kalman import plot_llr
 from skchange_graph.plotting.kendall import plot_sens_slope

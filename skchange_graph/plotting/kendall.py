@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from skchange_graph._validation.censoring import read_censored
-from skchange_graph._validation.clock import make_clock
-from skchange_graph._validation.seasonal import as_seasonal
-from skchange_graph._validation.series import Observations, as_observations
+from skchange_graph._input.censoring import read_censored
+from skchange_graph._input.clock import make_clock
+from skchange_graph._input.seasonal import as_seasonal
+from skchange_graph._input.series import Observations, as_observations
 from skchange_graph.kendall.seasons import read_seasons
 from skchange_graph.plotting import canvas
 from skchange_graph.plotting.canvas import BLUE

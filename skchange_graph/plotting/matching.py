@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skchange_graph._input.series import as_observations
+from skchange_graph._results import format_pvalue
 from skchange_graph._typing import IntArray
-from skchange_graph._validation.series import as_observations
-from skchange_graph.base.results import format_pvalue
 from skchange_graph.plotting import canvas
 from skchange_graph.plotting.canvas import BLUE, GREY, RED
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skchange_graph.base.results import format_pvalue
+from skchange_graph._results import format_pvalue
 from skchange_graph.plotting import canvas
 from skchange_graph.plotting.canvas import BLUE, GREEN, ORANGE, RED
 

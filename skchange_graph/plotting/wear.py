@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skchange_graph._validation.series import as_observations
+from skchange_graph._input.series import as_observations
 from skchange_graph.plotting import canvas
 from skchange_graph.plotting.canvas import BLUE, GREEN, GREY, ORANGE, RED
 

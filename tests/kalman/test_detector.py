@@ -5,7 +5,7 @@ from scipy.linalg import toeplitz
 from scipy.stats import multivariate_normal
 
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
-from skchange_graph.kalman.thresholds import brownian_threshold
+from skchange_graph.kalman.llr.thresholds.approximations import brownian_threshold
 from tests.kalman.test_model import PAPER
 
 

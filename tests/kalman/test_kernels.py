@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import poisson
 
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
-from skchange_graph.kalman.kernels.lookback import discount
+from skchange_graph.kalman.llr.kernels.lookback import discount
 from tests.kalman.test_model import EYE, PAPER
 
 

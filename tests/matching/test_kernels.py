@@ -9,7 +9,6 @@ from scipy.spatial.distance import cdist
 from scipy.stats import norm, rankdata
 
 from skchange_graph._stats.resampling import permutation_pvalue
-from skchange_graph.matching.graph_statistic import centred_adjacency, scanned_intervals
 from skchange_graph.matching.kernels import scan
 from skchange_graph.matching.kernels.neighbours import (
     block_adjacency,
@@ -17,7 +16,8 @@ from skchange_graph.matching.kernels.neighbours import (
     neighbour_graph,
 )
 from skchange_graph.matching.kernels.ranks import block_moments, rank_scores
-from skchange_graph.matching.tail_bound import cusum_tail_bound
+from skchange_graph.matching.neighbour_graph.statistic import centred_adjacency, scanned_intervals
+from skchange_graph.matching.neighbour_graph.tail_bound import cusum_tail_bound
 
 
 def test_rank_scores_with_ties():

@@ -1,4 +1,4 @@
-"""What a release promises: its signatures, and estimators that it saved.
+"""What a release promises: its signatures, and estimators that it saved, with their answers.
 
 ``python -m tests.release.pins`` records what is not recorded yet. It never replaces a record.
 Run it at the lowest versions of the dependencies, whose pickles newer versions can read.
@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 import skchange_graph as sg
+from skchange_graph._results import Result
 from skchange_graph.base.bridge import FORMAT_VERSION
-from skchange_graph.base.results import Result
 from tests.contract.registry import CLASSES, STEP
 
 SIGNATURES = Path(__file__).with_name("signatures.json")
-PLACES = Path(__file__).with_name("places.json")  # where release 0.1.0 defined its names
+PLACES = Path(__file__).with_name("places.json")  # where the releases defined their names
 SAVED = Path(__file__).with_name("saved")
 SERIES = pd.Series(STEP + 40 * np.arange(50), pd.date_range("2024", periods=50), name="wear")
 SEEN, NEW = SERIES[:20], SERIES[20:]
@@ -31,6 +31,8 @@ def examples():
     return {cls.__name__: cls() for cls in CLASSES if cls is not sg.DetectorPipeline} | {
         "DetectorPipeline": sg.KalmanInnovations() * sg.KalmanLLRDetector(),
         "KalmanLLRDetector-known-shift": sg.KalmanLLRDetector(model, observation_shift=8000),
+        "KalmanLLRDetector-given-model": sg.KalmanLLRDetector(model),
+        "KalmanLLRDetector-drift-and-cycle": sg.KalmanLLRDetector(trend=True, period=5),
         "MonotoneTrendFilter-causal": sg.MonotoneTrendFilter(window=15),
         "GaussianTrendFilter-detrender": sg.GaussianTrendFilter(output="residual"),
     }
@@ -94,14 +96,27 @@ def signatures():
     return found
 
 
+def read(path):
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
+def write(path, entries):
+    lines = (f"{json.dumps(name)}: {json.dumps(entries[name])}" for name in sorted(entries))
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
 if __name__ == "__main__":
-    pinned = json.loads(SIGNATURES.read_text()) if SIGNATURES.exists() else {}
+    pinned = read(SIGNATURES)
     for name, now in signatures().items():
         pinned[name] = list(dict.fromkeys([*pinned.get(name, []), *now]))
-    lines = (f"{json.dumps(name)}: {json.dumps(pinned[name])}" for name in sorted(pinned))
-    SIGNATURES.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    write(SIGNATURES, pinned)
+
+    folder = SAVED / f"format-{FORMAT_VERSION}"
+    folder.mkdir(exist_ok=True)
+    answers = read(folder / "behaviour.json")
     for name, estimator in examples().items():
-        path = SAVED / f"format-{FORMAT_VERSION}" / f"{name}.pickle"
+        path = folder / f"{name}.pickle"
         if not path.exists():
-            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(pickle.dumps(fitted_on_example(estimator), protocol=5))
+            answers[name] = np.asarray(behaviour(estimator), float).tolist()
+    write(folder / "behaviour.json", answers)

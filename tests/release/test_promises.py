@@ -1,30 +1,40 @@
 import importlib
+import io
 import json
 import pickle
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 import skchange_graph as sg
 from skchange_graph.base.bridge import FORMAT_VERSION
+from tests.manual import ROOT, code_of, quoted_output
 from tests.release import pins
 
 PINNED = json.loads(pins.SIGNATURES.read_text())
 # Calls that leave these out still work. docs/upgrading.md says how their answers differ.
 NEW_DEFAULTS = {("MNBMChangeDetector", "*test='espm'"): "*test='auto'"}
-PROGRAMS = dict(
-    re.findall(
-        r"^## (\S+)\n\n```python\n(.*?)```",
-        pins.SAVED.with_name("programs-0.1.0.txt").read_text("utf-8"),
-        re.DOTALL | re.MULTILINE,
-    )
-)
+
+
+def programs_of(release):
+    text = pins.SAVED.with_name(f"programs-{release}.txt").read_text("utf-8")
+    return re.findall(r"^## (\S+)\n\n```python\n(.*?)```", text, re.DOTALL | re.MULTILINE)
+
+
+# A program that the manual still holds, to the letter, is run by test_documentation.py.
+PROGRAMS = {
+    f"{release}-{source}": code
+    for release in ("0.1.0", "0.2.0")
+    for source, code in programs_of(release)
+    if not ((ROOT / source).exists() and code == code_of(ROOT / source))
+}
 
 
 def _name(path):
-    return f"{path.relative_to(pins.SAVED).parts[0]}-{path.stem}"
+    return "-".join(path.relative_to(pins.SAVED).with_suffix("").parts)
 
 
 def test_released_calls_still_work():
@@ -46,9 +56,9 @@ def test_all_that_is_public_is_recorded():
 
 @pytest.mark.parametrize("path", sorted(pins.SAVED.glob("*/*.pickle")), ids=_name)
 def test_a_saved_estimator_goes_on(path):
-    """As it did in its release if it stores a learned model; else, like a new one."""
-    saved, recorded = pickle.loads(path.read_bytes()), path.with_name("behaviour.json")
-    expected = json.loads(recorded.read_text()).get(path.stem) if recorded.exists() else None
+    """With the answers of its release or, where none are recorded, like a new one."""
+    saved = pickle.loads(path.read_bytes())
+    expected = pins.read(path.with_name("behaviour.json")).get(path.stem)
     if expected is None:
         expected = pins.behaviour(pins.fitted_on_example(saved.clone()))
     assert repr(saved) == repr(saved.clone())
@@ -65,21 +75,99 @@ def test_a_saved_result_opens_whole_and_prints(path):
     assert str(saved) == str(pickle.loads(pickle.dumps(saved)))
 
 
-def test_a_saved_scorer_scores():
-    scorer = pickle.loads((pins.SAVED / "format-1/scorer/make_change_scorer.pickle").read_bytes())
+def load(name):
+    return pickle.loads((pins.SAVED / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_saved_scorer_scores(version):
+    scorer = load(f"format-{version}/scorer/make_change_scorer")
     nile = sg.datasets.load_nile()
     assert scorer(sg.TrendChangeDetector().fit(nile), nile) == 1
 
 
+def test_a_saved_life_scorer_gives_the_score_of_its_release():
+    scorer = load("format-2/scorer/make_life_scorer")
+    fleet = sg.datasets.make_fleet(3, random_state=2).data
+    assert scorer(load("format-2/RemainingLifeRegressor"), fleet) == pytest.approx(-0.13165019)
+
+
+def test_saved_stretches_keep_their_directions():
+    assert load("format-2/frames/stretches").labels.tolist() == [-1]
+
+
+def test_a_panel_of_format_1_finds_its_series_by_key():
+    panel = pd.concat({"a": pins.SERIES, "b": pins.SERIES / 100})
+    fitted = sg.GaussianTrendFilter(window=10).fit(panel)
+    state = fitted.__getstate__() | {"_format_version": 1}
+    del state["keyed_"]
+    loaded = object.__new__(sg.GaussianTrendFilter)
+    loaded.__setstate__(state)
+    later = pd.concat({"a": pins.SERIES.shift(50, freq="D")})
+    assert loaded.transform(later).equals(fitted.transform(later))
+
+
+def test_a_later_format_is_refused():
+    state = sg.TrendChangeDetector().__getstate__() | {"_format_version": FORMAT_VERSION + 1}
+    with pytest.raises(ValueError, match="Upgrade skchange-graph"):
+        sg.TrendChangeDetector().__setstate__(state)
+
+
+def test_the_forecaster_has_its_old_attribute():
+    forecaster = load("format-1/MonotoneTrendForecaster")
+    assert forecaster.outlook_ is forecaster.futures_
+
+
+def internal_names_in(thing):
+    """Save and load; the classes and functions of this package that are named, but not public."""
+    public = [thing for _, thing in pins.public_names()]
+    internal = set()
+
+    class Reader(pickle.Unpickler):
+        def find_class(self, module, name):
+            found = super().find_class(module, name)
+            if module.startswith("skchange_graph") and found not in public:
+                internal.add(f"{module}.{name}")
+            return found
+
+    Reader(io.BytesIO(pickle.dumps(thing))).load()
+    return internal
+
+
+@pytest.mark.parametrize("path", sorted(pins.SAVED.glob("format-2/**/*.pickle")), ids=_name)
+def test_what_is_saved_now_names_no_internal_class(path):
+    assert internal_names_in(pickle.loads(path.read_bytes())) == set()
+
+
+@pytest.mark.parametrize("name", pins.examples())
+def test_a_new_estimator_and_its_report_name_no_internal_class(name):
+    fitted = pins.fitted_on_example(pins.examples()[name])
+    report = fitted.report(pins.SERIES) if hasattr(fitted, "report") else None
+    assert internal_names_in([fitted, report]) == set()
+
+
+def test_an_internal_class_would_be_noticed():
+    clock = sg.GaussianTrendFilter(window=10).fit(pins.SERIES).clock_
+    assert internal_names_in(clock) == {"skchange_graph._input.clock.Clock"}
+
+
 @pytest.mark.parametrize("source", PROGRAMS)
-def test_a_released_program_runs(source, tmp_path, monkeypatch):
+def test_a_released_program_runs(source, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     exec(PROGRAMS[source], names)
     assert len(names) > 2
+    if source.startswith("0.2.0") and source.endswith(".md"):
+        printed = capsys.readouterr().out
+        assert [line for line in quoted_output(PROGRAMS[source]) if line not in printed] == []
 
 
 @pytest.mark.parametrize("module", json.loads(pins.PLACES.read_text()).items(), ids=lambda m: m[0])
 def test_a_name_imports_from_where_it_was_released(module):
     place = importlib.import_module(module[0])
     assert [name for name in module[1] if not hasattr(place, name)] == []
+
+
+def test_an_old_module_lacks_what_it_never_had():
+    with pytest.raises(ImportError, match="no_such_name"):
+        from skchange_graph.trend.monotone import no_such_name  # noqa: F401

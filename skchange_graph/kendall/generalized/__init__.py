@@ -1,5 +1,7 @@
 """The generalized Mann-Kendall test of Huang, Guerriero and Wang, for switched trends."""
 
-from skchange_graph._moved import forwarding
+import lazy_loader
 
-__getattr__ = forwarding(__name__)
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__, submod_attrs={"gmk": ["GeneralizedMannKendallResult", "generalized_mann_kendall"]}
+)

@@ -5,12 +5,12 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
+from skchange_graph._input import parameters, resources
+from skchange_graph._input.series import Observations
 from skchange_graph._stats.autocorrelation import autocorrelations
 from skchange_graph._stats.resampling import resampled_pvalue, resamples_for
 from skchange_graph._stats.serial_correlation import serial_correlation
 from skchange_graph._typing import Alternative, Dependence, FloatArray, IntArray, Seed, TimeUnit
-from skchange_graph._validation import parameters, resources
-from skchange_graph._validation.series import Observations
 from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks
 from skchange_graph.kendall.generalized.state_lines import fit_lines, within_slope
 from skchange_graph.kendall.generalized.state_search import Solver, StateSearch

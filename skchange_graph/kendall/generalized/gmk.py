@@ -7,12 +7,12 @@ from typing import Any, Literal, get_args
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from skchange_graph._input import parameters
+from skchange_graph._input.series import as_observations
+from skchange_graph._results import Result, format_pvalue
 from skchange_graph._stats.resampling import resampled_pvalue
 from skchange_graph._typing import Alternative, FloatArray, IntArray, Seed, TimeUnit
-from skchange_graph._validation import parameters
-from skchange_graph._validation.series import as_observations
-from skchange_graph.base.exceptions import ApproximationWarning
-from skchange_graph.base.results import Result, format_pvalue
+from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks, standardize
 from skchange_graph.kendall.generalized.state_lines import choose_n_states, fit_lines, state_slopes
 from skchange_graph.kendall.generalized.state_search import Solver, StateSearch, Weights

@@ -3,8 +3,8 @@
 from itertools import combinations
 from typing import Any
 
-from skchange_graph._validation.parameters import check_flag, check_size
-from skchange_graph._validation.series import as_observations
+from skchange_graph._input.parameters import check_flag, check_size
+from skchange_graph._input.series import as_observations
 from skchange_graph.kendall.generalized.kernels.pair_signs import pair_signs
 from skchange_graph.kendall.generalized.permutations import dense_ranks
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from skchange_graph._input.parameters import as_generator
+from skchange_graph._input.resources import check_duration, check_limit
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, IntArray, Seed
-from skchange_graph._validation.parameters import as_generator
-from skchange_graph._validation.resources import check_duration, check_limit
 
 _TRIAL_SECONDS = 0.5  # of resampling, from which the time of the rest is estimated
 

@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from skchange_graph._input import parameters
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph._validation import parameters
-from skchange_graph.base.exceptions import ApproximationWarning
+from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.kendall.generalized.kernels import (
     branch_and_bound,
     integer_program,

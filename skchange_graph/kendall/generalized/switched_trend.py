@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
+from skchange_graph._input import parameters
+from skchange_graph._input.series import as_observations
+from skchange_graph._results import Result, format_pvalue
 from skchange_graph._stats.resampling import resampled_pvalue
 from skchange_graph._typing import Alternative, FloatArray, IntArray, Seed, TimeUnit
-from skchange_graph._validation import parameters
-from skchange_graph._validation.series import as_observations
-from skchange_graph.base.results import Result, format_pvalue
 from skchange_graph.kendall.generalized.kernels.pair_signs import pair_signs, state_scores
 from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks, standardize
 from skchange_graph.kendall.generalized.state_lines import fit_lines, state_slopes

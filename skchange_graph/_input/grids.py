@@ -1,0 +1,268 @@
+"""xarray's arrays: finding their time dimension, and working along it. xarray stays optional."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skchange_graph._input.calendars import holds_years
+from skchange_graph._input.clock import Clock
+from skchange_graph._input.missing_codes import warn_of_missing_codes
+from skchange_graph._input.names import role_of, says_time
+from skchange_graph._input.parameters import check_integer
+from skchange_graph._input.stamps import holds_dates, read_times
+from skchange_graph._input.suspicion import warn
+from skchange_graph._input.values import as_floats
+from skchange_graph._typing import FloatArray
+
+RowFunction = Callable[[FloatArray], Sequence[np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A DataArray, whose values have not been loaded, and its validated time dimension."""
+
+    array: Any
+    dim: Hashable
+    stamps: pd.Index
+    times: FloatArray
+    clock: Clock
+    name: str
+
+    @property
+    def time_unit(self) -> str:
+        """What one unit of ``times`` is."""
+        return self.clock.unit
+
+    @property
+    def is_lazy(self) -> bool:
+        """Whether the array is chunked, so that ``apply`` computes nothing yet."""
+        return self.array.chunks is not None
+
+    def apply(self, function: RowFunction, fields: Mapping[str, Any]) -> dict[str, Any]:
+        """Reduce the time dimension, and return a DataArray for each of ``fields``.
+
+        ``function`` takes floats of shape (n_series, n_times), once for each chunk, and returns an
+        array of length n_series for each field. ``fields`` maps their names to their dtypes.
+        """
+        import xarray
+
+        array = self.array
+        if self.is_lazy and len(array.chunksizes[self.dim]) > 1:
+            array = array.chunk({dim: -1 if dim == self.dim else "auto" for dim in array.dims})
+        results = xarray.apply_ufunc(
+            partial(_apply_to_block, function, list(fields.values()), self.name),
+            array,
+            input_core_dims=[[self.dim]],
+            output_core_dims=[[]] * len(fields),
+            output_dtypes=list(fields.values()),
+            dask="parallelized",
+            keep_attrs=True,  # those of the coordinates
+        )
+        results = results if len(fields) > 1 else [results]
+        named = {name: result.rename(name) for name, result in zip(fields, results, strict=True)}
+        for result in named.values():
+            result.attrs = {}
+        return named
+
+
+def is_grid(x: Any) -> bool:
+    """Whether this is an xarray DataArray or Dataset."""
+    return type(x).__module__.startswith("xarray") and hasattr(x, "coords")
+
+
+def read_grid(
+    x: Any,
+    t: Any = None,
+    *,
+    dim: Hashable | None = None,
+    axis: int | str | None = None,
+    time_unit: str | None = None,
+    name: str = "x",
+) -> Grid:
+    """Validate the time of an array. ``dim`` or ``axis`` names it, and ``t`` replaces it."""
+    array = as_data_array(x, name)
+    if axis is not None:
+        if dim is not None:
+            raise ValueError(f"Give dim or axis, not both; got dim={dim!r} and axis={axis!r}.")
+        if not isinstance(axis, str):
+            axis = array.dims[check_integer("axis", axis, -array.ndim, array.ndim - 1)]
+        dim = axis
+    dim = time_dimension(array, dim, name)
+    check_same_order("t", t, array)
+    labels = time_labels(array, dim) if t is None else t
+    source = f"Coordinate {dim!r} of {name}" if t is None else "t"
+    return Grid(
+        array, dim, *read_times(labels, np.zeros(array.sizes[dim], bool), source, time_unit), name
+    )
+
+
+def check_same_order(name: str, other: Any, x: Any) -> None:
+    """Raise if ``other``, which is paired with ``x`` by position, has its labels in another order.
+
+    Labels that merely differ say nothing: one of the two may only number its rows.
+    """
+    if is_grid(x) and is_grid(other):
+        pairs = [(x.get_index(dim), other.get_index(dim)) for dim in x.dims if dim in other.dims]
+    elif all(isinstance(each, pd.Series | pd.DataFrame) for each in (x, other)):
+        pairs = [(x.index, other.index)]
+    else:
+        return
+    for own, given in pairs:
+        if len(own) != len(given) or own.nlevels != given.nlevels or own.equals(given):
+            continue
+        if own.dtype.kind == given.dtype.kind and given.isin(own).all() and own.isin(given).all():
+            raise ValueError(
+                f"{name} has the labels of the data in another order, but the two are paired by "
+                f"position. Align them first or, if the positions are right, pass {name}.values."
+            )
+
+
+def as_data_array(x: Any, name: str) -> Any:
+    """A DataArray itself, or the variable of a Dataset: its only one, or its variables in a row."""
+    if not hasattr(x, "data_vars"):
+        return _without_fill(x)
+    if len(x.data_vars) == 1:
+        return _without_fill(x[next(iter(x.data_vars))])
+    if len(x.sizes) == 1 and x.data_vars:
+        return x.map(_without_fill).to_dataarray("variable").T
+    raise ValueError(
+        f"{name} is a Dataset with the variables {list(x.data_vars)}. Select one, as {name}[name]."
+    )
+
+
+def _without_fill(array: Any) -> Any:
+    """An array that was opened undecoded names its missing values in its attributes."""
+    fills = [array.attrs[key] for key in ("_FillValue", "missing_value") if key in array.attrs]
+    codes = [code for fill in fills for code in np.ravel(fill) if code.dtype.kind in "iuf"]
+    return array.where(~array.isin(codes)) if codes and array.dtype.kind in "iuf" else array
+
+
+def time_dimension(array: Any, dim: Hashable | None, name: str, warns: bool = True) -> Hashable:
+    """The dimension asked for, else the one that is most clearly time."""
+    dims = array.dims
+    if dim is not None and dim not in dims:
+        raise ValueError(f"dim={dim!r} is not among the dimensions of {name}, {dims}.")
+    if dim is not None or len(dims) == 1:
+        return dims[0] if dim is None else dim
+    if not dims:
+        raise ValueError(f"{name} is a single value, with no dimension; pass a series.")
+    ranks = [_time_rank(array, each) for each in dims]
+    best = [each for each, rank in zip(dims, ranks, strict=True) if rank == max(ranks) > 0]
+    if len(best) == 1:
+        return best[0]
+    remedy = "Pass dim= to a function, or rename that dimension to 'time'."
+    if best or len(dims) != 2:
+        problem = f"{best} could each be the time" if best else "none is recognised as the time"
+        raise ValueError(f"{name} has the dimensions {dims}, and {problem}. {remedy}")
+    if dims != ("dim_0", "dim_1") and warns:
+        warn(f"No dimension of {name} is recognised as the time, so {dims[0]!r} is used. {remedy}")
+    return dims[0]
+
+
+def time_labels(array: Any, dim: Hashable) -> pd.Index:
+    """The coordinate of a dimension or, if that holds no dates, another along it that does."""
+    own = array.get_index(dim)
+    if isinstance(own, pd.MultiIndex) or holds_dates(own):
+        return own
+    along = [c.to_index() for c in array.coords.values() if c.dims == (dim,) and c.name != dim]
+    for labels in sorted(along, key=lambda labels: labels.name != "time"):
+        if holds_dates(labels) or (dim not in array.coords and says_time(labels.name)):
+            return labels
+    return own if dim in array.coords else own.rename(None)
+
+
+def grid_table(x: Any, dim: Hashable | None, name: str) -> pd.Series | pd.DataFrame:
+    """Lay an array out with time down the rows, and a column for each of its series."""
+    array = as_data_array(x, name)
+    dim = time_dimension(array, dim, name)
+    index, others = time_labels(array, dim), [each for each in array.dims if each != dim]
+    if not others:
+        return pd.Series(array.to_numpy(), index=index, name=array.name, copy=False)
+    labels = [array.get_index(each) for each in others]
+    columns = labels[0] if len(others) == 1 else pd.MultiIndex.from_product(labels)
+    values = array.transpose(dim, *others).to_numpy().reshape(len(index), len(columns))
+    return pd.DataFrame(values, index=index, columns=columns, copy=False)
+
+
+def grid_panel(array: Any) -> pd.Series:
+    """Lay an array out as a panel of its cells."""
+    dim = time_dimension(array, None, "X")
+    others = [each for each in array.dims if each != dim]
+    levels = [*map(array.get_index, others), time_labels(array, dim)]
+    values = array.transpose(*others, dim).to_numpy().ravel()
+    return pd.Series(values, index=pd.MultiIndex.from_product(levels), name=array.name)
+
+
+def in_panel_order(cells: Any, x: Any) -> Any:
+    """Lay what has an entry for each value of a grid out as ``grid_panel`` does; leave the rest."""
+    if not (is_grid(x) and len(x.sizes) > 2):
+        return cells
+    array = as_data_array(x, "X")
+    if is_grid(cells) and set(cells.dims) == set(array.dims):
+        cells = as_data_array(cells, "y").transpose(*array.dims).to_numpy()
+    if not (isinstance(cells, np.ndarray) and cells.shape == array.shape):
+        return cells
+    return np.moveaxis(cells, array.get_axis_num(time_dimension(array, None, "X")), -1).ravel()
+
+
+def grid_chunk(array: Any, n_columns: int) -> Any:
+    """Give one row of a stream, as ``isel(time=i)`` leaves it, its time dimension back."""
+    if hasattr(array, "data_vars") or array.ndim > 1 or array.ndim == n_columns == 1:
+        return array
+    for key, coord in array.coords.items():
+        if not coord.ndim and _time_rank(row := array.expand_dims(key), key):
+            return row
+    return array.to_numpy().reshape(1, -1)
+
+
+def like_grid(x: Any, result: pd.Series | pd.DataFrame) -> Any:
+    """Give the rows of ``grid_table`` or ``grid_panel`` their dimensions and coordinates back."""
+    import xarray
+
+    array, table = as_data_array(x, "X"), pd.DataFrame(result)
+    dim = time_dimension(array, None, "X", warns=False)
+    others, values = [each for each in array.dims if each != dim], table.to_numpy()
+    if values.dtype == object:
+        values = table.to_numpy(np.float64, na_value=np.nan)
+    if array.ndim == 2 and table.columns.equals(array.get_index(others[0])):
+        same = array.transpose(dim, ...).copy(data=values).transpose(*array.dims)
+        return same.to_dataset("variable") if "variable" in set(others) - set(x.dims) else same
+    dims = [*others, dim] if array.ndim > 2 else [dim]
+    coords = {key: c for key, c in array.coords.items() if set(c.dims) <= set(dims)}
+    values = values.reshape(*(array.sizes[each] for each in dims), -1)
+    labelled = xarray.DataArray(values, coords, [*dims, "output"])
+    labelled = labelled.transpose(*(each for each in array.dims if each in dims), "output")
+    if table.shape[1] > 1:
+        return labelled.assign_coords(output=table.columns.tolist())
+    name = table.columns[0]
+    return labelled.isel(output=0).rename(name if isinstance(name, str) else array.name)
+
+
+def _time_rank(array: Any, dim: Hashable) -> int:
+    """How clearly a dimension is the time; zero if nothing suggests it."""
+    labels, attrs = time_labels(array, dim), array[dim].attrs
+    if str(dim).lower() == "time":
+        return 6
+    if attrs.get("axis") == "T" or attrs.get("standard_name") == "time":  # the CF conventions
+        return 5
+    if isinstance(labels, pd.MultiIndex):
+        return 3 * any(map(says_time, labels.names))
+    if labels.dtype.kind != "m" and holds_dates(labels):
+        return 4 if labels.name == dim else 2
+    if {role_of(dim), role_of(labels.name)} & {"time", "year", "water year"}:
+        return 3
+    in_years = holds_years(labels) and labels.is_monotonic_increasing
+    return int(says_time(dim) or labels.dtype.kind == "m" or in_years) + in_years
+
+
+def _apply_to_block(function: RowFunction, dtypes: list[Any], name: str, block: np.ndarray) -> Any:
+    shape = block.shape[:-1]
+    rows = as_floats(block, name=name).reshape(int(np.prod(shape)), block.shape[-1])
+    warn_of_missing_codes(rows.T, name)
+    results = function(rows) if len(rows) else [np.empty(0)] * len(dtypes)
+    fields = [np.asarray(r, dtype).reshape(shape) for r, dtype in zip(results, dtypes, strict=True)]
+    return tuple(fields) if len(fields) > 1 else fields[0]

@@ -1,0 +1,1 @@
+"""Tests for one shift in the mean: Pettitt's, Buishand's and the standard normal test."""

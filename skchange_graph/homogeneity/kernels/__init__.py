@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: series drawn under the null hypothesis."""

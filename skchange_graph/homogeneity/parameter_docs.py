@@ -1,0 +1,40 @@
+"""Descriptions of the parameters and fields that the homogeneity tests share."""
+
+from skchange_graph._docstrings import Documented, fill_docstring
+
+_SHARED = {
+    "shift_fields": """pvalue : float
+    The p-value, which allows for the search over positions.
+change_point : int
+    The position of the first observation after the likeliest shift.
+label : object
+    The time label of that observation.
+low_position : int
+    The first position in a confidence interval for ``change_point``, given that there is a
+    shift.
+high_position : int
+    The last position in that interval.
+low_label : object
+    The time label of ``low_position``.
+high_label : object
+    The time label of ``high_position``.
+confidence_level : float
+    The confidence level of the interval.""",
+    "shift_options": """confidence_level : float, default=0.95
+    The confidence level of the interval for the position.
+random_state : int, Generator or None, default=0
+    The seed of the resamples.
+max_seconds : float, default=600
+    Resampling that is estimated to take longer is refused at once, with a ``TooLargeError``.""",
+    "shift_series": """x : array-like or Series
+    The values. NaN is a missing observation.
+t : array-like of numbers or dates, optional
+    The times; by default the index of ``x``.""",
+    "shift_correction": """correction : {None, "calibrated"}, default=None
+    "calibrated" allows for AR(1) noise of unknown strength, in the p-value and the interval.""",
+}
+
+
+def with_shared_parameters(thing: Documented) -> Documented:
+    """Fill in the descriptions that a docstring names."""
+    return fill_docstring(thing, _SHARED)

@@ -1,0 +1,122 @@
+"""Pettitt's rank test for one shift."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skchange_graph._results import Result
+from skchange_graph._typing import FloatArray, Seed
+from skchange_graph.homogeneity.parameter_docs import with_shared_parameters
+from skchange_graph.homogeneity.single_shift import (
+    DEFAULT_RESAMPLES,
+    ShiftCorrection,
+    ShiftSeries,
+    describe,
+)
+
+
+@with_shared_parameters
+@dataclass(frozen=True, eq=False, repr=False)
+class PettittResult(Result):
+    """The result of :func:`pettitt_test`.
+
+    Attributes
+    ----------
+    statistic : int
+        The largest absolute rank score U.
+    {shift_fields}
+    shift : float
+        The median after the change, less that before it.
+    autocorrelated : bool
+        Whether the residuals about the shift are clearly autocorrelated.
+    method : {"asymptotic", "permutation", "calibrated"}
+        How the p-value was found.
+
+    See Also
+    --------
+    pettitt_test : The test.
+    """
+
+    statistic: int
+    pvalue: float
+    change_point: int
+    label: Any
+    low_position: int | None = None
+    high_position: int | None = None
+    low_label: Any = None
+    high_label: Any = None
+    confidence_level: float = math.nan
+    shift: float = math.nan
+    autocorrelated: bool = False
+    method: str = "asymptotic"
+
+    def __str__(self) -> str:
+        return describe(self, "Pettitt's test", "U")
+
+
+@with_shared_parameters
+def pettitt_test(
+    x: Any,
+    t: Any = None,
+    *,
+    correction: ShiftCorrection = None,
+    n_resamples: int | None = None,
+    confidence_level: float = 0.95,
+    random_state: Seed = 0,
+    max_seconds: float = 600,
+) -> PettittResult:
+    """Test for one shift by ranks, so that outliers and skew do no harm.
+
+    The statistic U is the largest absolute value, over k, of sign(x[j] - x[i]) summed over
+    i < k <= j. The null hypothesis is that the values are independent and identically distributed
+    or, with the correction, a monotone function of a stationary AR(1) series.
+
+    Parameters
+    ----------
+    {shift_series}
+    {shift_correction}
+    n_resamples : int, optional
+        Resamples for the p-value; with 0 it is NaN. By default the correction takes 9,999, and the
+        plain test uses Pettitt's 2 exp(-6 U^2 / (n^3 + n^2)), conservative on short series.
+    {shift_options}
+
+    Returns
+    -------
+    PettittResult
+        The statistic, the p-value, and the position of the shift with its interval.
+
+    See Also
+    --------
+    snht_test : Is more sensitive near the ends of the record.
+    buishand_test : Uses the values rather than their ranks.
+    TrendChangeDetector : Finds any number of changes.
+
+    References
+    ----------
+    Pettitt, A. N. (1979). A non-parametric approach to the change-point problem.
+
+    Siegmund, D. (1988). Confidence sets in change-point problems.
+
+    Examples
+    --------
+    >>> from skchange_graph.datasets import load_nile
+    >>> result = pettitt_test(load_nile())
+    >>> result.statistic, int(result.label), f"{result.pvalue:.2g}"
+    (1617, 1899, '3.6e-07')
+    """
+    series = ShiftSeries.read(x, t, correction, ranked=True)
+    evidence = np.abs(series.partial_sums())
+    location = series.locate(evidence, confidence_level)
+    statistic, n = int(evidence.max()), len(series.scores)
+    if n_resamples is None and correction is None:
+        pvalue = min(max(2 * math.exp(-6 * statistic**2 / (n**3 + n**2)), math.ulp(0.0)), 1.0)
+        return PettittResult(statistic, pvalue, *location, "asymptotic")
+    n_resamples = DEFAULT_RESAMPLES if n_resamples is None else n_resamples
+    pvalue = series.pvalue(_largest_sum, n_resamples, random_state, max_seconds)
+    return PettittResult(statistic, pvalue, *location, correction or "permutation")
+
+
+def _largest_sum(sums: FloatArray) -> FloatArray:
+    return np.abs(sums).max(axis=-1)

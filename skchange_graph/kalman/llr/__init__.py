@@ -1,0 +1,1 @@
+"""The likelihood-ratio (LLR) detector of mean shifts, and its stream."""

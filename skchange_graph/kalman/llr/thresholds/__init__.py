@@ -1,0 +1,1 @@
+"""Thresholds for the likelihood ratio, with a file for each method."""

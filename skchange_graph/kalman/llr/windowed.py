@@ -1,0 +1,310 @@
+"""The windowed test of Kuhn, Mandjes and Taimre, with its exact ratio, alarm after alarm.
+
+Signatures follow the filter through its start and through gaps. Streams saved in format 1 are of
+this kind too, and only they have an estimated model and thresholds for outliers.
+"""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from skchange_graph._stats.outliers.causal_hampel import no_history, screened
+from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph.kalman.llr.kernels.likelihood_ratio import (
+    Evidence,
+    Hypotheses,
+    scan_rows,
+    start_evidence,
+)
+from skchange_graph.kalman.llr.kernels.matched_filters import Bank
+from skchange_graph.kalman.llr.kernels.steady_state_scan import BLOCK, skip_blocks_without_alarm
+from skchange_graph.kalman.llr.localisation import DECISIVE, position_interval
+from skchange_graph.kalman.llr.shifts import SETTLING_ROWS, KnownShift
+from skchange_graph.kalman.state_space.kernels.diffuse import (
+    SAVED_OF_FILTER,
+    DiffuseFilter,
+    fix_level,
+)
+from skchange_graph.kalman.state_space.kernels.filtering import Filter, System, start_filter
+from skchange_graph.kalman.state_space.model import StateSpaceModel
+
+_ROUNDING = 1e-8  # of a ratio: what two ways of solving for the same one may differ by
+_BLOCK_COST = 100_000_000  # products between returns to Python
+_LEARNING_WINDOWS = 100  # the level's error then adds 1% to the variance of a score
+_NO_MARGINS = np.empty(0)
+# These names are the stored form of a stream: changing one needs a new format version.
+_SAVED_OF_RECENT_ROWS = ("recent", "recently_seen", "recently_held")
+_SAVED_OF_EVIDENCE = ("bias", "signature", "information", "root", "score", "ages")
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """What is looked for: ``shift`` is a known M and N, and ``signature`` its limit if used."""
+
+    model: StateSpaceModel
+    estimated: bool
+    shift: tuple[FloatArray, FloatArray] | None
+    signature: FloatArray | None
+    size: float  # of a known shift: the norm of its limiting signature, in standard deviations
+
+    @classmethod
+    def of(cls, model: StateSpaceModel, shift: KnownShift | None) -> Self:
+        """For a given model."""
+        if shift is None:
+            return cls(model, False, None, None, np.nan)
+        return cls(
+            model, False, (shift.into_state, shift.into_sensor), shift.steady_signature, shift.size
+        )
+
+    def start(self, window: int, known_state: bool, known_level: bool) -> "Run":
+        """A fresh filter and evidence."""
+        system = self.model._system(known_state, known_level)
+        d, k = self.model.observation.shape
+        if self.shift is None:
+            into_sensor, into_state = (
+                np.diag(np.sqrt(self.model._noise_variances)),
+                np.zeros((d, k)),
+            )
+            if not self.estimated:  # shifts of the state are followed too, to tell the two apart
+                into_sensor = np.vstack([into_sensor, np.zeros((k, d))])
+                into_state = np.vstack(
+                    [into_state, np.diag(np.sqrt(self.model.state_cov.diagonal()))]
+                )
+        else:
+            into_state = self.shift[0][None]
+            into_sensor = (self.shift[1] if self.signature is None else self.signature)[None]
+        into_state = np.pad(into_state, ((0, 0), (0, len(system.transition) - k)))
+        hypotheses = Hypotheses(
+            into_state, into_sensor, d * (self.shift is None), self.signature is not None
+        )
+        running = start_filter(system, self.model.mean if known_level else np.full(d, np.nan))
+        return Run(system, running, hypotheses, start_evidence(hypotheses, window))
+
+    def settled_evidence(self, window: int) -> Evidence:
+        """The signatures and information of the directions tested, once the filter has settled."""
+        run = replace(self, estimated=True).start(window, True, True)
+        row, limits = self.model.mean[None], np.full(window, np.inf)
+        for _ in range(SETTLING_ROWS + window):
+            run.scan(row, limits)
+            if run.running.settled[0] > window:
+                break
+        return run.evidence
+
+    def settled_bank(self, window: int) -> Bank:
+        """The same, in the form that is calibrated."""
+        evidence = self.settled_evidence(window)
+        return Bank.of_dense(evidence.signature, evidence.root, [0] * len(evidence.signature))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The filter and the evidence since the last alarm."""
+
+    system: System
+    running: Filter
+    hypotheses: Hypotheses
+    evidence: Evidence
+
+    def scan(
+        self,
+        rows: FloatArray,
+        limits: FloatArray,
+        margins: FloatArray = _NO_MARGINS,
+        floor: float = -math.inf,
+    ) -> int:
+        """See ``scan_rows``."""
+        state = self.system, self.running, self.hypotheses, self.evidence
+        if len(margins) or self.hypotheses.n_free:
+            return scan_rows(*state, rows, limits, floor, margins)
+        done = 0
+        while done < len(rows):
+            if self.running.settled[0] > len(limits) and len(rows) - done >= BLOCK:
+                done += skip_blocks_without_alarm(
+                    self.system, self.running, self.evidence, rows[done:], limits
+                )
+            if (found := scan_rows(*state, rows[done : done + BLOCK], limits, floor, margins)) >= 0:
+                return done + found
+            done += BLOCK
+        return -1
+
+    def describe(self, known_size: float) -> tuple[int, dict[str, Any]]:
+        """The age of the most likely shift; its kind, and the coordinate that moved most."""
+        evidence, (into_state, into_sensor, n_free, _) = self.evidence, self.hypotheses
+        ratios = evidence.ratio[: evidence.ages[0]]
+        age = int(ratios.argmax())
+        if not n_free:
+            return age, {"kind": "shift", "size": known_size, "coordinate": -1}
+        root, kind = evidence.root[..., age], "shift"
+        # In standard deviations of the noise, so that units do not decide which moved most.
+        standard, units = root.T @ root @ evidence.score[:n_free, age], into_sensor.diagonal()
+        if len(evidence.score) > n_free:
+            scores = evidence.score[n_free:, : len(ratios)].T
+            spread = np.linalg.pinv(evidence.information[n_free:, n_free:, : len(ratios)].T, 1e-9)
+            of_state = np.einsum("ap,apq,aq->a", scores, spread, scores) / 2
+            decisive = DECISIVE + _ROUNDING * ratios[age]
+            if of_state.max() - ratios[age] > decisive:
+                age, kind = int(of_state.argmax()), "state"
+                standard, units = spread[age] @ scores[age], into_state[n_free:].diagonal()
+            elif ratios[age] - of_state.max() > decisive:
+                kind = "sensor"
+        most = int(np.abs(standard).argmax())
+        return age, {"kind": kind, "size": standard[most] * units[most], "coordinate": most}
+
+
+class WindowedStream:
+    """Rows seen so far, reduced to what the next alarm needs."""
+
+    def __init__(
+        self,
+        alternative: Alternative,
+        limits: FloatArray,
+        floor: float = -math.inf,
+        outlier_thresholds: FloatArray | None = None,
+    ) -> None:
+        self.alternative, self.limits, self.floor, self.n_rows = alternative, limits, floor, 0
+        self.recent = no_history(n_columns := len(alternative.model.mean))
+        self.outlier_thresholds = (
+            np.full(n_columns, np.inf) if outlier_thresholds is None else outlier_thresholds
+        )
+        self.run = alternative.start(
+            len(limits), known_state=True, known_level=not alternative.estimated
+        )
+        self.diffuse_start = (
+            None if alternative.model._is_stable else alternative.model._start_filter()
+        )
+        self.n_learning: int | None = _LEARNING_WINDOWS * len(limits)  # None: for ever
+        self.restarted = 0
+        # An unsettled filter takes the product of all three sizes for each age.
+        n_directions, k = self.run.hypotheses.into_state.shape
+        cost = n_directions * (n_columns + k) ** 2 * len(limits)
+        self.block = max(_BLOCK_COST // cost, 1)
+        self.recently_seen: BoolArray = np.zeros(0, dtype=bool)
+        self.recently_held: BoolArray = np.zeros(0, dtype=bool)
+
+    def feed(
+        self, rows: FloatArray, advance: Callable[[int], Any] | None = None
+    ) -> list[dict[str, Any]]:
+        """Take in rows, and return the changes that they reveal, with positions in the stream."""
+        given, rows = rows, self.screened(rows)
+        findings, start = [], self._start_exactly(rows)
+        self._passed(given[:start], rows[:start])
+        while start < len(rows):
+            end = min(start + self._next_block(), len(rows))
+            found = self.run.scan(rows[start:end], self.limits, floor=self.floor)
+            end = end if found < 0 else start + found + 1
+            self._passed(given[start:end], rows[start:end])
+            if advance:
+                advance(end - start)
+            start = end
+            if found < 0:
+                continue
+            age, what = self.run.describe(self.alternative.size)
+            age -= int(self.recently_seen[-age - 1 :].argmax())  # on to the first row observed
+            while self.recently_held[-age - 2 : -age - 1].any():  # a large shift is held at first
+                age += 1
+            self.recently_held[:] = False
+            alarm = self.n_rows - 1
+            ratios = self.run.evidence.ratio[: self.run.evidence.ages[0]]
+            ratios = np.append(ratios, np.full(max(age + 1 - len(ratios), 0), -np.inf))
+            what |= position_interval(alarm - np.arange(len(ratios)), ratios, alarm - age)
+            findings.append({"position": alarm - age, "alarm": alarm, **what})
+            self.restarted = self.n_rows
+            self.run = self.alternative.start(
+                len(self.limits), known_state=False, known_level=False
+            )
+        return findings
+
+    def margins(self, rows: FloatArray, advance: Callable[[int], Any]) -> FloatArray:
+        """At each row of a fresh stream, the largest ratio less its threshold, with no restart."""
+        rows, margins = self.screened(rows), np.full(len(rows), -max(self.limits[0], self.floor))
+        for start in range(self._start_exactly(rows), len(rows), self.block):
+            part = slice(start, start + self.block)
+            self.run.scan(rows[part], self.limits, margins[part], self.floor)
+            advance(len(margins[part]))
+        return margins
+
+    def copy(self) -> Self:
+        """A stream that goes on by itself."""
+        return copy.deepcopy(self)
+
+    def screened(self, rows: FloatArray) -> FloatArray:
+        """The next rows, without their gross outliers."""
+        return screened(rows, self.outlier_thresholds, self.recent)
+
+    def save(self) -> dict[str, Any]:
+        """All but the model, as named numbers and arrays, so that no internal class is stored."""
+        alternative, run = self.alternative, self.run
+        return {
+            "estimated": alternative.estimated,
+            "shift": alternative.shift,
+            "steady_signature": alternative.signature,
+            "size": alternative.size,
+            "limits": self.limits,
+            "floor": self.floor,
+            "n_rows": self.n_rows,
+            "n_learning": self.n_learning,
+            "restarted": self.restarted,
+            "diffuse_start": self.diffuse_start and self.diffuse_start.save(),
+            "gates": self.outlier_thresholds,
+            **{name: getattr(self, name) for name in _SAVED_OF_RECENT_ROWS},
+            **{name: getattr(run.running, name) for name in SAVED_OF_FILTER},
+            **{name: getattr(run.evidence, name) for name in _SAVED_OF_EVIDENCE},
+        }
+
+    @classmethod
+    def load(cls, model: StateSpaceModel, saved: dict[str, Any]) -> Self:
+        """The stream that ``save`` described."""
+        alternative = Alternative(
+            model, saved["estimated"], saved["shift"], saved["steady_signature"], saved["size"]
+        )
+        stream = cls(alternative, np.array(saved["limits"]), saved["floor"], saved["gates"])
+        stream.n_rows, stream.restarted = saved["n_rows"], saved.get("restarted", 0)
+        stream.n_learning, start = saved.get("n_learning"), saved.get("diffuse_start")
+        stream.diffuse_start = start and DiffuseFilter.load(model._system(), start)
+        vars(stream).update({name: np.array(saved[name]) for name in _SAVED_OF_RECENT_ROWS})
+        known_level = len(saved["state"]) == len(model.transition)
+        run = stream.run = alternative.start(len(stream.limits), False, known_level)
+        for part, names in ((run.running, SAVED_OF_FILTER), (run.evidence, _SAVED_OF_EVIDENCE)):
+            for name in names:
+                getattr(part, name)[...] = saved[name]
+        return stream
+
+    def _start_exactly(self, rows: FloatArray) -> int:
+        """Give the first rows to the diffuse start, if there is one; return how many it took."""
+        if (start := self.diffuse_start) is None:
+            return 0
+        n_taken = len(start.take_diffuse_rows(rows)[0])
+        if not start.diffuse.size:
+            self.run.running.state[:], self.run.running.cov[:] = (
+                start.running.state,
+                start.running.cov,
+            )
+            self.diffuse_start = None
+        return n_taken
+
+    def _next_block(self) -> int:
+        """How many rows to scan at once. A level that has been learned for long is fixed first."""
+        run, k = self.run, len(self.alternative.model.transition)
+        if self.n_learning is None or len(run.running.state) == k:
+            return self.block
+        if age := (self.n_rows - self.restarted) % self.n_learning:
+            return min(self.block, self.n_learning - age)
+        if self.n_rows == self.restarted or np.isnan(run.running.level).any():
+            return min(self.block, self.n_learning)
+        self.run = self.alternative.start(len(self.limits), False, True)
+        fix_level(run.running, self.run.running, k)
+        for name in _SAVED_OF_EVIDENCE:
+            kept = getattr(run.evidence, name)
+            getattr(self.run.evidence, name)[...] = kept[:, :k] if name == "bias" else kept
+        return self.block
+
+    def _passed(self, given: FloatArray, rows: FloatArray) -> None:
+        window = len(self.limits)
+        missing, blank = np.isnan(given[-window:]), np.isnan(rows[-window:])
+        self.recently_seen = np.append(self.recently_seen, ~missing.all(axis=1))[-window:]
+        self.recently_held = np.append(self.recently_held, (blank > missing).any(axis=1))[-window:]
+        self.n_rows += len(rows)

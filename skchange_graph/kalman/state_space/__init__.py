@@ -1,0 +1,1 @@
+"""The state space model: its filter, its estimation and its innovations."""

@@ -1,0 +1,1 @@
+"""The detector's default test, on a graph that joins each row to its nearest neighbours."""

@@ -1,0 +1,1 @@
+"""Features of windows, through which a detector sees changes of waveform."""

@@ -1,0 +1,146 @@
+"""The options of the monotone trend, validated once for the function and its estimators."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
+
+from skchange_graph._input import parameters
+from skchange_graph._typing import FloatArray
+
+MAX_SIZE = 10_000
+
+Penalty: TypeAlias = float | Literal["auto"]
+Direction: TypeAlias = Literal["increasing", "decreasing", "auto"]
+Shape: TypeAlias = Literal["auto", "convex", "concave", "any"]
+Increments: TypeAlias = Literal["exponential", "half_gaussian", "uniform"]
+Loss: TypeAlias = Literal["squared", "huber"]
+Solver: TypeAlias = Literal["exact", "osqp"]
+
+
+@dataclass(frozen=True, eq=False)
+class MonotoneOptions:
+    """See ``monotone_trend``."""
+
+    slope_penalty: float | str = "auto"
+    jump_penalty: float | str = "auto"
+    direction: str = "increasing"
+    order: int = 2
+    coupling: float = 1.0
+    increments: str = "exponential"
+    max_jump: float = math.inf
+    max_inflection: float = math.inf
+    prior_mean: Any = None
+    prior_weight: Any = None
+    loss: str = "squared"
+    refit: bool | None = None
+    solver: str = "exact"
+    max_size: int = MAX_SIZE
+    shape: str = "auto"
+    resets: Any = None
+
+    def __post_init__(self) -> None:
+        parameters.check_choice("direction", self.direction, get_args(Direction))
+        parameters.check_integer("order", self.order, minimum=1, maximum=2)
+        parameters.check_number("coupling", self.coupling, minimum=0, strict=True)
+        parameters.check_choice("increments", self.increments, get_args(Increments))
+        parameters.check_choice("loss", self.loss, get_args(Loss))
+        parameters.check_choice("refit", self.refit, (None, True, False))
+        parameters.check_choice("solver", self.solver, get_args(Solver))
+        parameters.check_integer("max_size", self.max_size, minimum=1)
+        uniform = self.increments == "uniform"
+        for name in ("slope_penalty", "jump_penalty"):
+            if not (isinstance(penalty := getattr(self, name), str) and penalty == "auto"):
+                parameters.check_number(f"{name}, if not 'auto',", penalty, minimum=0)
+                if uniform and penalty:
+                    raise ValueError(f"Uniform increments have no penalty; leave {name} out.")
+        bounds = [
+            parameters.check_number(name, getattr(self, name), 0, strict=True, allow_inf=True)
+            for name in ("max_jump", "max_inflection")
+        ]
+        if uniform != (min(bounds) < math.inf):
+            raise ValueError(
+                "increments='uniform' goes with max_jump or max_inflection; give both or neither."
+            )
+        self.prior()
+        self._check_shape_and_resets()
+
+    def _check_shape_and_resets(self) -> None:
+        parameters.check_choice("shape", self.shape, get_args(Shape))
+        if self.shape in ("concave", "any") and self.prior_mean is not None:
+            raise ValueError(f"shape={self.shape!r} takes no prior; leave prior_mean out.")
+        if self.shape == "any" and (self.increments, self.solver) != ("exponential", "exact"):
+            raise ValueError("shape='any' needs the default increments and solver; leave them out.")
+        if self.resets is None or self.finds_resets:
+            return
+        labels = np.asarray(self.resets)
+        unordered = isinstance(self.resets, set | dict)
+        if unordered or labels.ndim > 1 or labels.dtype == bool or pd.isna(labels).any():
+            raise ValueError(
+                "resets must be None, 'auto' or a list of times, none of them missing; got "
+                f"{self.resets!r}. For a mask of rows, pass y.index[mask]."
+            )
+
+    @classmethod
+    def of(cls, estimator: Any) -> "MonotoneOptions":
+        """The options that an estimator has as parameters."""
+        names = [field.name for field in fields(cls) if hasattr(estimator, field.name)]
+        return cls(**{name: getattr(estimator, name) for name in names})
+
+    @property
+    def automatic(self) -> bool:
+        """Whether a penalty is left to be chosen."""
+        return bool(np.isnan(self.penalties()).any())
+
+    @property
+    def chooses_shape(self) -> bool:
+        """Whether the shape is left to be chosen. Anything given means Gorinevsky's objective."""
+        return self.shape == "auto" and self.prior_mean is None and self.chooses_all
+
+    @property
+    def chooses_all(self) -> bool:
+        """Whether the model has a slope and sparse events, and both penalties are automatic."""
+        return self.increments == "exponential" and bool(np.isnan(self.penalties()).all())
+
+    @property
+    def finds_resets(self) -> bool:
+        """Whether the resets are left to be found."""
+        return isinstance(self.resets, str) and self.resets == "auto"
+
+    @property
+    def refits(self) -> bool:
+        """``refit``, with its default filled in."""
+        by_default = self.automatic and self.increments == "exponential"
+        return by_default if self.refit is None else self.refit
+
+    def penalties(self) -> FloatArray:
+        """Of a jump and of an inflection; NaN where automatic."""
+        given = [np.nan if p == "auto" else p for p in (self.jump_penalty, self.slope_penalty)]
+        matter = (self.increments != "uniform") & (np.arange(2) < self.order)
+        return np.where(matter, given, 0.0)
+
+    def prior(self) -> tuple[FloatArray, FloatArray]:
+        """The mean and the weight matrix of the first level and slope."""
+        if self.prior_mean is None and self.prior_weight is None:
+            return np.zeros(2), np.zeros((2, 2))
+        try:
+            mean, weight = (
+                np.asarray(p, dtype=float) for p in (self.prior_mean, self.prior_weight)
+            )
+            weight = weight if weight.ndim == 2 else np.diag(np.broadcast_to(weight, 2))
+        except (TypeError, ValueError):
+            mean = weight = np.zeros(0)
+        if not (
+            (mean.shape, weight.shape) == ((2,), (2, 2))
+            and np.isfinite([*mean, *weight.flat]).all()
+            and np.allclose(weight, weight.T, atol=0)
+            and np.linalg.eigvalsh(weight)[0] >= -1e-12 * np.abs(weight).max()
+        ):
+            raise ValueError(
+                "A prior needs prior_mean=(level, slope), and as prior_weight a number, a pair or "
+                f"a symmetric 2 x 2 matrix, none negative; got {self.prior_mean!r} and "
+                f"{self.prior_weight!r}."
+            )
+        return mean, weight

@@ -1,0 +1,88 @@
+"""From a unit's raw sensors to its health index: constant sensors, gaps and outliers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skchange_graph._stats.noise_scale import noise_scale
+from skchange_graph._stats.outliers.hampel import hampel_filter
+from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph.prognostics.fleet.kernels.ensemble import Path, evenly_spaced
+from skchange_graph.prognostics.fleet.records import Record
+
+_SAMPLE_ROWS = 300
+_FEWEST_FOR_OUTLIERS = 20  # in a shorter record, a bend cannot be told from an outlier
+_ROUNDING = 1e-12
+
+
+class Filled(NamedTuple):
+    """A unit's observed rows, with the varying sensors in units of their ranges."""
+
+    ages: FloatArray
+    values: FloatArray
+
+    def path(self, intercept: float, weights: FloatArray) -> Path:
+        """The health index, through a Hampel filter."""
+        index = intercept + self.values @ weights
+        if len(index) >= _FEWEST_FOR_OUTLIERS:
+            noise = noise_scale(index, self.ages, np.ones(len(index)), _ROUNDING)
+            index = hampel_filter(index, self.ages, noise.outlier_scale)
+        return Path(self.ages, index)
+
+
+@dataclass(frozen=True, eq=False)
+class Sensors:
+    """The sensors that vary, their centres and ranges, and some rows that show how they relate."""
+
+    used: BoolArray
+    centre: FloatArray
+    scale: FloatArray
+    sample: FloatArray
+
+    @classmethod
+    def of(cls, records: list[Record]) -> "Sensors":
+        """Learn from the units given to ``fit``."""
+        low = np.array([np.fmin.reduce(record.values) for record in records])
+        high = np.array([np.fmax.reduce(record.values) for record in records])
+        used = (high - low > _ROUNDING * np.abs(high)).any(axis=0)
+        if not used.any():
+            raise ValueError("No sensor of X varies within a unit; pass one that shows the wear.")
+        scale = np.fmax.reduce(high)[used] - np.fmin.reduce(low)[used]
+        each = -(-_SAMPLE_ROWS // len(records))
+        parts = [_interpolated(record, used).values for record in records]
+        rows = np.vstack([part[evenly_spaced(len(part), each)] for part in parts if len(part)])
+        rows = np.where(np.isnan(rows).all(axis=0), np.fmin.reduce(low)[used], rows)
+        centre, complete = np.nanmean(rows, axis=0), ~np.isnan(rows).any(axis=1)
+        rows = rows[complete] if complete.sum() > used.sum() else rows
+        return cls(used, centre, scale, np.nan_to_num((rows - centre) / scale))
+
+    def fill(self, record: Record) -> Filled:
+        """Interpolate gaps; before and after a sensor's readings, regress it on the others.
+
+        Holding the last reading of a dead sensor would hide the wear since.
+        """
+        ages, values = _interpolated(record, self.used)
+        values = (values - self.centre) / self.scale
+        missing = np.isnan(values)
+        if missing.any():
+            mean = self.sample.mean(axis=0)
+            sample, changes = self.sample - mean, np.diff(missing, axis=0).any(axis=1)
+            for rows in np.split(np.arange(len(ages)), np.flatnonzero(changes) + 1):
+                if (lost := missing[rows[0]]).any():
+                    slopes = np.linalg.lstsq(sample[:, ~lost], sample[:, lost], rcond=1e-4)[0]
+                    seen = values[np.ix_(rows, ~lost)] - mean[~lost]
+                    values[np.ix_(rows, lost)] = mean[lost] + seen @ slopes
+        return Filled(ages, values)
+
+
+def _interpolated(record: Record, used: BoolArray) -> Record:
+    """The rows with a reading of a used sensor, and its gaps bridged by straight lines."""
+    values = record.values[:, used]
+    observed = ~np.isnan(values).all(axis=1)
+    ages, values = record.ages[observed], values[observed]
+    for column in np.flatnonzero(np.isnan(values).any(axis=0)):
+        if (seen := ~np.isnan(values[:, column])).any():
+            readings = ages[seen], values[seen, column]
+            values[~seen, column] = np.interp(ages[~seen], *readings, np.nan, np.nan)
+    return Record(ages, values)
