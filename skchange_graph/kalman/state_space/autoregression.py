@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skchange_graph._stats.autocorrelation import ar1_bias
-from skchange_graph._stats.segmentation.binary_segmentation import NOISE_FLOOR
+from skchange_graph._stats.segmentation.level_breaks import NOISE_FLOOR
 from skchange_graph._typing import FloatArray
 
 MAX_ORDER = 4  # two damped cycles; higher orders seldom pay on the length of a training series

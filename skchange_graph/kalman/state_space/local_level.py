@@ -12,7 +12,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from skchange_graph._stats.segmentation.adaptive_penalty import BIC_PENALTY
-from skchange_graph._stats.segmentation.binary_segmentation import NOISE_FLOOR
+from skchange_graph._stats.segmentation.level_breaks import NOISE_FLOOR
 from skchange_graph._typing import FloatArray
 from skchange_graph.kalman.state_space.autoregression import MAX_ORDER
 
