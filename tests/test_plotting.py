@@ -112,3 +112,34 @@ def test_the_plot_of_a_detector_marks_its_non_detects():
         ax = plotting.plot_detections(sg.MannKendallTrendDetector(**options).fit(X), X)
         assert_allclose(labelled(ax, "non-detect").get_xydata(), [[i, 4] for i in range(4)])
         assert len(ax.lines) == 2
+
+
+def test_the_interval_of_a_change_and_the_trend_are_those_of_the_detector():
+    x = sg.datasets.load_nile().to_numpy()
+    detector = sg.TrendChangeDetector().fit(x)
+    ((low, high),) = detector.report(x)[["low_position", "high_position"]].to_numpy()
+    ax = plotting.plot_detections(detector, x)
+    band = labelled(ax, "90% interval")
+    assert (band.get_x(), band.get_width()) == (low, high - low)
+    assert_allclose(labelled(ax, "trend").get_ydata(), np.ravel(detector.predict_trend(x)))
+    assert ax.get_title() == "1 change found"
+
+
+def test_sens_fan_is_pinched_at_the_median_time():
+    x = pd.Series([1.0, 3, 2, 6, 5, 9, 7, 12, 30], [0, 1, 2, 3, 4, 5, 6, 7, 20])
+    corners = labelled(plotting.plot_sens_slope(x, sg.sens_slope(x)), "95%").get_paths()[0].vertices
+    assert np.ptp(corners[corners[:, 0] == 4, 1]) == 0
+
+
+def test_each_states_line_runs_through_its_values():
+    x = 2 * np.arange(12) + 100.0 * (np.arange(12) % 2)
+    ax = plotting.plot_states(x, sg.switched_trend_test(x, n_resamples=0))
+    lines = sorted(line.get_ydata().tolist() for line in ax.lines[1::2])
+    assert_allclose(lines, 2 * np.arange(12) + np.array([[0], [100]]))
+
+
+def test_durations_are_drawn_in_hours():
+    x = pd.Series(np.arange(5.0), pd.to_timedelta(np.arange(5), unit="D"))
+    ax = plotting.plot_sens_slope(x, sg.sens_slope(x))
+    assert list(ax.lines[0].get_xdata()) == [0, 24, 48, 72, 96]
+    assert ax.get_xlabel() == "hours"

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import skchange_graph as sg
+from skchange_graph.base.bridge import FORMAT_VERSION
 from skchange_graph.datasets import load_nile
 from tests.contract.registry import STEP, each_detector, each_estimator
 
@@ -61,7 +62,7 @@ def test_a_saved_estimator_works_and_holds_no_data(cls):
 def test_a_newer_format_is_refused():
     detector = sg.MannKendallTrendDetector()
     with pytest.raises(ValueError, match="Upgrade"):
-        detector.__setstate__(detector.__getstate__() | {"_format_version": 99})
+        detector.__setstate__(detector.__getstate__() | {"_format_version": FORMAT_VERSION + 1})
 
 
 @pytest.mark.parametrize("cls", [sg.MannKendallTrendDetector, sg.GMKTrendDetector])

@@ -107,12 +107,6 @@ def test_a_panel_of_format_1_finds_its_series_by_key():
     assert loaded.transform(later).equals(fitted.transform(later))
 
 
-def test_a_later_format_is_refused():
-    state = sg.TrendChangeDetector().__getstate__() | {"_format_version": FORMAT_VERSION + 1}
-    with pytest.raises(ValueError, match="Upgrade skchange-graph"):
-        sg.TrendChangeDetector().__setstate__(state)
-
-
 def test_the_forecaster_has_its_old_attribute():
     forecaster = load("format-1/MonotoneTrendForecaster")
     assert forecaster.outlook_ is forecaster.futures_
