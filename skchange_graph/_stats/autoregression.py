@@ -27,10 +27,10 @@ def lag_one(residuals: FloatArray) -> Any:
     if residuals.ndim == 1:
         seen = residuals[~np.isnan(residuals)]
         return float(seen[1:] @ seen[:-1] / (seen @ seen or 1.0))
-    squares = np.vecdot(residuals, residuals, axis=0)
+    squares = np.vecdot(residuals.T, residuals.T)
     if np.isnan(squares).any():
         return np.array([lag_one(column) for column in residuals.T])
-    products = np.vecdot(residuals[1:], residuals[:-1], axis=0)
+    products = np.vecdot(residuals[1:].T, residuals[:-1].T)
     return products / np.where(squares > 0, squares, 1.0)
 
 
@@ -103,7 +103,7 @@ class Autoregressions(NamedTuple):
         n_regressors = order * self.n_columns
         of_regressors = self.factor[:n_regressors, :n_regressors]
         explained = self.factor[-self.n_columns :, :n_regressors]
-        coefficients = np.linalg.solve(of_regressors.T, explained.T).T
+        coefficients = np.linalg.solve(of_regressors.T, explained.T).T.astype(np.float64)
         return coefficients[0] if self.n_columns == 1 else coefficients
 
     def variances(self) -> FloatArray:
