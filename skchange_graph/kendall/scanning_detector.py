@@ -9,7 +9,7 @@ from skchange_graph._input import parameters
 from skchange_graph._input.censoring import as_censored
 from skchange_graph._input.series import Observations
 from skchange_graph._progress import progress_bar
-from skchange_graph._stats.seasonality import find_period, phases, seasonal_pattern
+from skchange_graph._stats.seasons import find_period, phases, seasonal_pattern
 from skchange_graph._stats.serial_correlation import DEPENDENCE, serial_correlation
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.detector import TrendSegmentDetector

@@ -14,7 +14,7 @@ from skchange_graph._input.clock import Clock
 from skchange_graph._input.series import Observations
 from skchange_graph._progress import progress_bar
 from skchange_graph._stats.noise_scale import noise_scale
-from skchange_graph._stats.outliers.hampel import hampel_filter
+from skchange_graph._stats.outliers import hampel_filter
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.monotone.event_selection import select_events
 from skchange_graph.monotone.kernels.isotonic import prefix_errors

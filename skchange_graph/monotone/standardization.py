@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 
 from skchange_graph._stats.noise_scale import noise_scale
-from skchange_graph._stats.outliers.hampel import GROSS_SIGMAS, hampel_filter
+from skchange_graph._stats.outliers import GROSS_SIGMAS, hampel_filter
 from skchange_graph._typing import FloatArray
 from skchange_graph.monotone.kernels.problem import HINGE, STEP, Problem
 from skchange_graph.monotone.options import MonotoneOptions

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skchange_graph._stats.seasonality import phases
+from skchange_graph._stats.seasons import phases
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.piecewise import seasons
 from skchange_graph.piecewise.changes import Boundary, find_boundaries

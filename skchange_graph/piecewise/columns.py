@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from skchange_graph._stats.noise_scale import noise_scale
-from skchange_graph._stats.outliers.hampel import hampel_filter
+from skchange_graph._stats.outliers import hampel_filter
 from skchange_graph._typing import BoolArray, FloatArray
 
 # A row is an outlier where that is the likelier account, if 1% of rows are outliers with three

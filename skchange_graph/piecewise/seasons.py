@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import fft, sparse
 from scipy.optimize import minimize_scalar
 
-from skchange_graph._stats.seasonality import find_period
+from skchange_graph._stats.seasons import find_period
 from skchange_graph._stats.steps import nearest_steps
 from skchange_graph._typing import FloatArray, IntArray
 

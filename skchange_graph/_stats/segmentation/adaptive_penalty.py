@@ -11,7 +11,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from skchange_graph._stats.noise_scale import noise_scale
-from skchange_graph._stats.outliers.hampel import hampel_filter
+from skchange_graph._stats.outliers import hampel_filter
 from skchange_graph._stats.segmentation.optimal_partitioning import Lines, Pieces
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skchange_graph._stats.outliers.causal_hampel import no_history, screened
+from skchange_graph._stats.outliers import no_history, screened
 from skchange_graph._typing import BoolArray, FloatArray
 from skchange_graph.kalman.llr.kernels.likelihood_ratio import (
     Evidence,

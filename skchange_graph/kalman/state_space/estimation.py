@@ -12,7 +12,7 @@ from scipy.special import chdtri
 from skchange_graph._input.values import require_squarable
 from skchange_graph._progress import progress_bar
 from skchange_graph._stats.noise_scale import trimmed_rms
-from skchange_graph._stats.outliers.causal_hampel import beyond_both_sides
+from skchange_graph._stats.outliers import beyond_both_sides
 from skchange_graph._stats.segmentation.level_breaks import NOISE_FLOOR, find_breaks
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kalman.llr.kernels.self_starting import CLIP

@@ -6,7 +6,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from skchange_graph._stats.outliers.winsorizing import winsorize
+from skchange_graph._stats.outliers import winsorize
 from skchange_graph._typing import FloatArray
 
 _WINDOWS_PER_LENGTH = 4  # so a trend as long as a window fills seven eighths of one

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skchange_graph._stats.noise_scale import noise_scale
-from skchange_graph._stats.outliers.hampel import hampel_filter
+from skchange_graph._stats.outliers import hampel_filter
 from skchange_graph._typing import BoolArray, FloatArray
 from skchange_graph.prognostics.fleet.kernels.ensemble import Path, evenly_spaced
 from skchange_graph.prognostics.fleet.records import Record

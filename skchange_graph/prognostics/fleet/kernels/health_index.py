@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skchange_graph._stats.outliers.hampel import GROSS_SIGMAS
+from skchange_graph._stats.outliers import GROSS_SIGMAS
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 
 _NEW, _FAILED = 0.1, 0.025  # of a record: wear is slow at its start, and fast at its end

@@ -1,0 +1,210 @@
+"""Hampel's rule: a value is an outlier if it lies many noise deviations from a running median.
+
+``hampel_filter`` looks both ways, so it keeps jumps where they are. ``causal_hampel_filter`` is
+for streams, which cannot look ahead. ``clip_extremes`` is for values whose neighbours say nothing:
+a cycle or a waveform may have spikes by right, and a permutation test must not look at the order.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.special import bdtrc
+
+from skchange_graph._stats.noise_scale import noise_scale
+from skchange_graph._typing import BoolArray, FloatArray
+
+
+@dataclass(frozen=True)
+class OutlierSettings:
+    """The numbers that decide what is an outlier."""
+
+    n_sigmas: float = 3.0  # Hampel's usual threshold
+    gross_sigmas: float = 12.0  # t(3) noise passes this in about one row of a thousand
+    median_rows: int = 5  # so one or two stray values in a row are outliers, and three a new level
+    most_median_rows: int = 25  # chosen: a wider median would erase levels of a dozen rows
+    chance_runs: float = 0.05  # chosen: runs of outliers that pass for a level, in a series
+    beyond_outliers: float = 1.5  # times the outliers' upper quartile, as in Tukey's fences
+    straight: float = 0.01  # chosen, of the noise scale: three values this straight are a line
+    tail_share: float = 0.02  # chosen: a spike once in 24 rows is still part of the bulk
+
+
+OUTLIERS = OutlierSettings()
+GROSS_SIGMAS = OUTLIERS.gross_sigmas
+
+
+def hampel_filter(
+    values: FloatArray,
+    times: FloatArray | None = None,
+    scale: float | FloatArray | None = None,
+    n_sigmas: float = OUTLIERS.n_sigmas,
+) -> FloatArray:
+    """Pull stray values in to ``n_sigmas`` from the running median, and gross ones onto it.
+
+    ``values`` has shape (n,) and no NaN. Jumps stay, and every other value comes back unchanged, so
+    ``hampel_filter(x) != x`` marks the outliers. By default the rows are evenly spaced, and
+    ``scale``, the deviation of the noise (one number, or one a row), is estimated.
+    """
+    if len(values) < OUTLIERS.median_rows:
+        return values
+    if times is None:
+        times = np.arange(len(values), dtype=float)
+    if scale is None:
+        scale = noise_scale(values, times).outlier_scale
+    limit = n_sigmas * scale
+    line = _median_slope(values, times) * times
+    centre = _running_centre(values, line, limit)
+    distance = values - centre
+    pulled_in = centre + np.clip(distance, -limit, limit)
+
+    # The end rule leans towards a gross value there, so it takes the nearest full median instead.
+    half = OUTLIERS.median_rows // 2
+    inner = np.arange(len(values)).clip(half, len(values) - 1 - half)
+    replacement = centre[inner] + (line - line[inner])
+    is_gross = np.abs(distance) > OUTLIERS.gross_sigmas * scale
+
+    is_outlier = (np.abs(distance) > limit) & ~_continues_a_line(values, scale)
+    return np.where(is_outlier, np.where(is_gross, replacement, pulled_in), values)
+
+
+def _median_slope(values: FloatArray, times: FloatArray) -> float:
+    """The median of the slopes between neighbouring rows at different times."""
+    gaps = np.diff(times)
+    if not gaps.any():
+        return 0.0
+    return float(np.median(np.diff(values)[gaps > 0] / gaps[gaps > 0]))
+
+
+def _continues_a_line(values: FloatArray, scale: float | FloatArray) -> BoolArray:
+    """Which values lie on the line through the two on one side, as the tip of a sharp peak does."""
+    bends = np.abs(np.diff(values, 2))
+    off_line_before = np.r_[np.inf, np.inf, bends]
+    off_line_after = np.r_[bends, np.inf, np.inf]
+    return np.minimum(off_line_before, off_line_after) < OUTLIERS.straight * scale
+
+
+def _running_centre(values: FloatArray, line: FloatArray, limit: float | FloatArray) -> FloatArray:
+    """The running median, widened where outliers are so frequent that they come in runs."""
+    narrow = _nearer_median(values, line, OUTLIERS.median_rows)
+    distance = values - narrow
+    width = _safe_width(distance > limit, distance < -limit)
+    if width == OUTLIERS.median_rows:
+        return narrow
+    wide = _nearer_median(values, line, width)
+    # A run that lies far beyond the usual outliers is no chance meeting of them, but a level.
+    usual = np.quantile(np.abs(distance)[np.abs(distance) > limit], 0.75)
+    is_level = np.abs(narrow - wide) > OUTLIERS.beyond_outliers * usual
+    return np.where(is_level, narrow, wide)
+
+
+def _safe_width(too_high: BoolArray, too_low: BoolArray) -> int:
+    """The narrowest median that outliers on one side are unlikely to outvote anywhere by chance."""
+    n_rows = len(too_high)
+    shares = np.array([too_high.mean(), too_low.mean()])
+    widest = min(n_rows // 4, OUTLIERS.most_median_rows)
+    width = OUTLIERS.median_rows
+    while width + 2 <= widest:
+        chance_of_majority = bdtrc(width // 2, width, shares).sum()
+        if n_rows * chance_of_majority <= OUTLIERS.chance_runs:
+            break
+        width += 2
+    return width
+
+
+def _nearer_median(values: FloatArray, line: FloatArray, width: int) -> FloatArray:
+    """The nearer of two medians: one is right on a steep line, and one beside a jump or a bend."""
+    along_line = _running_median(values - line, width) + line
+    level = _running_median(values, width)
+    return np.where(np.abs(values - along_line) < np.abs(values - level), along_line, level)
+
+
+def _running_median(values: FloatArray, width: int) -> FloatArray:
+    """With Tukey's rule at the ends, which keeps a trend there.
+
+    That rule takes the median of the value, the nearest median, and the medians' line carried on.
+    """
+    medians = median_filter(values, width)
+    # A reversed view turns the last rows into the first, and writes through to ``medians``.
+    both_ends = (slice(None), slice(None, None, -1))
+    if width == OUTLIERS.median_rows:
+        for end in both_ends:
+            raw = values[end]
+            smooth = medians[end]
+            smooth[1] = np.median(raw[:3])
+            carried_on = smooth[1] + 2 * (smooth[1] - smooth[2])
+            smooth[0] = np.median([raw[0], smooth[1], carried_on])
+        return medians
+    half = width // 2
+    narrow = _running_median(values, OUTLIERS.median_rows)
+    for end in both_ends:
+        smooth = medians[end]
+        nearest = np.full(half, smooth[half])
+        slope = (smooth[2 * half] - smooth[half]) / half
+        carried_on = nearest - slope * np.arange(half, 0, -1)
+        smooth[:half] = np.median([narrow[end][:half], nearest, carried_on], axis=0)
+    return medians
+
+
+def no_history(n_columns: int) -> FloatArray:
+    """The ``recent`` values of `causal_hampel_filter` before the first row."""
+    return np.full((OUTLIERS.median_rows, n_columns), np.nan)
+
+
+def causal_hampel_filter(rows: FloatArray, limits: FloatArray, recent: FloatArray) -> FloatArray:
+    """The rows, shape (n, d), with NaN for values too far from the median of those before them.
+
+    ``limits``, shape (d,), are in the columns' units, and infinite for a column to leave alone. A
+    new level passes once it has moved the median. ``recent``, shape (5, d), holds each column's
+    last values, and is brought up to date in place.
+    """
+    if np.isinf(limits).all():
+        return rows
+    rows = rows.copy()
+    for column in np.flatnonzero(np.isfinite(limits)):
+        seen = np.flatnonzero(~np.isnan(rows[:, column]))
+        if not len(seen):
+            continue
+        series = rows[seen, column]
+        distance = np.abs(series - _prior_medians(series, recent[:, column]))
+        rows[seen[distance > limits[column]], column] = np.nan
+        recent[:, column] = np.append(recent[:, column], series)[-OUTLIERS.median_rows :]
+    return rows
+
+
+def _prior_medians(series: FloatArray, recent: FloatArray) -> FloatArray:
+    """The median of the values before each; at the start, that of the first values."""
+    width = OUTLIERS.median_rows
+    if np.isnan(recent[0]):
+        recent = np.full(width, np.median(series[:width]))
+    centred = median_filter(np.append(recent, series), width)
+    # The window that ends just before series[0] is all of ``recent``, centred on its middle.
+    first = width // 2
+    return centred[first : first + len(series)]
+
+
+def clip_extremes(values: FloatArray) -> FloatArray:
+    """Clip what lies beyond the bulk of the values by more than the bulk's own width.
+
+    ``values`` has shape (n,) and no NaN. The bulk is the middle 96%, so Gaussian values are
+    clipped at six deviations. If the bulk is a single value, nothing is clipped.
+    """
+    low, high = np.quantile(values, [OUTLIERS.tail_share, 1 - OUTLIERS.tail_share])
+    width = high - low
+    return values.clip(low - width, high + width) if width > 0 else values
+
+
+def screened(rows: FloatArray, limits: FloatArray, recent: FloatArray) -> FloatArray:
+    """Another name for `causal_hampel_filter`."""
+    return causal_hampel_filter(rows, limits, recent)
+
+
+def beyond_both_sides(series: FloatArray) -> FloatArray:
+    """How far each value lies outside the medians of the rows before it and of those after."""
+    shift = OUTLIERS.median_rows // 2 + 1
+    medians = median_filter(np.pad(series, shift, "edge"), OUTLIERS.median_rows, mode="nearest")
+    return series - np.median([medians[: -2 * shift], series, medians[2 * shift :]], axis=0)
+
+
+def winsorize(values: FloatArray, share: float) -> FloatArray:
+    """Clip this share of the values at either end."""
+    return np.clip(values, *np.quantile(values, [share, 1 - share]))
