@@ -1,90 +1,220 @@
-"""Finding a seasonal cycle, and each row's place in it."""
+"""Finding a seasonal cycle, and each row's place in it.
+
+The periodogram proposes a period and the autocorrelation checks it. The periodogram sees a faint or
+long cycle and measures it finely, but its peak may be a harmonic. The autocorrelation tells at
+which multiple of the peak's period the whole pattern comes back, and how well.
+"""
 
 import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import fft
+from scipy.optimize import minimize_scalar
 from scipy.stats import rankdata
 
 from skchange_graph._stats.autocorrelation import autocorrelations
+from skchange_graph._stats.outliers import clip_extremes
+from skchange_graph._stats.rounding import SUM_ROUNDING, rounding_error
 from skchange_graph._stats.steps import nearest_steps
 from skchange_graph._typing import FloatArray, IntArray
 
-_FEWEST_CYCLES = 3
-_LAG_ERROR = 0.2
-_MOST_STEPS_A_ROW = 5  # a sparser series would be mostly bridges
-_LEAST_CORRELATION = 0.3
-_STANDARD_ERRORS = 4.5  # every lag is tried
+
+@dataclass(frozen=True)
+class SeasonSettings:
+    """The numbers that decide whether a series has a cycle, and how long it is."""
+
+    fewest_rows: int = 13  # chosen: four cycles of three differences
+    most_steps_a_row: int = 5  # chosen: a sparser series would be mostly interpolation
+    fewest_cycles: float = 2.5  # chosen: a slower wave is taken for the trend
+    least_ar1_coef: float = -0.5  # chosen: nearer -1, whitening would erase a cycle of two steps
+    clear_peak: float = 20.0  # times the periodogram around it; about 2% of white series pass
+    # "Around" runs from f / reach to f * reach, and narrows towards the highest frequency. Chosen.
+    usual_reach: float = 3.0
+    least_reach: float = 1.5
+    fewest_repeats: int = 4  # cycles, so that the correlation at two periods rests on half the rows
+    second_lag_allowance: float = 1.5  # (1 - 1/4) / (1 - 2/4): what that overlap costs it
+    standard_errors: float = 4.5  # of a correlation: chance passes at one lag in 300,000
+    tie_errors: float = 4.0  # within which multiples tie; 3 costs benchmarks/waveform_changes 0.008
+    strong_correlation: float = 0.3  # chosen: evenly spaced jumps in noise stay below it
+    most_drift: float = 0.25  # chosen: cycles by which a rounded period may be off at the end
+    fewest_given_cycles: int = 3  # of a period that the user gives, as documented
+
+
+SEASONS = SeasonSettings()
+
+_MOST_ROWS = 50_000  # that are ranked, or fitted by a sinusoid
+_OVERSAMPLING = 2  # of the periodogram, so that a peak between two frequencies keeps its height
+_N_AROUND = 61  # frequencies at which the level around a peak is read
+_TIED_DIGITS = 6  # differences that agree to so many digits of the largest are tied
+
+
+class Period(NamedTuple):
+    """The cycle that a series shows most clearly."""
+
+    length: float  # in usual steps; a whole number if it is strong and one fits
+    is_strong: bool  # the pattern plainly repeats; otherwise it may be evenly spaced changes
+    peak_height: float  # of the periodogram, in units of the level around the peak
+    peak_harmonic: int  # the harmonic at which that peak lies; 1 is the cycle itself
 
 
 def find_period(values: FloatArray, times: FloatArray) -> int | None:
-    """The shortest lag at which some column's differences clearly repeat, and again at twice that.
+    """The length in whole steps of a strong season, which can be removed without further check.
 
-    Their ranks are used, so that evenly spaced jumps do not pass for a season.
+    It spans at least four cycles. The arguments are those of `estimate_period`.
     """
-    if len(times) < 2 or not np.diff(times).all():
+    period = estimate_period(values, times)
+    return round(period.length) if period and period.is_strong else None
+
+
+def estimate_period(values: FloatArray, times: FloatArray) -> Period | None:
+    """The clearest cycle of any column, of any length, or None.
+
+    ``values`` has shape (n, d) and may hold NaN. ``times``, shape (n,), are sorted and may have
+    gaps; pass ``np.arange(n)`` for plain rows. A trend or a few outliers do no harm.
+
+    A cycle that is not strong is good enough to size a window by, ``round(period.length)``, but a
+    model should weigh it against changes before it takes it out.
+    """
+    steps = nearest_steps(times)
+    if steps[-1] > SEASONS.most_steps_a_row * len(steps):
+        steps = np.arange(len(steps), dtype=float)
+    periods = [_period_of(_on_every_step(column, steps)) for column in values.T]
+    return max(
+        (period for period in periods if period),
+        key=lambda period: (period.is_strong, period.peak_height),
+        default=None,
+    )
+
+
+def _on_every_step(column: FloatArray, steps: FloatArray) -> FloatArray:
+    """The column from its first value to its last, with gaps bridged, so that a lag is a time."""
+    seen = ~np.isnan(column)
+    if seen.sum() < SEASONS.fewest_rows:
+        return np.zeros(0)
+    grid = np.arange(steps[seen][0], steps[seen][-1] + 1)
+    return np.interp(grid, steps[seen], column[seen])
+
+
+def _period_of(series: FloatArray) -> Period | None:
+    """The cycle of one evenly spaced series, shape (n,)."""
+    if len(series) < SEASONS.fewest_rows:
         return None
-    best, strongest = None, 0.0
-    for column in _on_every_step(values, times).T:
-        steps = np.diff(column := column[~np.isnan(column)])
-        n = len(steps)
-        if n < 4 * _FEWEST_CYCLES or np.mean(steps == 0) > 0.5:
-            continue
-        # Rounded, so that the steps of an exact line are tied.
-        correlations = autocorrelations(rankdata(np.round(steps / np.abs(steps).max(), 6)))
-        lags = np.arange(2, n // (_FEWEST_CYCLES + 1) + 1)
-        # Slopes that persist correlate at all short lags, where a cycle's differences cancel.
-        between = np.cumsum(correlations[1:])[lags - 2] / (lags - 1)
-        strength = np.minimum(correlations[lags], 1.5 * correlations[2 * lags]) - between.clip(0)
-        least = max(_LEAST_CORRELATION, _STANDARD_ERRORS / np.sqrt(n), strongest)
-        if strength.max() > least:
-            strongest = strength.max()
-            best = _sharpest_period(column, int(lags[np.argmax(strength > 0.9 * strongest)]))
-    return best
+    whitened = _prewhitened(clip_extremes(series))
+    if not whitened.any():
+        return None
+    frequency, height = _highest_peak(whitened)
+    head = series[:_MOST_ROWS]
+    repetition = _repetition(head)
+    by_chance = SEASONS.standard_errors / math.sqrt(len(head) - 1)
+    if height < SEASONS.clear_peak and repetition.max() <= by_chance:
+        return None
+    frequency = _sharpened(whitened, frequency)
+
+    # The period is the first multiple of the peak's whose correlation is as good as any.
+    multiples = np.arange(1, len(repetition) * frequency + 1)
+    lags = np.round(multiples / frequency).astype(int)
+    correlations = repetition[lags[lags < len(repetition)]]
+    best = correlations.max(initial=0.0)
+    if best <= by_chance:
+        return Period(1 / frequency, False, height, 1) if height >= SEASONS.clear_peak else None
+    standard_error = (1 - best**2) / math.sqrt(len(head))
+    as_good = correlations >= best - SEASONS.tie_errors * standard_error
+    harmonic = 1 + int(np.argmax(as_good))
+    length = harmonic / frequency
+
+    is_strong = bool(best > SEASONS.strong_correlation)
+    drift_if_rounded = abs(harmonic / round(length) - frequency) * len(series)
+    if is_strong and drift_if_rounded < SEASONS.most_drift:
+        length = float(round(length))
+    return Period(length, is_strong, height, harmonic)
+
+
+def _prewhitened(series: FloatArray) -> FloatArray:
+    """The series less its line and its AR(1) memory, in any units; zeros if it is a line."""
+    scaled = series / (np.abs(series).max() or 1.0)
+    centred = np.arange(len(series)) - (len(series) - 1) / 2
+    slope = (centred @ scaled) / (centred @ centred)
+    residuals = scaled - scaled.mean() - slope * centred
+    if np.ptp(residuals) <= rounding_error(scaled):
+        return np.zeros(len(series) - 1)
+    ar1_coef = max(residuals[1:] @ residuals[:-1] / (residuals @ residuals), SEASONS.least_ar1_coef)
+    return residuals[1:] - ar1_coef * residuals[:-1]
+
+
+def _highest_peak(whitened: FloatArray) -> tuple[float, float]:
+    """The frequency, in cycles a step, and the height over its surroundings of the highest peak."""
+    size = fft.next_fast_len(_OVERSAMPLING * len(whitened), real=True)
+    power = np.abs(fft.rfft(whitened, size)) ** 2
+    lowest = math.ceil(SEASONS.fewest_cycles * size / (len(whitened) + 1))
+    peak = lowest + int(power[lowest:].argmax())
+    if power[peak] <= power[peak - 1]:  # the flank of a slower wave
+        return peak / size, 0.0
+    around = max(_level_around(power, peak), SUM_ROUNDING * power[peak])
+    return peak / size, float(power[peak] / around)
+
+
+def _level_around(power: FloatArray, peak: int) -> float:
+    """The median over frequencies that are even in the logarithm, so a power law makes no peak."""
+    last = len(power) - 1
+    reach = np.clip(last / peak, SEASONS.least_reach, SEASONS.usual_reach)
+    places = np.round(peak * np.geomspace(1 / reach, reach, _N_AROUND)).astype(int)
+    mirrored = last - np.abs(last - places)  # the spectrum is symmetric about its last frequency
+    return float(np.median(power[mirrored]))
+
+
+def _sharpened(whitened: FloatArray, frequency: float) -> float:
+    """The frequency, within a step of the periodogram, at which a sinusoid and a line fit best."""
+    stride = (len(whitened) // _MOST_ROWS) | 1  # odd, so that a cycle of two steps stays one
+    rows = np.arange(0, len(whitened), stride)
+    line = [np.ones(len(rows)), rows / len(whitened)]
+    width = 1 / (_OVERSAMPLING * len(whitened))
+
+    def misfit(shift: float) -> float:
+        angles = 2 * np.pi * (frequency + shift * width) * rows
+        design = np.column_stack([np.cos(angles), np.sin(angles), *line])
+        fitted = design @ np.linalg.lstsq(design, whitened[rows])[0]
+        return float(np.sum((whitened[rows] - fitted) ** 2))
+
+    shift = minimize_scalar(misfit, bounds=(-1, 1), options={"xatol": 1e-9}).x
+    return min(frequency + float(shift) * width, 0.5)
+
+
+def _repetition(series: FloatArray) -> FloatArray:
+    """By lag from 0, how well the differences repeat there and at twice that, as a correlation.
+
+    Their ranks are used, so that a few large jumps, however evenly spaced, count for little.
+    """
+    differences = np.diff(series)
+    repetition = np.zeros(len(differences) // SEASONS.fewest_repeats + 1)
+    if np.mean(differences == 0) > 0.5:  # only the jumps of a staircase are left to rank
+        return repetition
+    tied = np.round(differences / np.abs(differences).max(), _TIED_DIGITS)
+    correlations = autocorrelations(rankdata(tied))
+    lags = np.arange(2, len(repetition))
+    at_both = np.minimum(correlations[lags], SEASONS.second_lag_allowance * correlations[2 * lags])
+    # Slopes that persist correlate at all shorter lags too, where a cycle's differences cancel.
+    mean_at_shorter = np.cumsum(correlations[1:])[: len(lags)] / (lags - 1)
+    repetition[lags] = at_both - mean_at_shorter.clip(min=0)
+    return repetition
 
 
 def phases(times: FloatArray, period: int) -> IntArray:
-    """The place in the cycle comes from the time, so that a dropped row does not shift the rest."""
-    counts = nearest_steps(times)
-    if counts[-1] + 1 < _FEWEST_CYCLES * period:
+    """Each row's place in the cycle. It comes from the time, so a dropped row shifts no other."""
+    steps = nearest_steps(times)
+    n_steps = steps[-1] + 1
+    if n_steps < SEASONS.fewest_given_cycles * period:
         raise ValueError(
-            f"period={period} needs three cycles, and X spans {counts[-1] + 1:.0f} steps. Pass a "
+            f"period={period} needs three cycles, and X spans {n_steps:.0f} steps. Pass a "
             "longer series, or period=None."
         )
-    return counts.astype(np.int64) % period
+    return steps.astype(np.int64) % period
 
 
 def seasonal_pattern(values: FloatArray, seasons: IntArray, period: int) -> FloatArray:
-    """At each row, its season's median distance from a moving mean."""
-    rest = pd.DataFrame(_off_moving_mean(values, period))
-    return rest.groupby(seasons).transform("median").to_numpy().reshape(values.shape)
-
-
-def _off_moving_mean(values: FloatArray, period: int) -> FloatArray:
+    """At each row, its season's median distance from a moving mean; in the shape of ``values``."""
     table = pd.DataFrame(values)
-    return (table - table.rolling(period, center=True, min_periods=1).mean()).to_numpy()
-
-
-def _sharpest_period(column: FloatArray, lag: int) -> int:
-    """The nearby period at which all cycles line up; a smooth cycle correlates at many lags."""
-    rest, rows = _off_moving_mean(column, lag)[:, 0], np.arange(len(column))
-
-    def misfit(period: int) -> float:
-        means = np.bincount(rows % period, rest) / np.bincount(rows % period)
-        return float(np.sum((rest - means[rows % period]) ** 2) / (len(rest) - period))
-
-    longest = min(int(lag * (1 + _LAG_ERROR)), len(rest) // _FEWEST_CYCLES)
-    return min(range(math.ceil(lag * (1 - _LAG_ERROR)), longest + 1), key=misfit)
-
-
-def _on_every_step(values: FloatArray, times: FloatArray) -> FloatArray:
-    """The values with gaps bridged, so that a lag in rows is a lag in time."""
-    steps = nearest_steps(times)
-    if steps[-1] > _MOST_STEPS_A_ROW * len(steps):
-        return values
-    grid = np.arange(steps[-1] + 1)
-    bridged = np.full((len(grid), values.shape[1]), np.nan)
-    for column, seen in enumerate(~np.isnan(values.T)):
-        if seen.any():
-            bridged[:, column] = np.interp(grid, steps[seen], values[seen, column], np.nan, np.nan)
-    return bridged
+    detrended = table - table.rolling(period, center=True, min_periods=1).mean()
+    return detrended.groupby(seasons).transform("median").to_numpy().reshape(values.shape)

@@ -9,18 +9,27 @@ import numpy as np
 from skchange_graph._typing import FloatArray, IntArray
 
 
-def nearest_steps(times: FloatArray) -> FloatArray:
-    """How many usual steps each of the sorted times lies after the first. Times may repeat."""
+def usual_step(times: FloatArray) -> float:
+    """The median gap between the sorted times that differ; 1 if none do."""
     gaps = np.diff(times)
-    usual = np.median(gaps[gaps > 0]) if gaps.any() else 1.0
-    return np.append(0, np.cumsum(np.round(gaps / usual)))
+    return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+
+
+def nearest_steps(times: FloatArray) -> FloatArray:
+    """How many usual steps each of the sorted times lies after the first. Times may repeat.
+
+    Each gap is rounded on its own, so that months of unequal length do not drift.
+    """
+    steps_in_gaps = np.round(np.diff(times) / usual_step(times))
+    return np.append(0, np.cumsum(steps_in_gaps))
 
 
 def exact_steps(times: FloatArray, integers: bool) -> IntArray | None:
-    """Each row's steps since the first, or None. Only integer times may leave steps out."""
+    """Each row's steps since time 0, the first, or None. Only integer times may leave steps out."""
     gaps = np.diff(times)
     if np.allclose(gaps, gaps[0]) and gaps[0] > 0:
         return np.arange(len(times))
     if not (integers and gaps.all()):
         return None
-    return times.astype(np.int64) // np.gcd.reduce(gaps.astype(np.int64))
+    step = np.gcd.reduce(gaps.astype(np.int64))
+    return times.astype(np.int64) // step

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skchange_graph._stats.seasons import phases
+from skchange_graph._stats.seasons import estimate_period, phases
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.piecewise import seasons
 from skchange_graph.piecewise.changes import Boundary, find_boundaries
@@ -95,16 +95,17 @@ def analyse(
     if period is None:
         return model(None)
     scaled, whole = values / units, np.array([0, len(values)])
+    estimated = estimate_period(scaled, times) if period == "auto" else None
     if isinstance(period, str):
-        cycles = seasons.known_cycles(scaled, times, stamps)
+        cycles = seasons.known_cycles(estimated, times, stamps)
     else:
         phases(times, period)  # raises unless there are enough cycles
         cycles = [seasons.cycle_of(period, times)]
     season = seasons.fit_season(scaled, cycles, whole)
     n_cycles = [cycle.turns[-1] for cycle in cycles if cycle.period in season.periods]
     in_doubt = period == "auto" and min(n_cycles, default=0) < _EVIDENT_CYCLES
-    if period == "auto" and not season.periods:
-        cycles = seasons.periodogram_cycles(scaled, times)
+    if estimated and not season.periods:
+        cycles = [seasons.estimated_cycle(estimated, times)]
         season = seasons.fit_season(scaled, cycles, whole)
     if not season.periods and period == "auto":
         return model(None)

@@ -5,24 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import fft, sparse
-from scipy.optimize import minimize_scalar
+from scipy import sparse
 
-from skchange_graph._stats.seasons import find_period
-from skchange_graph._stats.steps import nearest_steps
+from skchange_graph._stats.outliers import clip_extremes
+from skchange_graph._stats.seasons import Period
+from skchange_graph._stats.steps import nearest_steps, usual_step
 from skchange_graph._typing import FloatArray, IntArray
 
 # Days in a day, a week and a year, and the harmonics that give each its shape: to the half hour,
 # the hour and the week.
 _CALENDAR = ((1.0, 24), (7.0, 84), (365.2425, 26))
 _MOST_HARMONICS = 100  # of a period in steps
-_FREE_HARMONICS = 4  # of a period from the periodogram; more would fit evenly spaced jumps
+_FREE_HARMONICS = 4  # of the peak of a weak period; more would fit evenly spaced jumps
 _FEWEST_CALENDAR_CYCLES = 1.9  # two years, with some rows to spare
-_FEWEST_FREE_CYCLES = 2.5
-_PEAK = 20.0  # times the median of the periodogram around it; about 2% of white series do so
-_REACH = (1.5, 3.0)  # the least and the usual ratio of the frequencies around a peak to its own
 _SAME_PERIOD = 0.03
-_SEARCHED_ROWS = 50_000  # in which a period, and its harmonics, are looked for
 _BLOCK = 20_000  # rows of the design that are held at once
 
 
@@ -47,13 +43,28 @@ def cycle_of(period: int, times: FloatArray) -> Cycle:
     return Cycle(period, nearest_steps(times) / period, min(period // 2, _MOST_HARMONICS))
 
 
-def known_cycles(values: FloatArray, times: FloatArray, stamps: pd.Index) -> list[Cycle]:
-    """The days, weeks and years that the dates span, and a lag at which the values repeat."""
+def known_cycles(period: Period | None, times: FloatArray, stamps: pd.Index) -> list[Cycle]:
+    """The days, weeks and years that the dates span, and the values' own period if it is strong."""
     cycles = _calendar_cycles(stamps)
-    period = find_period(values[:_SEARCHED_ROWS], times[:_SEARCHED_ROWS])
-    if period and all(abs(period / cycle.period - 1) > _SAME_PERIOD for cycle in cycles):
-        cycles.append(cycle_of(period, times))
+    if period and period.is_strong:
+        is_new = all(abs(period.length / cycle.period - 1) > _SAME_PERIOD for cycle in cycles)
+        if is_new:
+            cycles.append(estimated_cycle(period, times))
     return sorted(cycles, key=lambda cycle: cycle.period)
+
+
+def estimated_cycle(period: Period, times: FloatArray) -> Cycle:
+    """The cycle of a period that was found in the values."""
+    if period.length.is_integer() and period.is_strong:
+        return cycle_of(int(period.length), times)
+    most = _MOST_HARMONICS if period.is_strong else _FREE_HARMONICS * period.peak_harmonic
+    n_harmonics = min(int(period.length / 2), most, _MOST_HARMONICS)
+    # The times themselves are more exact, unless they drift from the steps that were searched.
+    steps = nearest_steps(times)
+    elapsed = times / usual_step(times)
+    if np.abs(elapsed - steps).max() > 0.5:
+        elapsed = steps
+    return Cycle(period.length, elapsed / period.length, n_harmonics)
 
 
 def _calendar_cycles(stamps: pd.Index) -> list[Cycle]:
@@ -79,69 +90,13 @@ def _calendar_cycles(stamps: pd.Index) -> list[Cycle]:
     ]
 
 
-def periodogram_cycles(values: FloatArray, times: FloatArray) -> list[Cycle]:
-    """The cycle, of any length, of the periodogram's clearest peak, if there is one."""
-    steps = nearest_steps(times).astype(np.int64)
-    n_steps = int(steps[-1]) + 1
-    if not 16 <= n_steps <= 5 * len(steps):
-        return []
-    clearest, found = _PEAK, None
-    for column in values.T:
-        seen = ~np.isnan(column)
-        if seen.sum() < 16:
-            continue
-        y = np.interp(np.arange(n_steps), steps[seen], _clipped(column[seen]))
-        centred = np.arange(n_steps) - (n_steps - 1) / 2
-        y -= y.mean() + centred * (centred @ y) / (centred @ centred)
-        if y @ y < 1e-20:
-            continue
-        y = y[1:] - y[:-1] * (y[1:] @ y[:-1]) / (y @ y)
-        size = fft.next_fast_len(2 * n_steps, real=True)
-        power = np.abs(fft.rfft(y, size)) ** 2
-        first = math.ceil(_FEWEST_FREE_CYCLES * size / n_steps)
-        peak = first + int(power[first:].argmax())
-        around = _level_around(power, peak)
-        if power[peak] > max(clearest * around, power[peak - 1]):
-            clearest, found = power[peak] / max(around, 1e-300), (y, peak / size, 1 / size)
-    if found is None:
-        return []
-    frequency = _sharpen(*found)
-    n_harmonics = min(_FREE_HARMONICS, max(int(0.5 / frequency), 1))
-    step = np.median(np.diff(times)[np.diff(times) > 0])
-    turns = steps if np.abs(times / step - steps).max() > 0.5 else times / step
-    return [Cycle(1 / frequency, np.asarray(turns * frequency, np.float64), n_harmonics)]
-
-
-def _level_around(power: FloatArray, peak: int) -> float:
-    """The median over frequencies that are even in the logarithm, so a power law makes no peak.
-
-    The spectrum is mirrored at the highest frequency, and towards that the reach narrows.
-    """
-    last = len(power) - 1
-    reach = np.clip(last / peak, *_REACH)
-    places = (peak * np.geomspace(1 / reach, reach, 61)).round().astype(int)
-    return float(np.median(power[(last - np.abs(last - places)).clip(1)]))
-
-
-def _sharpen(y: FloatArray, frequency: float, width: float) -> float:
-    """The nearby frequency at which a sinusoid and a line fit best."""
-    rows = np.arange(0, len(y), len(y) // _SEARCHED_ROWS | 1)
-
-    def misfit(shift: float) -> float:
-        angles = 2 * np.pi * (frequency + shift * width) * rows
-        design = np.array([np.cos(angles), np.sin(angles), np.ones(len(rows)), rows / len(y)]).T
-        return np.sum((y[rows] - design @ np.linalg.lstsq(design, y[rows])[0]) ** 2)
-
-    return frequency + width * minimize_scalar(misfit, bounds=(-1, 1), options={"xatol": 1e-9}).x
-
-
 def fit_season(values: FloatArray, cycles: list[Cycle], edges: IntArray) -> Season:
     """Fit the harmonics that earn their place, beside a line for each segment and AR(1) noise."""
     pattern, strengths, n_coefs = np.zeros(values.shape), np.zeros(len(cycles)), 0
     for column, y in enumerate(values.T):
         rows = np.flatnonzero(~np.isnan(y))
         if cycles and len(rows) >= 6 and np.ptp(y[rows]) > 0:
-            coefs, gains = _harmonic_regression(_clipped(y[rows]), rows, cycles, edges)
+            coefs, gains = _harmonic_regression(clip_extremes(y[rows]), rows, cycles, edges)
             used = np.flatnonzero(coefs)
             for first in range(0, len(y) if len(used) else 0, _BLOCK):
                 block = np.arange(first, min(first + _BLOCK, len(y)))
@@ -149,12 +104,6 @@ def fit_season(values: FloatArray, cycles: list[Cycle], edges: IntArray) -> Seas
             strengths, n_coefs = strengths + gains, n_coefs + len(used)
     periods = [cycles[i].period for i in np.argsort(-strengths) if strengths[i]]
     return Season(pattern, periods, n_coefs)
-
-
-def _clipped(y: FloatArray) -> FloatArray:
-    """Without the gross outliers, which would leak into every cycle."""
-    low, high = np.quantile(y[:: len(y) // _SEARCHED_ROWS + 1], [0.02, 0.98])
-    return y.clip(2 * low - high, 2 * high - low) if high > low else y
 
 
 def _design(cycles: list[Cycle], rows: IntArray) -> FloatArray:

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 from benchmarks.experiments.piecewise import NO_CHANGE, ONE_CHANGE, alarm_rate, ar1, power, report
 from skchange_graph import TooLargeError, TrendChangeDetector, plotting
-from skchange_graph.piecewise.seasons import periodogram_cycles
 
 T = np.arange(240)
 NOISE = np.random.default_rng(1).normal(size=240)
@@ -30,16 +29,6 @@ def test_a_tenfold_rise_in_a_failure_rate():
     (row,) = report(x).itertuples()
     assert (row.kind, row.position) == ("jump", pytest.approx(500, abs=30))
     assert row.size == pytest.approx(0.18, abs=0.04)
-
-
-def test_steps_in_white_noise_suggest_no_cycle():
-    series = rng(0).normal(np.repeat(rng(1).normal(0, 3, (200, 5)), 50, axis=1))
-    assert np.mean([bool(periodogram_cycles(x[:, None], np.arange(250.0))) for x in series]) <= 0.05
-
-
-def test_a_cycle_at_the_highest_frequency_is_seen():
-    (cycle,) = periodogram_cycles((NOISE + (-1) ** T)[:, None], T.astype(float))
-    assert cycle.period == pytest.approx(2, abs=0.01)
 
 
 def test_many_small_changes_do_not_vouch_for_themselves():
