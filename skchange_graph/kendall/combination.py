@@ -9,10 +9,11 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from skchange_graph._input import parameters, resources
+from skchange_graph._pace import check_operations
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import BoolArray, FloatArray
-from skchange_graph.kendall import cost
-from skchange_graph.kendall.kernels.covariance import covariance_seconds, score_covariance
+from skchange_graph.kendall.kernels import cost
+from skchange_graph.kendall.kernels.covariance import covariance_operations, score_covariance
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.slope_selection import count_slopes
 from skchange_graph.kendall.procedure import FIELDS
@@ -53,6 +54,7 @@ class Combination:
         parameters.check_choice("alternative", self.alternative, parameters.ALTERNATIVES)
         parameters.check_probability("alpha", self.alpha)
         parameters.check_flag("correlated", self.correlated)
+        resources.check_limit(self.max_seconds)
 
     @property
     def name(self) -> str:
@@ -113,8 +115,8 @@ class Combination:
     def covariance(self, table: Table) -> FloatArray:
         """The covariance of the columns' scores, unless that would take too long."""
         n_rows, n_columns = table.values.shape
-        seconds = covariance_seconds(n_rows, n_columns, table.censored is not None)
-        resources.check_duration(seconds, self.max_seconds, "Pass fewer rows or columns")
+        operations = covariance_operations(n_rows, n_columns, table.censored is not None)
+        check_operations(operations, self.max_seconds, "Pass fewer rows or columns")
         return score_covariance(*table)
 
     def describe_groups(
@@ -135,10 +137,10 @@ class Combination:
         return pd.DataFrame(columns, index=labels[list(parts)])
 
 
-def grouped_seconds(n_rows: int, n_groups: int, censored: bool) -> float:
-    """About how long the test, its limits and its table take."""
+def grouped_operations(n_rows: int, n_groups: int, censored: bool) -> int:
+    """The work of the test, its limits and its table."""
     passes = cost.SEARCH_PASSES if censored else cost.SELECTION_PASSES
-    return 3 * passes * cost.pass_seconds(n_rows, n_groups)
+    return 3 * passes * cost.pass_operations(n_rows, n_groups)
 
 
 def median_table(record: Record) -> Table:

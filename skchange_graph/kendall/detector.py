@@ -10,9 +10,10 @@ from skchange_graph._input import parameters, resources
 from skchange_graph._input.censoring import CensoredObservations, read_censored
 from skchange_graph._input.panel import Panel
 from skchange_graph._input.series import Observations
+from skchange_graph._pace import check_operations
 from skchange_graph._typing import Alternative, Dependence, TimeUnit
-from skchange_graph.kendall import cost
 from skchange_graph.kendall.corrections import CORRECTIONS, Correction, warn_if_unreliable
+from skchange_graph.kendall.kernels import cost
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.window_scan import count_windows
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
@@ -134,13 +135,13 @@ class MannKendallTrendDetector(ScanningDetector):
             data = read_censored(data.values, lambda _: given, self.censored, self.detection_limit)
         censored = data.censored is not None
         length = min(self.window or len(data), len(data))
-        each = self._procedure.seconds_each(length, 1, censored)
+        each = self._procedure.operations_each(length, 1, censored)
         if self.window and self.correction in (None, "calibrated"):  # windows need no slope
             most_seasons = length // SEASONAL_TEST_CYCLES * censored
-            each = cost.WINDOW_PASSES * cost.pass_seconds(length)
-            each += cost.pass_seconds(0, most_seasons)
-        seconds = each * count_windows(len(data), self.window) * len(data.columns)
-        resources.check_duration(seconds, self.max_seconds, "Use a longer window, or fewer rows")
+            each = cost.WINDOW_PASSES * cost.pass_operations(length)
+            each += cost.pass_operations(0, most_seasons)
+        operations = each * count_windows(len(data), self.window) * len(data.columns)
+        check_operations(operations, self.max_seconds, "Use a longer window, or fewer rows")
         return super()._detect(data)
 
     def _prepared(self, record: Record) -> tuple[Record, Record | None, str]:

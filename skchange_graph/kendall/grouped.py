@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from skchange_graph._input import resources
 from skchange_graph._input.censoring import check_same_rows, read_censored
 from skchange_graph._input.containers import is_polars, table_like
 from skchange_graph._input.series import as_observations
+from skchange_graph._pace import check_operations
 from skchange_graph._typing import Alternative, TimeUnit
 from skchange_graph.kendall.combination import (
     GROUPED_FIELDS,
     Combination,
     Table,
-    grouped_seconds,
+    grouped_operations,
 )
 from skchange_graph.kendall.inputs import read_covariate, read_input, read_single
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
@@ -89,8 +89,8 @@ def seasonal_mann_kendall(
     data = read_input(x, t, axis, dim, None, censored, detection_limit, period)
     check_same_rows("seasons", seasons, x)
     calendar = read_seasons(data.source, period, seasons, year_start, time_unit)
-    seconds = grouped_seconds(len(calendar.codes), len(calendar.labels), data.may_be_censored)
-    data.check_duration(seconds, max_seconds)
+    operations = grouped_operations(len(calendar.codes), len(calendar.labels), data.may_be_censored)
+    data.check_duration(operations, max_seconds)
     test = partial(combination.test_seasons, calendar)
     fields = data.each(test, GROUPED_FIELDS, partial(calendar.suffices, min_cycles=2 + correlated))
     if data.is_single:
@@ -163,8 +163,8 @@ def regional_mann_kendall(
     combination = Combination("regional", alternative, alpha, correlated, max_seconds)
     read = partial(as_observations, t=t, time_unit=time_unit, min_rows=3)
     data = read_censored(X, read, censored, detection_limit, "X", dim)
-    seconds = grouped_seconds(data.values.size, len(data.columns), data.censored is not None)
-    resources.check_duration(seconds, max_seconds, "Pass fewer rows or sites")
+    operations = grouped_operations(data.values.size, len(data.columns), data.censored is not None)
+    check_operations(operations, max_seconds, "Pass fewer rows or sites")
     table = Table(data.values, data.times, data.censored)
     sites = data.columns if any(data.columns.names) else data.columns.to_flat_index().rename("site")
     return GroupedMannKendallResult(
@@ -230,7 +230,8 @@ def stratified_mann_kendall(
     data = read_single(x, t, time_unit, censored, detection_limit)
     codes, labels = label_codes("states", states, len(data.source.times))
     check_same_rows("states", states, x)
-    data.check_duration(grouped_seconds(len(codes), len(labels), data.may_be_censored), max_seconds)
+    operations = grouped_operations(len(codes), len(labels), data.may_be_censored)
+    data.check_duration(operations, max_seconds)
     record = data.record()._replace(groups=codes).observed()
     return GroupedMannKendallResult(
         **combination.test(record),
@@ -325,7 +326,7 @@ def partial_mann_kendall(
         check_same_rows("seasons", seasons, x)
         chosen = "auto" if period is None else period
         calendar = read_seasons(data.source, chosen, seasons, year_start, time_unit)
-    data.check_duration(grouped_seconds(len(other), 1, data.may_be_censored) / 2, max_seconds)
+    data.check_duration(grouped_operations(len(other), 1, data.may_be_censored) / 2, max_seconds)
     return MannKendallResult(
         **partial_test(series, other, calendar, combination),
         time_unit=(calendar or data.source).time_unit,

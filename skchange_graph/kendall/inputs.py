@@ -25,6 +25,7 @@ from skchange_graph._input.grids import Grid, as_data_array, is_grid, read_grid
 from skchange_graph._input.seasonal import as_seasonal
 from skchange_graph._input.series import as_observations
 from skchange_graph._input.suspicion import warn
+from skchange_graph._pace import check_operations
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import BoolArray, FloatArray
 from skchange_graph.exceptions import SkippedSeriesWarning
@@ -97,11 +98,13 @@ class Input:
             return any(given is not None for given in self.layout)
         return self.source.censored is not None
 
-    def check_duration(self, seconds_each: float, max_seconds: float) -> None:
+    def check_duration(self, operations_each: float, max_seconds: float) -> None:
         """Refuse work that would take too long. A lazy grid is left to its scheduler."""
-        lazy = isinstance(self.source, Grid) and self.source.is_lazy
+        resources.check_limit(max_seconds)
+        if isinstance(self.source, Grid) and self.source.is_lazy:
+            return
         remedy = "Pass fewer rows or series, use a quicker method"
-        resources.check_duration(seconds_each * self.n_series * (not lazy), max_seconds, remedy)
+        check_operations(operations_each * self.n_series, max_seconds, remedy)
 
 
 def read_input(

@@ -122,8 +122,8 @@ def mann_kendall(
     parameters.check_n_jobs(n_jobs)
     data = read_input(x, t, axis, dim, time_unit, censored, detection_limit)
     times = data.source.times
-    seconds = procedure.seconds_each(len(times), data.n_series, data.may_be_censored)
-    data.check_duration(seconds, max_seconds)
+    operations = procedure.operations_each(len(times), data.n_series, data.may_be_censored)
+    data.check_duration(operations, max_seconds)
     warn_if_unreliable(correction, lag)
     if data.is_single:
         fields = procedure.test_one(record := data.record().observed())

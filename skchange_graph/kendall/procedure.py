@@ -12,9 +12,10 @@ from scipy.special import ndtri
 from skchange_graph._input import parameters
 from skchange_graph._stats.resampling import resampled_pvalue
 from skchange_graph._typing import BoolArray, FloatArray, Seed
-from skchange_graph.kendall import corrections, cost
+from skchange_graph.kendall import corrections
 from skchange_graph.kendall.calibrated import calibrated_test, calibrated_tests, one_or_two_sided
 from skchange_graph.kendall.inputs import each_record, spans_two_times
+from skchange_graph.kendall.kernels import cost
 from skchange_graph.kendall.kernels.all_pairs import score_rows
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.score import exact_upper_tail
@@ -126,16 +127,17 @@ class Procedure:
                 result[chosen] = part
         return results
 
-    def seconds_each(self, n_rows: int, n_series: int, censored: bool) -> float:
-        """About how long one series takes."""
+    def operations_each(self, n_rows: int, n_series: int, censored: bool) -> int:
+        """The work on one series."""
         if self._is_compiled(n_rows, n_series) and not censored:
-            return cost.all_pairs_seconds(n_rows) * (3 if self.correction else 1)
+            return n_rows**2 * (3 if self.correction else 1)
         passes = cost.SEARCH_PASSES if censored else cost.SELECTION_PASSES
-        passes += self.n_resamples * (self.method == "bootstrap")
-        fixed = (
-            cost.LONG_MEMORY_PASSES * cost.pass_seconds(100) * (self.correction == "long_memory")
-        )
-        return passes * cost.pass_seconds(n_rows) + fixed
+        if self.method == "bootstrap":
+            passes += self.n_resamples
+        operations = passes * cost.pass_operations(n_rows)
+        if self.correction == "long_memory":
+            operations += cost.LONG_MEMORY_PASSES * cost.pass_operations(0)
+        return operations
 
     def _is_compiled(self, n_rows: int, n_series: int) -> bool:
         plain = self.method in ("auto", "normal") and self.correction in (None, "calibrated")

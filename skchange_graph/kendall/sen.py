@@ -10,9 +10,9 @@ import numpy as np
 from skchange_graph._input import parameters
 from skchange_graph._input.censoring import check_same_rows
 from skchange_graph._typing import Alternative, TimeUnit
-from skchange_graph.kendall import cost
-from skchange_graph.kendall.combination import Combination, grouped_seconds
+from skchange_graph.kendall.combination import Combination, grouped_operations
 from skchange_graph.kendall.inputs import read_input, spans_two_times
+from skchange_graph.kendall.kernels import cost
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
 from skchange_graph.kendall.results import TabularResult, describe_period, describe_slope
@@ -156,7 +156,7 @@ def sens_slope(
     data = read_input(x, t, axis, dim, time_unit, censored, detection_limit)
     passes = cost.SEARCH_PASSES if correction or data.may_be_censored else cost.SELECTION_PASSES
     passes += cost.SEARCH_PASSES if data.may_be_censored else cost.SELECTION_PASSES
-    data.check_duration(passes * cost.pass_seconds(len(data.source.times)), max_seconds)
+    data.check_duration(passes * cost.pass_operations(len(data.source.times)), max_seconds)
     estimate = partial(_estimate, limits, bool(correction))
     return SensSlopeResult(
         **data.each(estimate, _FIELDS, partial(spans_two_times, min_rows=2), min_rows=2),
@@ -232,8 +232,8 @@ def seasonal_sens_slope(
     data = read_input(x, t, axis, dim, None, censored, detection_limit, period)
     check_same_rows("seasons", seasons, x)
     calendar = read_seasons(data.source, period, seasons, year_start, time_unit)
-    seconds = grouped_seconds(len(calendar.codes), len(calendar.labels), data.may_be_censored)
-    data.check_duration(seconds, max_seconds)
+    operations = grouped_operations(len(calendar.codes), len(calendar.labels), data.may_be_censored)
+    data.check_duration(operations, max_seconds)
     estimate = partial(_estimate_within_seasons, combination, calendar, limits)
     return SensSlopeResult(
         **data.each(estimate, _FIELDS, partial(calendar.suffices, min_cycles=2 + correlated)),

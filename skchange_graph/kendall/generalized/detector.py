@@ -7,6 +7,7 @@ import pandas as pd
 
 from skchange_graph._input import parameters, resources
 from skchange_graph._input.series import Observations
+from skchange_graph._pace import check_operations, operations_per_second
 from skchange_graph._stats.autocorrelation import autocorrelations
 from skchange_graph._stats.resampling import resampled_pvalue, resamples_for
 from skchange_graph._stats.serial_correlation import serial_correlation
@@ -26,8 +27,10 @@ _REFITS = 2  # more change little
 _MIN_BLOCK_ROWS = 20  # in simulations, states five deviations apart are told from this length on
 # A window with p above 2 level + 0.1 after 99 resamples would not reach the level with more.
 _SCREENING_RESAMPLES, _SCREENING_MARGIN = 99, 0.1
-# Measured on one core: a search, each pair in it, and one resample's part in a cached p-value.
-_SEARCH_SECONDS, _PAIR_SECONDS, _LOOKUP_SECONDS = 5e-4, 7e-9, 1.5e-7
+# In the operations of ``_pace``: the fixed cost of a search, which also visits every pair, and one
+# resample's part in a p-value whose null is cached.
+_SEARCH_OPERATIONS = 100_000
+_LOOKUP_OPERATIONS = 30
 
 
 @with_shared_parameters
@@ -150,15 +153,15 @@ class GMKTrendDetector(ScanningDetector):
         self._search(length)  # refuses a window that is too long
         n_tests = sum(count_windows(n, self.window) for n in lengths if n) or 1
         n_resamples = resamples_for(self.alpha / n_tests, self.n_resamples)
-        search_seconds = _SEARCH_SECONDS + _PAIR_SECONDS * length**2
-        seconds = n_tests * (search_seconds + n_resamples * _LOOKUP_SECONDS)
-        null_seconds = n_resamples * search_seconds
-        if seconds + null_seconds <= self.max_seconds < seconds + n_tests * null_seconds:
-            seconds += self._count_searches(data, self.alpha / n_tests) * search_seconds
-        else:  # it fits or not however many nulls there are, and counting them takes time
-            seconds += null_seconds
+        one_search = _SEARCH_OPERATIONS + length**2
+        one_null = n_resamples * one_search
+        tests = n_tests * (one_search + n_resamples * _LOOKUP_OPERATIONS)
         remedy = "Use a longer window, fewer rows or columns, or MannKendallTrendDetector"
-        resources.check_duration(seconds, self.max_seconds, remedy)
+        check_operations(tests + one_null, self.max_seconds, remedy)
+        # Counting the nulls takes time, so it is done only if their number can matter.
+        if tests + n_tests * one_null > self.max_seconds * operations_per_second():
+            nulls = self._count_searches(data, self.alpha / n_tests) * one_search
+            check_operations(tests + nulls, self.max_seconds, remedy)
         return super()._detect(data)
 
     def _count_searches(self, data: Observations, level: float) -> int:

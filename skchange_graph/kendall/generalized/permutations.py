@@ -1,17 +1,14 @@
 """Permutations of ranks, shared by series with the same ties, and their cost in time."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from skchange_graph._input.parameters import as_generator
-from skchange_graph._input.resources import check_duration, check_limit
-from skchange_graph._progress import progress_bar
+from skchange_graph._input.resources import check_limit
+from skchange_graph._pace import batches
 from skchange_graph._typing import FloatArray, IntArray, Seed
-
-_TRIAL_SECONDS = 0.5  # of resampling, from which the time of the rest is estimated
 
 
 def dense_ranks(values: FloatArray) -> IntArray:
@@ -50,16 +47,18 @@ class Permutations:
         return cls(pool, tuple(time_ranks.tolist()), n_resamples, seed, max_seconds, progress)
 
     def __iter__(self) -> Iterator[tuple[IntArray, IntArray]]:
-        rng, start, on_trial = np.random.default_rng(self.seed), time.thread_time(), True
-        pool, time_ranks = np.array(self.pool), np.array(self.time_ranks)
-        with progress_bar(self.n_resamples, "resample", self.progress) as bar:
-            for done in range(1, self.n_resamples + 1):
+        rng = np.random.default_rng(self.seed)
+        pool = np.array(self.pool)
+        time_ranks = np.array(self.time_ranks)
+        for batch in batches(
+            self.n_resamples,
+            "resample",
+            max_seconds=self.max_seconds,
+            remedy="Lower n_resamples, use solver='local' or a shorter series",
+            progress=self.progress,
+        ):
+            for _ in batch:
                 yield rng.permutation(pool), time_ranks
-                bar.update()
-                if on_trial and (elapsed := time.thread_time() - start) > _TRIAL_SECONDS:
-                    on_trial = False
-                    remedy = "Lower n_resamples, use solver='local' or a shorter series"
-                    check_duration(elapsed / done * self.n_resamples, self.max_seconds, remedy)
 
 
 def standardize(scores: np.ndarray) -> FloatArray:

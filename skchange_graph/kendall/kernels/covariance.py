@@ -1,5 +1,6 @@
 """The covariance of several columns' scores (Dietz and Killeen, 1981; Hirsch and Slack, 1984)."""
 
+import math
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -7,11 +8,10 @@ import numpy as np
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import BoolArray, FloatArray
 from skchange_graph.kendall.kernels.censored_score import gehan_scores
+from skchange_graph.kendall.kernels.cost import pass_operations
 from skchange_graph.kendall.kernels.score import kendall_score
 
-# Measured on one core: comparing two cells, multiplying two signs, and for a score of two
-# columns its fixed cost and that of each row.
-_COMPARISON_SECONDS, _PRODUCT_SECONDS, _SCORE_SECONDS, _ROW_SECONDS = 6e-9, 2e-11, 2e-4, 5e-7
+_PRODUCTS_AN_OPERATION = 300  # matrix products use the processor's vector units
 
 
 def score_covariance(
@@ -27,8 +27,8 @@ def score_covariance(
         flags = None if censored is None else censored[rows, column]
         excess[rows, column] = gehan_scores(table[rows, column], flags)
     time_pairs = 2.0 * np.searchsorted(times, times).sum()
-    by_rows, by_columns = _seconds(*table.shape)
-    if censored is not None or by_rows < by_columns:
+    rows_are_quicker = _operations_by_rows(*table.shape) < _operations_by_columns(*table.shape)
+    if censored is not None or rows_are_quicker:
         pairs = _agreements_by_rows(table, np.zeros_like(seen) if censored is None else censored)
     else:
         pairs = _agreements_by_columns(table, seen)
@@ -36,17 +36,20 @@ def score_covariance(
     return (pairs * time_pairs / 2 + triples / (n - 2)) / (n * (n - 1))
 
 
-def covariance_seconds(n_rows: int, n_columns: int, censored: bool) -> float:
-    """About how long ``score_covariance`` takes."""
-    by_rows, by_columns = _seconds(n_rows, n_columns)
-    return by_rows if censored else min(by_rows, by_columns)
+def covariance_operations(n_rows: int, n_columns: int, censored: bool) -> float:
+    """The work of ``score_covariance``."""
+    by_rows = _operations_by_rows(n_rows, n_columns)
+    return by_rows if censored else min(by_rows, _operations_by_columns(n_rows, n_columns))
 
 
-def _seconds(n_rows: int, n_columns: int) -> tuple[float, float]:
-    return (
-        n_rows**2 * n_columns * (_COMPARISON_SECONDS + n_columns * _PRODUCT_SECONDS) / 2,
-        n_columns * (n_columns + 1) * (_SCORE_SECONDS + n_rows * _ROW_SECONDS) / 2,
-    )
+def _operations_by_rows(n_rows: int, n_columns: int) -> float:
+    """Each pair of rows is compared in each column, and the signs are multiplied in pairs."""
+    return math.comb(n_rows, 2) * (n_columns + n_columns**2 / _PRODUCTS_AN_OPERATION)
+
+
+def _operations_by_columns(n_rows: int, n_columns: int) -> float:
+    """Each column is scored against itself and each other one."""
+    return math.comb(n_columns + 1, 2) * pass_operations(n_rows)
 
 
 def _agreements_by_rows(table: FloatArray, censored: BoolArray) -> FloatArray:
