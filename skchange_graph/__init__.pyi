@@ -12,12 +12,10 @@ from .exceptions import (
     SuspectInputWarning as SuspectInputWarning,
     TooLargeError as TooLargeError,
 )
-from .homogeneity.mean_shift import (
-    HomogeneityResult as HomogeneityResult,
-    buishand_test as buishand_test,
-    snht_test as snht_test,
-)
+from .homogeneity.buishand import buishand_test as buishand_test
 from .homogeneity.pettitt import PettittResult as PettittResult, pettitt_test as pettitt_test
+from .homogeneity.results import HomogeneityResult as HomogeneityResult
+from .homogeneity.snht import snht_test as snht_test
 from .kalman.llr.detector import KalmanLLRDetector as KalmanLLRDetector
 from .kalman.state_space.innovations import KalmanInnovations as KalmanInnovations
 from .kalman.state_space.model import (

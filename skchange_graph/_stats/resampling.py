@@ -1,26 +1,27 @@
 """P-values from permutations and other resamples."""
 
 import math
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 
-from skchange_graph._progress import progress_bar
+from skchange_graph._pace import batches
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray, IntArray
 
-MAX_RESAMPLES = 100_000  # the most that a search draws unasked, to reach a small level
-
-_TIE_TOLERANCE = 1e-12
-
+# Chosen: the most resamples that a search draws unasked, to reach a small level.
+MAX_RESAMPLES = 100_000
+# Chosen: with a single p-value at or below the level, one unlucky resample would lose a rejection.
 _PVALUES_BELOW_LEVEL = 5
-_FIRST_BATCH = 32  # half of all true nulls end here
-_BATCH_CELLS = 1 << 20  # bounds the memory of a batch of long permutations
-_BATCH_SECONDS = 0.5  # between returns to Python, which can then be interrupted
-_LEAST_EXCEEDANCES = 10  # Besag and Clifford's h: a p-value that stops early is good to a third
+# Besag and Clifford's h. A p-value that stops early has a relative error of about 1 / sqrt(h).
+_LEAST_EXCEEDANCES = 10
+# The draws after which stopping is first considered: 70% of true nulls have h exceedances by then.
+_FIRST_LOOK = 32
+
+_BATCH_VALUES = 2**17  # so that a batch of resampled series fits the processor's cache
 
 
 def resamples_for(level: float, at_least: int) -> int:
@@ -31,8 +32,34 @@ def resamples_for(level: float, at_least: int) -> int:
 def resampled_pvalue(observed: float, null: ArrayLike) -> float:
     """Share of resamples at least as large as ``observed``, which counts as one of them."""
     null = np.asarray(null)
-    as_large = np.count_nonzero(null >= observed - _TIE_TOLERANCE * abs(observed))
-    return float((1 + as_large) / (1 + null.size))
+    return (1 + _count_exceedances(observed, null)) / (1 + null.size)
+
+
+def _count_exceedances(observed: float, null: FloatArray) -> int:
+    """Ties count, also those that a different order of summation has rounded down."""
+    return int(np.count_nonzero(null >= observed - SUM_ROUNDING * abs(observed)))
+
+
+def resample_batches(
+    n: int,
+    n_resamples: int,
+    *,
+    max_seconds: float = math.inf,
+    progress: bool = True,
+    n_threads: int = 1,
+    stops: Sequence[int] = (),
+) -> Iterator[range]:
+    """The ``batches`` in which to draw resamples of ``n`` values each."""
+    return batches(
+        n_resamples,
+        "resample",
+        max_seconds=max_seconds,
+        remedy="Lower n_resamples, average the series over blocks",
+        progress=progress,
+        smallest=max(_FIRST_LOOK, n_threads),
+        largest=max(_BATCH_VALUES // n, 1) * n_threads,
+        stops=stops,
+    )
 
 
 def permutation_pvalue(
@@ -45,6 +72,7 @@ def permutation_pvalue(
     combine: Callable[[FloatArray], FloatArray] | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    max_seconds: float = math.inf,
 ) -> tuple[float, FloatArray]:
     """A permutation p-value, and the statistics drawn, of which the first is the observed one.
 
@@ -56,28 +84,51 @@ def permutation_pvalue(
     1991, "Sequential Monte Carlo p-values"). That never adds a rejection, and a true null costs a
     few dozen permutations.
     """
-    drawn, done = [statistic(np.arange(n)[None, :])], 0
-    hopeless = math.inf if level is None else max(level * (n_resamples + 1), _LEAST_EXCEEDANCES)
-    n_threads, batch = effective_n_jobs(n_jobs), _FIRST_BATCH
-    with (
-        ThreadPoolExecutor(n_threads) as pool,
-        progress_bar(n_resamples, "permutations", progress) as bar,
-    ):
-        while True:
-            # The p-value is looked at as the draws double, whatever the pace of the machine.
-            checkpoint = min(max(2 * done, _FIRST_BATCH), n_resamples)
-            while done < checkpoint:
-                began = time.perf_counter()
-                size = min(batch, checkpoint - done, max(_BATCH_CELLS // n, 1))
-                orders = np.tile(np.arange(n), (size, 1))
-                rng.permuted(orders, axis=1, out=orders)
-                shares = np.array_split(orders, min(n_threads, size))
-                drawn += pool.map(statistic, shares) if n_threads > 1 else [statistic(orders)]
-                pace = size / max(time.perf_counter() - began, 1e-6)
-                batch, done = max(int(pace * _BATCH_SECONDS), n_threads), done + size
-                bar.update(size)
-            drawn = [np.concatenate(drawn)]
-            values = drawn[0] if combine is None else combine(drawn[0])
-            pvalue = resampled_pvalue(values[0], values[1:])
-            if done == n_resamples or pvalue * (done + 1) > hopeless + 0.5:
-                return pvalue, drawn[0]
+    identity = np.arange(n)
+    drawn = [statistic(identity[None, :])]
+
+    def observed_and_null() -> tuple[float, FloatArray]:
+        statistics = np.concatenate(drawn)
+        if combine is not None:
+            statistics = combine(statistics)
+        return float(statistics[0]), statistics[1:]
+
+    looks = [] if level is None else _looks(n_resamples)
+    n_threads = effective_n_jobs(n_jobs)
+    with ThreadPoolExecutor(n_threads) as pool:
+        for batch in resample_batches(
+            n,
+            n_resamples,
+            max_seconds=max_seconds,
+            progress=progress,
+            n_threads=n_threads,
+            stops=looks,
+        ):
+            orders = np.tile(identity, (len(batch), 1))
+            rng.permuted(orders, axis=1, out=orders)
+            if n_threads == 1:
+                drawn.append(statistic(orders))
+            else:
+                shares = np.array_split(orders, min(n_threads, len(batch)))
+                drawn.extend(pool.map(statistic, shares))
+            if level is not None and batch.stop in looks:
+                n_exceedances = _count_exceedances(*observed_and_null())
+                if _may_stop(n_exceedances, n_resamples, level):
+                    break
+    return resampled_pvalue(*observed_and_null()), np.concatenate(drawn)
+
+
+def _looks(n_resamples: int) -> list[int]:
+    """The numbers of draws at which to consider stopping. They double, whatever the batches."""
+    looks = []
+    n_drawn = _FIRST_LOOK
+    while n_drawn < n_resamples:
+        looks.append(n_drawn)
+        n_drawn *= 2
+    return looks
+
+
+def _may_stop(n_exceedances: int, n_resamples: int, level: float) -> bool:
+    """Whether the p-value is known well enough, and would pass the level whatever is drawn next."""
+    least_pvalue = (1 + n_exceedances) / (1 + n_resamples)
+    return n_exceedances >= _LEAST_EXCEEDANCES and least_pvalue > level

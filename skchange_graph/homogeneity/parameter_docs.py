@@ -25,7 +25,7 @@ confidence_level : float
 random_state : int, Generator or None, default=0
     The seed of the resamples.
 max_seconds : float, default=600
-    Resampling that is estimated to take longer is refused at once, with a ``TooLargeError``.""",
+    Resampling that would take longer, at the pace of its first draws, raises ``TooLargeError``.""",
     "shift_series": """x : array-like or Series
     The values. NaN is a missing observation.
 t : array-like of numbers or dates, optional

@@ -8,13 +8,12 @@ import numpy as np
 
 from skchange_graph._results import Result
 from skchange_graph._typing import FloatArray, Seed
+from skchange_graph.homogeneity.location import locate
 from skchange_graph.homogeneity.parameter_docs import with_shared_parameters
-from skchange_graph.homogeneity.single_shift import (
-    DEFAULT_RESAMPLES,
-    ShiftCorrection,
-    ShiftSeries,
-    describe,
-)
+from skchange_graph.homogeneity.pvalues import shift_pvalue
+from skchange_graph.homogeneity.results import describe
+from skchange_graph.homogeneity.series import ShiftCorrection, ShiftSeries
+from skchange_graph.homogeneity.settings import DEFAULT_RESAMPLES
 
 
 @with_shared_parameters
@@ -107,16 +106,30 @@ def pettitt_test(
     (1617, 1899, '3.6e-07')
     """
     series = ShiftSeries.read(x, t, correction, ranked=True)
-    evidence = np.abs(series.partial_sums())
-    location = series.locate(evidence, confidence_level)
-    statistic, n = int(evidence.max()), len(series.scores)
+    sums = series.partial_sums()
+    location = locate(series, np.abs(sums), confidence_level)
+    statistic = int(_u_statistic(sums))
     if n_resamples is None and correction is None:
-        pvalue = min(max(2 * math.exp(-6 * statistic**2 / (n**3 + n**2)), math.ulp(0.0)), 1.0)
-        return PettittResult(statistic, pvalue, *location, "asymptotic")
-    n_resamples = DEFAULT_RESAMPLES if n_resamples is None else n_resamples
-    pvalue = series.pvalue(_largest_sum, n_resamples, random_state, max_seconds)
-    return PettittResult(statistic, pvalue, *location, correction or "permutation")
+        method = "asymptotic"
+        pvalue = _asymptotic_pvalue(statistic, len(series.scores))
+    else:
+        method = correction or "permutation"
+        if n_resamples is None:
+            n_resamples = DEFAULT_RESAMPLES
+        pvalue = shift_pvalue(series, _u_statistic, n_resamples, random_state, max_seconds)
+    return PettittResult(statistic=statistic, pvalue=pvalue, method=method, **location._asdict())
 
 
-def _largest_sum(sums: FloatArray) -> FloatArray:
+def _u_statistic(sums: FloatArray) -> FloatArray:
+    """Pettitt's U of each series, from the partial sums of its rank scores, (..., split).
+
+    The signs of the pairs before a split cancel, so a sum counts only the pairs across it.
+    """
     return np.abs(sums).max(axis=-1)
+
+
+def _asymptotic_pvalue(statistic: int, n: int) -> float:
+    """Pettitt's (1979) approximation, which can exceed 1, or underflow to 0."""
+    pvalue = 2 * math.exp(-6 * statistic**2 / (n**3 + n**2))
+    smallest_float = math.ulp(0.0)
+    return min(max(pvalue, smallest_float), 1.0)

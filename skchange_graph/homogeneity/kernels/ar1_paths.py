@@ -12,15 +12,24 @@ from skchange_graph._typing import FloatArray
 def ar1_paths(
     innovations: FloatArray, gaps: FloatArray, correlation_times: FloatArray
 ) -> FloatArray:
-    """Stationary rows of unit variance, in which values a gap apart correlate exp(-gap / time)."""
+    """Stationary paths of unit variance, in which values a gap apart correlate exp(-gap / time).
+
+    ``innovations`` and the result are (path, n), ``gaps`` is (n - 1,), and ``correlation_times``
+    is (path,), in the unit of the gaps.
+    """
+    n_paths, n = innovations.shape
     paths = np.empty_like(innovations)
-    for row in range(len(paths)):
-        paths[row, 0] = value = innovations[row, 0]
-        gap, coefficient, scale = -1.0, 0.0, 1.0
-        for i in range(1, paths.shape[1]):
-            if gaps[i - 1] != gap:
+    for path in range(n_paths):
+        value = innovations[path, 0]
+        paths[path, 0] = value
+        gap = math.nan
+        ar1_coef = math.nan
+        innovation_scale = math.nan
+        for i in range(1, n):
+            if gaps[i - 1] != gap:  # most gaps equal the last, and the exponential is slow
                 gap = gaps[i - 1]
-                coefficient = math.exp(-gap / correlation_times[row])
-                scale = math.sqrt(1 - coefficient**2)
-            paths[row, i] = value = coefficient * value + scale * innovations[row, i]
+                ar1_coef = math.exp(-gap / correlation_times[path])
+                innovation_scale = math.sqrt(1 - ar1_coef**2)
+            value = ar1_coef * value + innovation_scale * innovations[path, i]
+            paths[path, i] = value
     return paths

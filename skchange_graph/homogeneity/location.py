@@ -1,0 +1,95 @@
+"""Where the shift lies, with a confidence interval, and how large it is."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from skchange_graph._input.parameters import check_probability
+from skchange_graph._stats.autoregression import ar1_coefficient, lag_one, long_run_factor
+from skchange_graph._stats.rounding import rounding_error
+from skchange_graph._typing import FloatArray
+from skchange_graph.homogeneity.series import ShiftSeries, explained_squares
+from skchange_graph.homogeneity.settings import SETTINGS
+
+_N_FITTED = 3  # two means and a position
+
+
+class Location(NamedTuple):
+    """The fields that every result gives about the shift."""
+
+    change_point: int
+    label: Any
+    low_position: int
+    high_position: int
+    low_label: Any
+    high_label: Any
+    confidence_level: float
+    shift: float
+    autocorrelated: bool
+
+
+def locate(series: ShiftSeries, evidence: FloatArray, confidence_level: float) -> Location:
+    """Place the shift at the split with the most ``evidence``, which has shape (split,).
+
+    The interval spans that split and all that fit nearly as well as the least-squares one.
+    """
+    check_probability("confidence_level", confidence_level)
+    best_split = int(evidence.argmax())
+
+    explained = explained_squares(series.partial_sums())
+    residuals = _residuals(series.scores, int(explained.argmax()))
+    tolerance = _tolerated_squares(residuals, confidence_level, series.calibrated)
+    plausible = (explained.max() - explained <= tolerance) & series.splittable
+    plausible[best_split] = True
+
+    first_row_after = series.rows[1:]
+    change_point = int(first_row_after[best_split])
+    low_position = int(first_row_after[plausible][0])
+    high_position = int(first_row_after[plausible][-1])
+
+    centre = np.median if series.ranked else np.mean
+    before, after = np.split(series.values, [best_split + 1])
+    return Location(
+        change_point=change_point,
+        label=series.stamps[change_point],
+        low_position=low_position,
+        high_position=high_position,
+        low_label=series.stamps[low_position],
+        high_label=series.stamps[high_position],
+        confidence_level=confidence_level,
+        shift=float(centre(after) - centre(before)),
+        autocorrelated=_is_clearly_autocorrelated(residuals),
+    )
+
+
+def _residuals(scores: FloatArray, split: int) -> FloatArray:
+    """The scores less the mean of their side of the split."""
+    before, after = np.split(scores, [split + 1])
+    residuals = np.concatenate([before - before.mean(), after - after.mean()])
+    # The rounding errors of an exact step would pass for autocorrelated noise.
+    if np.abs(residuals).max() <= rounding_error(scores):
+        return np.zeros(len(scores))
+    return residuals
+
+
+def _tolerated_squares(residuals: FloatArray, confidence_level: float, calibrated: bool) -> float:
+    """By how much the true split's residual sum of squares may exceed the least one.
+
+    In units of the noise variance, that excess is twice a log-likelihood ratio. It stays below c
+    with the limiting chance (1 - exp(-c / 2))^2 (Siegmund 1988, "Confidence sets in change-point
+    problems"). With autocorrelation, the long-run variance takes the place of the variance.
+    """
+    quantile = -2 * math.log(1 - math.sqrt(confidence_level))
+    degrees_of_freedom = max(len(residuals) - _N_FITTED, 1)
+    variance = residuals @ residuals / degrees_of_freedom
+    if calibrated:
+        variance *= long_run_factor(ar1_coefficient(residuals, _N_FITTED))
+    return float(quantile * variance)
+
+
+def _is_clearly_autocorrelated(residuals: FloatArray) -> bool:
+    """A one-sided test. For independent values, the estimate has a variance of 1 / n."""
+    z = lag_one(residuals) * math.sqrt(len(residuals))
+    return bool(z > ndtri(1 - SETTINGS.autocorrelation_level))
