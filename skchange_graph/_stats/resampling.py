@@ -21,7 +21,9 @@ _LEAST_EXCEEDANCES = 10
 # The draws after which stopping is first considered: 70% of true nulls have h exceedances by then.
 _FIRST_LOOK = 32
 
-_BATCH_VALUES = 2**17  # so that a batch of resampled series fits the processor's cache
+# Resampled values in a batch: enough to outweigh the cost of a call, and few enough for the cache.
+_FEWEST_BATCH_VALUES = 2**14
+_MOST_BATCH_VALUES = 2**17
 
 
 def resamples_for(level: float, at_least: int) -> int:
@@ -56,8 +58,8 @@ def resample_batches(
         max_seconds=max_seconds,
         remedy="Lower n_resamples, average the series over blocks",
         progress=progress,
-        smallest=max(_FIRST_LOOK, n_threads),
-        largest=max(_BATCH_VALUES // n, 1) * n_threads,
+        smallest=max(_FEWEST_BATCH_VALUES // n, n_threads),
+        largest=max(_MOST_BATCH_VALUES // n, 1) * n_threads,
         stops=stops,
     )
 

@@ -49,7 +49,7 @@ def shift_pvalue(
         ar1_pvalue = resampled_pvalue(observed, np.concatenate(null))
 
     def of_orders(orders: IntArray) -> FloatArray:
-        return statistic(series.partial_sums(series.scores[orders]))
+        return statistic(series.partial_sums(series.scores.take(orders)))
 
     pvalue, _ = permutation_pvalue(of_orders, n, n_resamples, rng, max_seconds=max_seconds)
     return max(pvalue, ar1_pvalue)
@@ -93,7 +93,8 @@ def _von_neumann_correlation(centred: FloatArray) -> FloatArray:
     """Along the last axis, 1 - sum((x[t] - x[t-1])^2) / (2 sum(x[t]^2)).
 
     It is the lag-one autocorrelation plus half of each end's square. The likelihood of an AR(1)
-    series depends on the ends too, so this is nearer to sufficient than the plain estimate.
+    series depends on the ends too, so this is nearer to sufficient than the plain estimate, and the
+    test has more power on short records.
     """
     products = np.vecdot(centred[..., 1:], centred[..., :-1])
     ends = (centred[..., 0] ** 2 + centred[..., -1] ** 2) / 2

@@ -13,6 +13,8 @@ from scipy.stats import rankdata
 
 from skchange_graph._progress import progress_bar
 from skchange_graph._stats.autocorrelation import autocorrelations
+from skchange_graph._stats.autoregression import MAX_AR1_COEF, lag_one
+from skchange_graph._stats.rounding import SUM_ROUNDING, rounding_error
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.kendall.kernels.long_memory import hurst_exponent, long_memory_variance
@@ -32,8 +34,6 @@ Correction: TypeAlias = Literal[
 CORRECTIONS = (None, *get_args(Correction))
 WITH_LAG = ("hamed_rao", "yue_wang")
 
-_ROUNDING = 1e-14
-_MAX_AR1_COEF = 0.99  # keeps block lengths finite
 # From the table in docs/validation/kendall.md, for 100 values tested at 0.05.
 _FALSE_ALARMS = {
     "yue_wang": "without lag= finds a trend in nearly half of all series of white noise",
@@ -80,7 +80,7 @@ def corrected_score(
             factor = max(long_memory_variance(hurst, n) / (n * (n - 1) * (2 * n + 5) / 18), 1.0)
     else:
         factor = 1.0
-    if factor <= 1e-12:
+    if factor <= SUM_ROUNDING:
         message = f"correction={correction!r} gave no positive variance; the plain one is used."
         warnings.warn(message, ApproximationWarning, stacklevel=5)
         return score, hurst
@@ -100,7 +100,7 @@ def _prewhitened(values: FloatArray, times: FloatArray, slope: float, name: str)
         return values[1:] - (n * coef + 2) / (n - 4) * values[:-1]
     line = slope * times * (name == "trend_free_prewhiten")
     rest = _residuals(values, line)
-    return rest[1:] - autocorrelations(rest)[1] * rest[:-1] + line[1:]
+    return rest[1:] - _lag_one_about_mean(rest) * rest[:-1] + line[1:]
 
 
 def _variance_factor(residuals: FloatArray, name: str, lag: int | None, alpha: float) -> float:
@@ -112,8 +112,10 @@ def _variance_factor(residuals: FloatArray, name: str, lag: int | None, alpha: f
         significant = np.abs(of_ranks) > ndtri(1 - alpha / 2) / math.sqrt(n)
         weights = (1 - lags / n) * (1 - lags / (n - 1)) * (1 - lags / (n - 2))
         return float(1 + 2 * (weights * significant) @ of_ranks)
-    correlations = autocorrelations(residuals)
-    at_lags = correlations[lags] if name == "yue_wang" else correlations[1] ** lags
+    if name == "yue_wang":
+        at_lags = autocorrelations(residuals)[lags]
+    else:
+        at_lags = _lag_one_about_mean(residuals) ** lags
     return float(1 + 2 * (1 - lags / n) @ at_lags)
 
 
@@ -137,7 +139,7 @@ def residual_autocorrelation(record: Record) -> float:
     """The lag-one autocorrelation of the ranks about their least-squares line."""
     scores, times = record.rank_scores(), record.times - record.times.mean()
     residuals = _residuals(scores, times * (times @ scores) / (times @ times))
-    return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals or 1.0))
+    return float(lag_one(residuals))
 
 
 def bootstrap_scores(
@@ -151,7 +153,7 @@ def bootstrap_scores(
     """Scores of circular block resamples, which keep short-range dependence and lose the trend."""
     n = len(values)
     if block_size is None:  # Carlstein's (1986) rule for an AR(1), on the detrended series
-        ar1_coef = np.clip(autocorrelations(_residuals(values, slope * times))[1], 0, _MAX_AR1_COEF)
+        ar1_coef = np.clip(_lag_one_about_mean(_residuals(values, slope * times)), 0, MAX_AR1_COEF)
         block_size = math.ceil((6 * n * (ar1_coef / (1 - ar1_coef**2)) ** 2) ** (1 / 3))
         block_size = max(min(block_size, n // 4), 1)
     elif block_size > n // 2:
@@ -165,7 +167,11 @@ def bootstrap_scores(
     return scores
 
 
+def _lag_one_about_mean(residuals: FloatArray) -> float:
+    return float(lag_one(residuals - residuals.mean()))
+
+
 def _residuals(values: FloatArray, line: FloatArray) -> FloatArray:
     """Zero where the line fits exactly, since rounding errors have autocorrelations too."""
     residuals = values - line
-    return residuals * (np.ptp(residuals) > _ROUNDING * np.abs(values).max())
+    return residuals * (np.ptp(residuals) > rounding_error(values))

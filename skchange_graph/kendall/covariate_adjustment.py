@@ -7,6 +7,7 @@ import pandas as pd
 
 from skchange_graph._input import parameters
 from skchange_graph._input.containers import is_foreign, like_input
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph.kendall.inputs import read_covariate, read_single
 from skchange_graph.kendall.kernels.lowess import lowess
 
@@ -72,7 +73,7 @@ def lowess_residuals(x: Any, covariate: Any, *, span: float = 2 / 3, n_iteration
     values, residuals = series.values[seen], np.full(len(other), np.nan)
     left = values - lowess(other[seen], values, span, n_iterations)
     # What rounding leaves of an exact curve would be ranked like data.
-    residuals[seen] = left * (np.abs(left) > 1e-12 * np.abs(values).max())
+    residuals[seen] = left * (np.abs(left) > SUM_ROUNDING * np.abs(values).max())
     if not (isinstance(x, pd.Series | pd.DataFrame) or is_foreign(x)):
         return residuals
     source: Any = data.source

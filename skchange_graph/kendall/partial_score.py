@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray
 from skchange_graph.kendall.combination import Combination, Table, median_table, pooled_tau
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.results import normal_fields
 from skchange_graph.kendall.seasons import Seasons
 from skchange_graph.kendall.slopes import fit_intercept, fit_slope
-
-_ROUNDING = 1e-12
 
 
 def partial_test(
@@ -32,7 +31,7 @@ def partial_test(
     (variance, shared), (_, other_variance) = _covariance_of_sums(own, other, combination)
     weight = shared / other_variance if other_variance > 0 else 0.0
     partial_s, partial_variance = s - weight * other_s, variance - weight * shared
-    if partial_variance <= _ROUNDING * variance:  # the covariate has the very ranks of x
+    if partial_variance <= SUM_ROUNDING * variance:  # the covariate has the very ranks of x
         partial_s = partial_variance = 0.0
     fields = normal_fields(
         float(partial_s), partial_variance, combination.alternative, combination.alpha, 0

@@ -1,7 +1,7 @@
 """Reference values are from R's trend 1.1.6 and strucchange 1.5-3."""
 
 from functools import partial
-from itertools import permutations
+from itertools import count, permutations
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.signal import lfilter
 from scipy.stats import mannwhitneyu
 
-from skchange_graph import TooLargeError, buishand_test, pettitt_test, snht_test
+from skchange_graph import TooLargeError, _pace, buishand_test, pettitt_test, snht_test
 from skchange_graph.datasets import load_nile
 from skchange_graph.homogeneity.kernels.ar1_paths import ar1_paths
 
@@ -157,9 +157,21 @@ def test_no_shift_is_placed_between_values_of_one_time(test):
 
 
 @each_test
+@pytest.mark.parametrize("correction", [None, "calibrated"])
+def test_long_resampling_is_refused(test, correction, monkeypatch):
+    monkeypatch.setattr(_pace, "perf_counter", count().__next__)  # a second for each batch
+    with pytest.raises(TooLargeError, match=r"seconds, past max_seconds=7"):
+        test(PAGE, correction=correction, n_resamples=10**10, max_seconds=7)
+
+
+@each_test
 def test_refusals(test):
-    with pytest.raises(TooLargeError, match=r"seconds.*max_seconds"):
-        test(PAGE, n_resamples=10**10)
-    for name in ("correction", "n_resamples", "confidence_level", "random_state"):
+    with pytest.raises(ValueError, match="at least 3"):
+        test([1, 2])
+    with pytest.raises(ValueError, match="n_resamples"):
+        test(PAGE, n_resamples=-1)
+    with pytest.raises(ValueError, match="statistic"):
+        buishand_test(PAGE, statistic="t")
+    for name in ("correction", "n_resamples", "confidence_level", "random_state", "max_seconds"):
         with pytest.raises(ValueError, match=name):
             test(PAGE, **{"n_resamples": 9, name: "nonsense"})

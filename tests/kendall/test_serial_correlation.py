@@ -134,4 +134,4 @@ def test_work_that_would_run_away_is_refused():
     with pytest.raises(sg.TooLargeError, match=r"seconds.*raise max_seconds"):
         sg.mann_kendall(NILE, method="bootstrap", n_resamples=10**8)
     with pytest.raises(sg.TooLargeError, match="longer window"):
-        sg.MannKendallTrendDetector(window=5, max_seconds=1e-3).fit_predict(NILE)
+        sg.MannKendallTrendDetector(window=5, max_seconds=1e-6).fit_predict(NILE)

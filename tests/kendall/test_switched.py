@@ -8,7 +8,9 @@ from pytest import approx
 from scipy.signal import lfilter
 
 import skchange_graph as sg
+from skchange_graph import _pace
 from skchange_graph.datasets import load_sales, make_switched_trend
+from skchange_graph.kendall import generalized
 from tests.kendall import naive
 
 pytestmark = pytest.mark.filterwarnings("ignore:The local search")
@@ -149,7 +151,7 @@ def test_tied_values_are_screened_without_losing_a_trend():
 def test_a_scan_that_would_take_hours_is_refused(shape, decimals, window):
     X = np.random.default_rng(0).normal(size=shape).round(decimals)
     with pytest.raises(sg.TooLargeError, match="or raise max_s"):
-        sg.GMKTrendDetector(window=window).fit_predict(X)
+        sg.GMKTrendDetector(window=window, max_seconds=60).fit_predict(X)
 
 
 @pytest.mark.parametrize(
@@ -172,6 +174,8 @@ def test_states_are_drawn_as_points_on_the_lines_of_their_slopes():
 @pytest.mark.parametrize(("ar1_coef", "slope"), [(0, 0), (0.7, 0), (0, 0.1)])
 def test_rounded_values_are_refused_only_if_many_windows_trend(ar1_coef, slope, monkeypatch):
     """A window of tied values needs its own resamples, but few unless it passes the screening."""
+    for module in (_pace, generalized.detector):
+        monkeypatch.setattr(module, "operations_per_second", lambda: 2e8)
     monkeypatch.setattr(sg.GMKTrendDetector, "_test", lambda *_: (1.0, "increasing"))
     noise = lfilter([1], [1, -ar1_coef], np.random.default_rng(0).normal(size=2500))
     x, detector = np.round(2 * noise + slope * np.arange(2500)), sg.GMKTrendDetector(window=50)

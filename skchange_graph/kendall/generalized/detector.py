@@ -8,7 +8,7 @@ import pandas as pd
 from skchange_graph._input import parameters, resources
 from skchange_graph._input.series import Observations
 from skchange_graph._pace import check_operations, operations_per_second
-from skchange_graph._stats.autocorrelation import autocorrelations
+from skchange_graph._stats.autoregression import lag_one
 from skchange_graph._stats.resampling import resampled_pvalue, resamples_for
 from skchange_graph._stats.serial_correlation import serial_correlation
 from skchange_graph._typing import Alternative, Dependence, FloatArray, IntArray, Seed, TimeUnit
@@ -270,7 +270,9 @@ def _distance(values: FloatArray, times: FloatArray, states: IntArray) -> float:
     )
     fit = np.linalg.lstsq(design, target)[0]
     for _ in range(_REFITS):
-        if (ar1_coef := autocorrelations(target - design @ fit)[1]) <= 0:
+        residuals = target - design @ fit
+        ar1_coef = lag_one(residuals - residuals.mean())
+        if ar1_coef <= 0:
             break
         fit = np.linalg.lstsq(*(each[1:] - ar1_coef * each[:-1] for each in (design, target)))[0]
     return scale * float(fit[2])
@@ -284,8 +286,9 @@ def _switching(values: FloatArray, times: FloatArray) -> FloatArray:
     """
     one, two = (fit_lines(values, times, n_states, parallel=True) for n_states in (1, 2))
     scaled = values / (np.ptp(values) or 1.0)
-    lag_one = autocorrelations(scaled - within_slope(scaled, times, one.states) * times)[1]
-    rival = one.criterion + len(values) * np.log1p(-(max(lag_one, 0.0) ** 2))
+    residuals = scaled - within_slope(scaled, times, one.states) * times
+    ar1_coef = lag_one(residuals - residuals.mean()) if np.ptp(residuals) else 0.0
+    rival = one.criterion + len(values) * np.log1p(-(max(ar1_coef, 0.0) ** 2))
     if two.criterion >= rival or np.count_nonzero(np.diff(two.states)) < 2:
         return np.zeros(len(values))
     return np.where(two.states, _distance(values, times, two.states), 0.0)

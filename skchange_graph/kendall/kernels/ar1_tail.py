@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from skchange_graph._compilation import kernel
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray
 
-_LEAST_RESIDUAL = 1e-12  # as a share of the total sum of squares: what rounding leaves of a line
 _LEAST_TAIL = 1e-300
 # Gaps are counted in quarters of the mean gap, and as one at least: samples taken closer together
 # still differ by their errors of measurement, which would otherwise rule out all autocorrelation.
@@ -74,7 +74,7 @@ def averaged_tails(
             ones, t1, y1 = forms[0, c], forms[1, c], forms[2, c]
             tt, ty = forms[3, c] - t1 * t1 / ones, forms[4, c] - t1 * y1 / ones
             total = forms[5, c] - y1 * y1 / ones
-            residual = max(total - ty * ty / tt, _LEAST_RESIDUAL * total)
+            residual = max(total - ty * ty / tt, SUM_ROUNDING * total)
             # Wallace's (1959) normal deviate of Student's t: t^2 / df is total / residual - 1.
             deviate = math.sqrt(df * math.log(total / residual)) * (8 * df + 1) / (8 * df + 3)
             z[c] = math.copysign(deviate, ty)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from skchange_graph._compilation import kernel
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph.kendall.kernels.score import SHORT_SERIES, Score
 
@@ -54,7 +55,7 @@ def kaplan_meier_median(values: FloatArray, censored: BoolArray) -> float:
     order = np.lexsort((~censored, values))
     at_risk = np.arange(1.0, len(values) + 1)
     share_below = np.cumprod(np.where(censored[order], 1, 1 - 1 / at_risk)[::-1])[::-1]
-    return float(values[order][max(int(np.searchsorted(share_below, 0.5 + 1e-12)) - 1, 0)])
+    return float(values[order][max(int(np.searchsorted(share_below, 0.5 + SUM_ROUNDING)) - 1, 0)])
 
 
 def _keys(values: FloatArray, censored: BoolArray) -> IntArray:

@@ -6,12 +6,11 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from skchange_graph._stats.outliers import winsorize
+from skchange_graph._stats.outliers import hampel_filter
 from skchange_graph._typing import FloatArray
 
 _WINDOWS_PER_LENGTH = 4  # so a trend as long as a window fills seven eighths of one
 _MAX_CANDIDATES = 500  # for either end of a ramp; the search is quadratic in them
-_CLIPPED = 0.02  # the share of values at either end that is pulled in, against outliers
 
 
 @dataclass
@@ -62,7 +61,7 @@ def surroundings(stretches: list[Stretch], n: int, window: int) -> list[slice]:
 def ramp_ends(values: FloatArray, direction: str) -> tuple[int, int]:
     """The start and stop of the ramp between two levels that fits best."""
     n = len(values)
-    filtered = winsorize(values, _CLIPPED)
+    filtered = hampel_filter(values)
     rising = (
         (filtered - filtered.mean())
         / (filtered.std() or 1.0)
