@@ -23,7 +23,7 @@ _FIRST_LOOK = 32
 
 # Resampled values in a batch: enough to outweigh the cost of a call, and few enough for the cache.
 _FEWEST_BATCH_VALUES = 2**14
-_MOST_BATCH_VALUES = 2**17
+_MOST_BATCH_VALUES = 2**15
 
 
 def resamples_for(level: float, at_least: int) -> int:
