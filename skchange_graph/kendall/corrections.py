@@ -115,7 +115,7 @@ def _variance_factor(residuals: FloatArray, name: str, lag: int | None, alpha: f
     if name == "yue_wang":
         at_lags = autocorrelations(residuals)[lags]
     else:
-        at_lags = _lag_one_about_mean(residuals) ** lags
+        at_lags = np.power(_lag_one_about_mean(residuals), lags, dtype=np.float64)
     return float(1 + 2 * (1 - lags / n) @ at_lags)
 
 
