@@ -13,10 +13,12 @@ from benchmarks.experiments.matching_level import ALPHA, correlated_late, late
 from benchmarks.measure import print_table
 from skchange_graph import matching_ensemble
 from skchange_graph._stats.resampling import permutation_pvalue
-from skchange_graph.matching.kernels import scan
-from skchange_graph.matching.kernels.neighbours import block_adjacency, neighbour_graph
-from skchange_graph.matching.kernels.ranks import rank_scores
-from skchange_graph.matching.neighbour_graph.statistic import centred_adjacency, scanned_intervals
+from skchange_graph.matching.neighbour_graph.features import centred_adjacency
+from skchange_graph.matching.neighbour_graph.kernels import scan
+from skchange_graph.matching.neighbour_graph.kernels.edges import block_adjacency
+from skchange_graph.matching.neighbour_graph.kernels.ranks import rank_scores
+from skchange_graph.matching.neighbour_graph.neighbours import neighbour_graph
+from skchange_graph.matching.neighbour_graph.statistic import scanned_intervals
 
 N, DEGREE, RUNS = 200, 30, 100
 

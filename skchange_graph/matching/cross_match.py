@@ -9,7 +9,13 @@ from skchange_graph._input.containers import as_pandas
 from skchange_graph._input.series import as_floats, as_observations
 from skchange_graph._typing import FloatArray, Seed
 from skchange_graph.matching import nulls
-from skchange_graph.matching.distances import Metric, first_matching, read_distances, unmatched_rows
+from skchange_graph.matching.distances import (
+    Metric,
+    first_matching,
+    method_name,
+    read_distances,
+    unmatched_rows,
+)
 from skchange_graph.matching.ensemble import MAX_SIZE, Solver
 from skchange_graph.matching.results import MatchingTestResult
 
@@ -67,20 +73,24 @@ def cross_match_test(
     first, second = _samples(X, Y, metric)
     distances, rows = read_distances(np.vstack([first, second]), metric, max_size)
     matching = first_matching(distances, solver, random_state)
-    in_first = rows[matching] < len(first)
+    in_first = rows[matching] < len(first)  # shape (n_pairs, 2)
     n_cross = int(np.count_nonzero(in_first[:, 0] != in_first[:, 1]))
-    pvalue = nulls.cross_match_cdf(n_cross, int(in_first.sum()), len(in_first))
-    result = MatchingTestResult("cross-match", n_cross, pvalue, "exact")
-    return result._completed(metric, unmatched_rows(matching[None], rows))
+    pvalue = nulls.cross_match_cdf(n_cross, n_first=int(in_first.sum()), n_pairs=len(matching))
+    method = method_name("exact", metric)
+    unmatched = unmatched_rows(matching[None], rows)
+    return MatchingTestResult("cross-match", n_cross, pvalue, method, unmatched=unmatched)
 
 
 def _samples(X: Any, Y: Any, metric: Metric) -> tuple[FloatArray, FloatArray]:
+    """Both samples as arrays, with the same columns in the same order."""
     if metric != "precomputed":
-        X, Y = as_pandas(X, "X"), as_pandas(Y, "Y")
+        X = as_pandas(X, "X")
+        Y = as_pandas(Y, "Y")
     labelled = isinstance(X, pd.DataFrame) and isinstance(Y, pd.DataFrame)
     if labelled and X.columns.is_unique and set(X.columns) == set(Y.columns):
         Y = Y[X.columns]
-    first, second = _sample(X, "X", metric), _sample(Y, "Y", metric)
+    first = _sample(X, "X", metric)
+    second = _sample(Y, "Y", metric)
     if first.shape[1] != second.shape[1]:
         raise ValueError(f"X has {first.shape[1]} columns and Y {second.shape[1]}; pass the same.")
     one_sided = np.flatnonzero(np.isnan(first).all(axis=0) != np.isnan(second).all(axis=0))

@@ -1,4 +1,4 @@
-"""Detection of changes in a multivariate distribution, by graphs that join similar rows."""
+"""Detection of changes in a multivariate distribution, by a neighbour graph or by matchings."""
 
 from typing import Any, Literal, get_args
 
@@ -7,11 +7,11 @@ import pandas as pd
 
 from skchange_graph._input import parameters
 from skchange_graph._input.series import Observations
+from skchange_graph._stats.autoregression import block_length
 from skchange_graph._stats.resampling import MAX_RESAMPLES
 from skchange_graph._stats.serial_correlation import DEPENDENCE, serial_correlation
-from skchange_graph._typing import Alternative, Dependence, FloatArray, Seed
+from skchange_graph._typing import Alternative, Dependence, FloatArray, IntArray, Seed
 from skchange_graph.base.detector import ChangePointDetector
-from skchange_graph.matching.description import describe
 from skchange_graph.matching.distances import (
     DIRECTIONS,
     MIN_ROWS,
@@ -22,16 +22,16 @@ from skchange_graph.matching.distances import (
     warn_if_inexact,
 )
 from skchange_graph.matching.ensemble import MAX_SIZE, SOLVERS, Solver
-from skchange_graph.matching.ensemble_search import EnsembleSearch
-from skchange_graph.matching.neighbour_graph.search import GraphSearch
+from skchange_graph.matching.neighbour_graph.settings import GRAPH_TEST
 from skchange_graph.matching.neighbour_graph.whitening import (
-    FEWEST_BLOCKS,
-    STRONG_AR1_COEF,
     Whitening,
     first_whitening,
     revise_whitening,
 )
-from skchange_graph.matching.position import Change
+from skchange_graph.matching.segmentation.description import describe
+from skchange_graph.matching.segmentation.ensemble_search import MATCHING_TESTS, EnsembleSearch
+from skchange_graph.matching.segmentation.graph_search import GraphSearch
+from skchange_graph.matching.segmentation.position import Change
 
 Test = Literal["auto", "graph", "espm", "sam", "spm"]
 
@@ -41,7 +41,11 @@ _BYTES_PER_VALUE = 60
 
 
 class MNBMChangeDetector(ChangePointDetector):
-    """Find changes of location, spread, dependence or shape in one or many variables.
+    """Find changes of location, spread, dependence or shape, by default with a neighbour graph.
+
+    The default computes no matching. For the minimum non-bipartite matchings (MNBM) of Ruth and
+    Koyak (2011), pass ``test="espm"``, ``"sam"`` or ``"spm"``. The report's ``test``, as a column
+    and in ``attrs``, says which ran.
 
     The null hypothesis is that all rows have one distribution. If they do not, rows that are alike
     lie close in time, so a graph that joins such rows has few edges across the change. The default
@@ -141,6 +145,7 @@ class MNBMChangeDetector(ChangePointDetector):
         "dependence": "str",
         "low_position": "int64",
         "high_position": "int64",
+        "test": "str",
     }
     _min_rows = MIN_ROWS
 
@@ -189,11 +194,12 @@ class MNBMChangeDetector(ChangePointDetector):
         parameters.check_integer("max_blocks", self.max_blocks, 2 * MIN_ROWS, MAX_SIZE)
         parameters.check_integer("max_size", self.max_size, minimum=1)
         parameters.as_generator(self.random_state)
-        if self.test not in ("sam", "spm"):
+        if self.test not in ("sam", "spm"):  # those two need no permutations
             parameters.check_resolution(max(self.n_resamples, MAX_RESAMPLES), self.alpha)
         if self.n_matchings is not None:
             parameters.check_integer("n_matchings", self.n_matchings, minimum=1)
-        if self.test == "graph" and (name := self._matching_option()):
+        name = self._matching_option()
+        if self.test == "graph" and name:
             raise ValueError(
                 f"{name}={getattr(self, name)!r} is an option of the matching tests, which "
                 "test='graph' would ignore. Leave it out, or use test='espm'."
@@ -205,8 +211,16 @@ class MNBMChangeDetector(ChangePointDetector):
             )
 
     def _matching_option(self) -> str | None:
-        given = (name for name, usual in _MATCHING_DEFAULTS.items() if getattr(self, name) != usual)
-        return next(given, None)
+        """The first option that is set and that only the matching tests have."""
+        for name, default in _MATCHING_DEFAULTS.items():
+            if getattr(self, name) != default:
+                return name
+        return None
+
+    def _chosen_test(self) -> str:
+        if self.test != "auto":
+            return self.test
+        return "espm" if self._matching_option() else "graph"
 
     def _detect(self, data: Observations) -> pd.DataFrame:
         gigabytes = _BYTES_PER_VALUE * data.values.size / 1e9
@@ -218,67 +232,102 @@ class MNBMChangeDetector(ChangePointDetector):
             remedy="analyse it in parts",
         )
         warn_if_inexact(self.metric)
-        precomputed = self.metric == "precomputed"
-        if precomputed:
-            points, rows = read_precomputed(data.values, MAX_SIZE), np.arange(len(data))
+        if self.metric == "precomputed":
+            points = read_precomputed(data.values, MAX_SIZE)
+            rows = np.arange(len(data))
         else:
             points, rows = complete_rows(data.values)
+        test = self._chosen_test()
         if (points == points[0]).all():
-            return self._findings([], dependence="independent")
-        if self.test in ("auto", "graph") and not self._matching_option():
+            return self._findings([], dependence="independent", test=test)
+        if test == "graph":
             changes, correction = self._by_graph(points)
+        elif self.metric == "precomputed":
+            changes = self._match(points, least_width=1)
+            correction = "independent"
         else:
-            changes, correction = self._by_matchings(points if precomputed else data.values[rows])
+            changes, correction = self._by_matchings(data.values[rows])
+        what_ran = {"dependence": correction, "test": test}
+        findings = self._described(changes, points, rows, data.columns)
+        return self._findings([finding | what_ran for finding in findings], **what_ran)
+
+    def _described(
+        self, changes: list[Change], points: FloatArray, rows: IntArray, names: pd.Index
+    ) -> list[dict[str, Any]]:
+        """The report's rows, for the changes in the direction sought.
+
+        The changes count ``points``, whose positions in the series are ``rows``.
+        """
+        direction = DIRECTIONS[self.alternative]
         edges = [0, *(change.position.row for change in changes), len(points)]
         findings = []
-        for (position, pvalue), start, stop in zip(changes, edges, edges[2:], strict=False):
+        for (position, pvalue), start, stop in zip(changes, edges[:-2], edges[2:], strict=True):
             finding = {
                 "position": rows[position.row],
                 "kind": "distribution",
                 "pvalue": pvalue,
-                "dependence": correction,
                 "low_position": rows[position.low - 1] + 1,  # it may have come in a gap
                 "high_position": rows[position.high],
             }
-            if not precomputed:
-                what = describe(points[start : position.row], points[position.row : stop])
-                if DIRECTIONS[self.alternative] not in (0, what.sign):
+            if self.metric != "precomputed":
+                description = describe(points[start : position.row], points[position.row : stop])
+                if direction and description.sign != direction:
                     continue
-                names = tuple(data.columns[what.columns])
-                finding |= {"kind": what.kind, "size": what.size, "columns": names}
+                finding["kind"] = description.kind
+                finding["size"] = description.size
+                finding["columns"] = tuple(names[description.columns])
             findings.append(finding)
-        return self._findings(findings, dependence=correction)
+        return findings
 
     def _by_graph(self, points: FloatArray) -> tuple[list[Change], str]:
         """The changes, and the name of the correction for serial correlation."""
         rng = parameters.as_generator(self.random_state)
-        options = self.max_blocks, self.n_resamples, DIRECTIONS[self.alternative], rng
 
         def search(whitening: Whitening) -> list[Change]:
-            rows = whitening.innovations(points)
-            return GraphSearch(rows, whitening, *options, **self._workers()).changes(self.alpha)
+            return GraphSearch(
+                points=whitening.innovations(points),
+                whitening=whitening,
+                alpha=self.alpha,
+                max_blocks=self.max_blocks,
+                n_resamples=self.n_resamples,
+                direction=DIRECTIONS[self.alternative],
+                rng=rng,
+                **self._workers(),
+            ).changes()
 
         if self.dependence == "independent":
             return search(Whitening.none(points.shape[1])), "independent"
         first = first_whitening(points)
-        if not (changes := search(first)):
-            return changes, first.name
+        changes = search(first)
+        if not changes:
+            return [], first.name
         revised = revise_whitening(points, first, [change.position.row for change in changes])
-        return changes if revised is first else search(revised), revised.name
+        if revised is not first:
+            changes = search(revised)
+        return changes, revised.name
 
     def _by_matchings(self, values: FloatArray) -> tuple[list[Change], str]:
-        """The same by a test of Ruth and Koyak, on distances or on rows that may have gaps."""
-        width, correction = 1, "independent"
-        if self.metric != "precomputed":
-            values, width, correction = self._decorrelated(values)
-            values = complete_rows(values)[0]
-            if self.scale:
-                values = scaled(values, self.metric)
-        test = "espm" if self.test == "auto" else self.test
-        options = self.n_matchings, self.n_resamples, self.max_blocks, width, self.solver
-        rng = parameters.as_generator(self.random_state)
-        search = EnsembleSearch(values, test, self.metric, *options, rng, **self._workers())
-        return search.changes(self.alpha), correction
+        """The same by a test of Ruth and Koyak, on rows that may have gaps."""
+        values, least_width, correction = self._decorrelated(values)
+        points, _ = complete_rows(values)
+        if self.scale:
+            points = scaled(points, self.metric)
+        return self._match(points, least_width), correction
+
+    def _match(self, points: FloatArray, least_width: int) -> list[Change]:
+        return EnsembleSearch(
+            points=points,
+            test=MATCHING_TESTS[self._chosen_test()],
+            alpha=self.alpha,
+            metric=self.metric,
+            n_matchings=self.n_matchings,
+            n_resamples=self.n_resamples,
+            max_blocks=self.max_blocks,
+            least_width=least_width,
+            solver=self.solver,
+            rng=parameters.as_generator(self.random_state),
+            **self._workers(),
+        ).changes()
 
     def _decorrelated(self, values: FloatArray) -> tuple[FloatArray, int, str]:
         """The values to match, the least number of rows in a block, and the correction's name."""
@@ -288,8 +337,9 @@ class MNBMChangeDetector(ChangePointDetector):
         noise = serial_correlation(values, np.zeros(len(values)))
         if not noise.ar1_coef.any():
             return values, 1, "independent"
-        width = min(noise.block_rows(), len(values) // FEWEST_BLOCKS)
-        if noise.ar1_coef.max() < STRONG_AR1_COEF or width < 2:
+        strongest = noise.ar1_coef.max()
+        width = min(block_length(strongest), len(values) // GRAPH_TEST.fewest_blocks)
+        if strongest < GRAPH_TEST.strong_ar1_coef or width < 2:
             return noise.whiten(values), 1, "whitened"
         return values, width, f"blocks of {width}"
 

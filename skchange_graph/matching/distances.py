@@ -25,15 +25,18 @@ MIN_ROWS = 4
 DIRECTIONS = {"two-sided": 0, "increasing": 1, "decreasing": -1}
 _FORBIDDEN_BY_CHANCE = 1e-6  # so that a rule which is blind to time is all but never refused
 _ON_GRID = ("euclidean", "cityblock")  # on a line, many of their matchings cost the same
-_GRID_STEP = 2.0**-24
+_GRID_STEP = 2.0**-24  # of the scale: far above rounding error, and far below any noise
 _WIDEST_RATIO = 1e10  # the solver keeps about 12 digits of a matching's total
 _SMOOTHER_WIDTH = 0.1  # of the length of the series
 
 
 def read_points(X: Any, metric: Metric) -> tuple[FloatArray, IntArray]:
     """The rows of ``X`` that are not wholly missing, ready for ``metric``, and their positions."""
-    points, rows = complete_rows(as_observations(X, min_rows=MIN_ROWS).values)
-    return scaled(points, metric) if points.shape[1] == 1 and metric in _ON_GRID else points, rows
+    values = as_observations(X, min_rows=MIN_ROWS).values
+    points, rows = complete_rows(values)
+    if points.shape[1] == 1 and metric in _ON_GRID:
+        points = scaled(points, metric)
+    return points, rows
 
 
 def read_distances(X: Any, metric: Metric, max_size: int) -> tuple[FloatArray, IntArray]:
@@ -53,7 +56,8 @@ def read_precomputed(X: Any, max_size: int) -> FloatArray:
         raise ValueError(f"X must hold at least {MIN_ROWS} points; got {n}.")
     share = np.isinf(distances).sum() / (n * (n - 1))
     adjacent = np.count_nonzero(np.isinf(distances.diagonal(1)))
-    if adjacent == n - 1 or bdtrc(adjacent - 1, n - 1, share) < _FORBIDDEN_BY_CHANCE:
+    chance_of_as_many = bdtrc(adjacent - 1, n - 1, share)
+    if adjacent == n - 1 or chance_of_as_many < _FORBIDDEN_BY_CHANCE:
         raise ValueError(
             f"X forbids {adjacent} of the {n - 1} pairs of consecutive rows, but {share:.0%} of "
             "all. The null distribution does not hold when pairs are forbidden for their place "
@@ -65,19 +69,27 @@ def read_precomputed(X: Any, max_size: int) -> FloatArray:
 
 def warn_if_inexact(metric: Metric) -> bool:
     """Whether the metric looks at the time order, to which every null distribution is blind."""
-    if inexact := metric == "smoothed_mahalanobis":
+    inexact = metric == "smoothed_mahalanobis"
+    if inexact:
         message = f"metric={metric!r} looks at the time order, so the p-value is approximate."
         warnings.warn(message, ApproximationWarning, stacklevel=4)
     return inexact
 
 
-def complete_rows(values: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Drop empty rows, and fill other gaps with draws from their column, blind to order.
+def method_name(method: str, metric: Metric) -> str:
+    """What a result calls the source of its p-value: nominal, with a warning, if it is inexact."""
+    return f"nominal {method}" if warn_if_inexact(metric) else method
 
-    One value for all gaps would make the rows that have one alike, and a long gap a change.
+
+def complete_rows(values: FloatArray) -> tuple[FloatArray, IntArray]:
+    """The rows that are not empty, with their gaps filled, and their positions.
+
+    A gap takes a random value of its column. One value for all gaps would make the rows that have
+    one alike, and a long gap a change.
     """
     rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-    points, rng = values[rows], np.random.default_rng(0)
+    points = values[rows]
+    rng = np.random.default_rng(0)
     for column in points.T:
         missing = np.isnan(column)
         column[missing] = 0 if missing.all() else rng.choice(column[~missing], missing.sum())
@@ -89,33 +101,28 @@ def scaled(points: FloatArray, metric: Metric) -> FloatArray:
     points = points / robust_scale(points)
     if metric not in _ON_GRID:
         return points
-    steps = np.full(points.shape[1], _GRID_STEP)
-    for column, values in enumerate(points.T):
-        if len(gaps := np.diff(np.unique(values))):  # a stray cluster may have set the scale
-            steps[column] *= 2.0 ** min(math.floor(math.log2(np.median(gaps) * len(gaps))), 0)
-    return np.round((points - np.median(points, axis=0)) / steps) * steps
+    steps = np.array([_grid_step(column) for column in points.T])
+    centred = points - np.median(points, axis=0)
+    return np.round(centred / steps) * steps
+
+
+def _grid_step(column: FloatArray) -> float:
+    """A power of two. It is finer if a stray cluster has set the scale, and squeezed the rest."""
+    gaps = np.diff(np.unique(column))
+    if not len(gaps):
+        return _GRID_STEP
+    width_of_bulk = np.median(gaps) * len(gaps)
+    doublings = math.floor(math.log2(width_of_bulk))
+    return _GRID_STEP * 2.0 ** min(doublings, 0)
 
 
 def distances_between(points: FloatArray, metric: Metric, max_size: int) -> FloatArray:
     """A square matrix of distances between complete rows."""
     check_n_points(len(points), max_size)
-    if metric == "rank":
-        condensed = pdist(_whitened_ranks(points), "sqeuclidean")
-    elif metric in ("mahalanobis", "smoothed_mahalanobis"):
-        points = (points - np.median(points, axis=0)) / robust_scale(points)
-        centre = points.mean(axis=0)
-        if metric == "smoothed_mahalanobis":
-            centre = gaussian_filter1d(points, _SMOOTHER_WIDTH * len(points), axis=0)
-        condensed = pdist(_whitened(points, (points - centre).T @ (points - centre)))
+    if isinstance(metric, str) and metric in _OWN_METRICS:
+        condensed = _OWN_METRICS[metric](points)
     else:
-        require_squarable(points[:, [np.ptp(points, axis=0).argmax()]])
-        try:
-            condensed = pdist(points, metric)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"metric={metric!r} failed ({error}). Use a metric of scipy's pdist, 'rank', "
-                "'smoothed_mahalanobis', 'precomputed', or a function of two rows."
-            ) from error
+        condensed = _scipy_distances(points, metric)
     usable = condensed[(condensed > 0) & np.isfinite(condensed)]
     if usable.size and usable.max() / _WIDEST_RATIO > np.median(usable):
         message = (
@@ -126,17 +133,74 @@ def distances_between(points: FloatArray, metric: Metric, max_size: int) -> Floa
     return as_distances(condensed, f"metric={metric!r}", max_size)
 
 
+def _scipy_distances(points: FloatArray, metric: Metric) -> FloatArray:
+    widest = np.ptp(points, axis=0).argmax()
+    require_squarable(points[:, [widest]])
+    try:
+        return pdist(points, metric)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"metric={metric!r} failed ({error}). Use a metric of scipy's pdist, 'rank', "
+            "'smoothed_mahalanobis', 'precomputed', or a function of two rows."
+        ) from error
+
+
+def _rank_distances(points: FloatArray) -> FloatArray:
+    """Rosenbaum's: squared Mahalanobis distances of ranks, rescaled so that ties add no weight."""
+    ranks = rankdata(points, axis=0) - (len(points) + 1) / 2
+    norms = np.linalg.norm(ranks, axis=0)
+    unit_columns = ranks / np.where(norms > 0, norms, 1)
+    return pdist(_whitened(ranks, unit_columns), "sqeuclidean")
+
+
+def _mahalanobis_distances(points: FloatArray) -> FloatArray:
+    points = _standardised(points)
+    return pdist(_whitened(points, points - points.mean(axis=0)))
+
+
+def _smoothed_mahalanobis_distances(points: FloatArray) -> FloatArray:
+    """With the scatter taken around a moving mean, which a change of mean does not inflate."""
+    points = _standardised(points)
+    moving_mean = gaussian_filter1d(points, _SMOOTHER_WIDTH * len(points), axis=0)
+    return pdist(_whitened(points, points - moving_mean))
+
+
+_OWN_METRICS = {
+    "rank": _rank_distances,
+    "mahalanobis": _mahalanobis_distances,
+    "smoothed_mahalanobis": _smoothed_mahalanobis_distances,
+}
+
+
+def _standardised(points: FloatArray) -> FloatArray:
+    """On like scales, so that no column is lost in the rounding of the scatter matrix."""
+    return (points - np.median(points, axis=0)) / robust_scale(points)
+
+
+def _whitened(points: FloatArray, residuals: FloatArray) -> FloatArray:
+    """The points on the principal axes along which ``residuals`` vary, in units of that scatter."""
+    variances, axes = np.linalg.eigh(residuals.T @ residuals)
+    varying = variances > 1e-12 * variances.max()
+    if not varying.any():
+        return np.zeros_like(points)
+    return points @ axes[:, varying] / np.sqrt(variances[varying])
+
+
 def shuffled_ensemble(
     distances: FloatArray, n_matchings: int | None, solver: Solver, rng: np.random.Generator
 ) -> IntArray:
-    """An ensemble whose ties are broken at random; a solver would break them by row order."""
+    """An ensemble whose ties are broken at random; a solver would break them by row order.
+
+    Its shape is (n_matchings, n // 2, 2), with the earlier row of each pair first.
+    """
     n = len(distances)
     order = rng.permutation(n)
-    first_copy = (distances == 0).argmax(axis=1)
+    first_copy = (distances == 0).argmax(axis=1)  # the first row that equals each row
+    has_duplicates = (first_copy < np.arange(n)).any()
     if not distances.any():  # every matching is optimal, so take those that join the two halves
         late = np.arange(n) >= n - n // 2
         distances = (late[:, None] == late).astype(np.float64)
-    elif (first_copy < np.arange(n)).any():
+    elif has_duplicates:
         # One order for all series of a length would give mostly tied ones the same result.
         order = np.random.default_rng([*order, *first_copy]).permutation(n)
     shuffled = distances[np.ix_(order, order)]
@@ -144,25 +208,17 @@ def shuffled_ensemble(
     return np.sort(order[ensemble], axis=2)
 
 
-def _whitened_ranks(points: FloatArray) -> FloatArray:
-    """Rosenbaum's ranks: their covariance is rescaled so that ties do not add weight."""
-    ranks = rankdata(points, axis=0) - (len(points) + 1) / 2
-    norms = np.linalg.norm(ranks, axis=0)
-    standard = ranks / np.where(norms > 0, norms, 1)
-    return _whitened(ranks, standard.T @ standard)
-
-
-def _whitened(points: FloatArray, scatter: FloatArray) -> FloatArray:
-    variances, axes = np.linalg.eigh(scatter)
-    varying = variances > 1e-12 * variances[-1]
-    return points @ axes[:, varying] / np.sqrt(variances[varying]) if varying.any() else 0 * points
+def first_matching(distances: FloatArray, solver: Solver, random_state: Seed) -> IntArray:
+    """The best matching, of shape (n // 2, 2), with ties broken at random."""
+    rng = parameters.as_generator(random_state)
+    return shuffled_ensemble(distances, 1, solver, rng)[0]
 
 
 def unmatched_rows(ensemble: IntArray, rows: IntArray) -> tuple[int, ...]:
     """The row that each matching of an odd number of ``rows`` leaves out."""
     n = len(rows)
-    return tuple(rows[n * (n - 1) // 2 - ensemble.sum(axis=(1, 2))].tolist()) if n % 2 else ()
-
-
-def first_matching(distances: FloatArray, solver: Solver, random_state: Seed) -> IntArray:
-    return shuffled_ensemble(distances, 1, solver, parameters.as_generator(random_state))[0]
+    if n % 2 == 0:
+        return ()
+    sum_of_all_vertices = n * (n - 1) // 2
+    left_out = sum_of_all_vertices - ensemble.sum(axis=(1, 2))
+    return tuple(rows[left_out].tolist())

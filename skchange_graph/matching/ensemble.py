@@ -1,9 +1,10 @@
 """Minimum-weight matchings, and ensembles of them that share no pair."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import numpy as np
 from scipy.spatial.distance import squareform
@@ -11,14 +12,13 @@ from scipy.spatial.distance import squareform
 from skchange_graph._input.parameters import check_choice, check_integer, check_size
 from skchange_graph._input.series import as_floats
 from skchange_graph._progress import progress_bar
-from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.matching.engine.rounds import exact_rounds
 
 MAX_SIZE = 5000
 Solver = Literal["exact", "networkx"]
-SOLVERS = get_args(Solver)
-_WHOLE_ENSEMBLE_ROWS = 1000
+WHOLE_ENSEMBLE_ROWS = 1000  # a whole ensemble takes cubic time
 _TRUNCATED_MATCHINGS = 100
 _BYTES_PER_PAIR = 50
 
@@ -93,12 +93,12 @@ def matching_ensemble(
     check_choice("solver", solver, SOLVERS)
     distances = as_distances(D, "D", max_size)
     n = len(distances)
-    if n_matchings is None and n > _WHOLE_ENSEMBLE_ROWS:
+    if n_matchings is None and n > WHOLE_ENSEMBLE_ROWS:
         n_matchings = _TRUNCATED_MATCHINGS
         message = f"The ensemble stops at {n_matchings} of {n // 2} matchings; set n_matchings."
         warnings.warn(message, ApproximationWarning, stacklevel=2)
     wanted = n // 2 if n_matchings is None else check_integer("n_matchings", n_matchings, 1, n // 2)
-    rounds = exact_rounds(distances) if solver == "exact" else _networkx_rounds(distances)
+    rounds = SOLVERS[solver](distances)
     matchings = []
     with progress_bar(wanted, "matchings") as bar:
         for matching in islice(rounds, wanted):
@@ -125,10 +125,11 @@ def check_n_points(n: int, max_size: int) -> None:
 
 def as_distances(D: Any, name: str, max_size: int) -> FloatArray:
     """A validated square matrix of distances."""
-    if hasattr(D, "__len__"):
-        check_n_points(len(D) if np.ndim(D) > 1 else int((2 * len(D)) ** 0.5) + 1, max_size)
+    if hasattr(D, "__len__"):  # refuse it before it is copied
+        n_points = len(D) if np.ndim(D) > 1 else _n_points_of_condensed(len(D))
+        check_n_points(n_points, max_size)
     matrix = as_floats(D, name=name, allow_inf=True)
-    n = int((2 * matrix.size) ** 0.5) + 1
+    n = _n_points_of_condensed(matrix.size)
     if matrix.shape == (n * (n - 1) // 2,):
         matrix = squareform(matrix, checks=False)
     if matrix.ndim != 2 or not 2 <= len(matrix) == matrix.shape[1]:
@@ -137,28 +138,39 @@ def as_distances(D: Any, name: str, max_size: int) -> FloatArray:
             f"got shape {matrix.shape}. Compute one with scipy.spatial.distance.pdist."
         )
     np.fill_diagonal(matrix, 0)
-    for problem, bad in (
-        ("negative or NaN", ~(matrix >= 0)),
-        ("not symmetric", ~np.isclose(matrix, matrix.T, rtol=1e-6, atol=0)),
-    ):
-        if bad.any():
-            i, j = np.argwhere(bad)[0]
-            raise ValueError(
-                f"The distances of {name} are {problem}: entry ({i}, {j}) is {matrix[i, j]}. "
-                "Use a metric that is defined for all rows; infinity forbids a pair."
-            )
+    _refuse_entries(~(matrix >= 0), "negative or NaN", matrix, name)
+    symmetric = np.isclose(matrix, matrix.T, rtol=1e-6, atol=0)  # to single precision
+    _refuse_entries(~symmetric, "not symmetric", matrix, name)
     return np.minimum(matrix, matrix.T)
 
 
+def _n_points_of_condensed(n_pairs: int) -> int:
+    """The n for which n (n - 1) / 2 is ``n_pairs``, if there is one."""
+    return math.isqrt(2 * n_pairs) + 1
+
+
+def _refuse_entries(bad: BoolArray, problem: str, matrix: FloatArray, name: str) -> None:
+    if bad.any():
+        i, j = np.argwhere(bad)[0]
+        raise ValueError(
+            f"The distances of {name} are {problem}: entry ({i}, {j}) is {matrix[i, j]}. "
+            "Use a metric that is defined for all rows; infinity forbids a pair."
+        )
+
+
 def _networkx_rounds(distances: FloatArray) -> Iterator[IntArray]:
+    """Yield optimal matchings that share no pair, while any is left."""
     import networkx
 
     graph = networkx.Graph()
-    pairs = np.argwhere(np.triu(np.isfinite(distances), 1)).tolist()
-    graph.add_weighted_edges_from((i, j, -distances[i, j]) for i, j in pairs)
-    while (
-        len(found := networkx.max_weight_matching(graph, maxcardinality=True))
-        == len(distances) // 2
-    ):
-        graph.remove_edges_from(found)
-        yield np.array(sorted(map(sorted, found)))
+    allowed = np.argwhere(np.triu(np.isfinite(distances), 1)).tolist()
+    graph.add_weighted_edges_from((i, j, -distances[i, j]) for i, j in allowed)
+    while True:
+        pairs = networkx.max_weight_matching(graph, maxcardinality=True)
+        if len(pairs) < len(distances) // 2:
+            return
+        graph.remove_edges_from(pairs)
+        yield np.array(sorted(sorted(pair) for pair in pairs))
+
+
+SOLVERS = {"exact": exact_rounds, "networkx": _networkx_rounds}

@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
+from scipy.stats import rankdata
 
-from skchange_graph._compilation import kernel
 from skchange_graph._input import parameters
 from skchange_graph._input.series import as_observations
 from skchange_graph._stats.resampling import permutation_pvalue
@@ -18,14 +18,15 @@ from skchange_graph.matching.distances import (
     MIN_ROWS,
     Metric,
     distances_between,
+    method_name,
     read_distances,
     read_points,
     shuffled_ensemble,
     unmatched_rows,
 )
-from skchange_graph.matching.ensemble import MAX_SIZE, Solver
-from skchange_graph.matching.kernels.ranks import rank_scores
-from skchange_graph.matching.nulls import spm_moments
+from skchange_graph.matching.engine.pair_maxima import sums_of_maxima
+from skchange_graph.matching.ensemble import MAX_SIZE, WHOLE_ENSEMBLE_ROWS, Solver
+from skchange_graph.matching.nulls import as_pvalue, spm_moments
 from skchange_graph.matching.results import MatchingTestResult
 
 # Ruth and Koyak's Table 2: critical values by level, number of rows and number of columns.
@@ -150,7 +151,8 @@ def espm_test(
     (2.205, True)
     """
     parameters.check_choice("method", method, ("permutation", "bridge", "table"))
-    direction = DIRECTIONS[parameters.check_choice("alternative", alternative, DIRECTIONS)]
+    parameters.check_choice("alternative", alternative, DIRECTIONS)
+    direction = DIRECTIONS[alternative]
     parameters.check_integer("n_resamples", n_resamples, minimum=0)
     parameters.check_n_jobs(n_jobs)
     rng = parameters.as_generator(random_state)
@@ -163,56 +165,68 @@ def espm_test(
             f"alternative={alternative!r} needs the values, as distances have no direction. "
             "Pass the rows instead of metric='precomputed'."
         )
-    values, rows = (
-        read_distances(X, metric, max_size) if metric == "precomputed" else read_points(X, metric)
-    )
+    if metric == "precomputed":
+        values, rows = read_distances(X, metric, max_size)
+    else:
+        values, rows = read_points(X, metric)
     n = len(rows)
-    if method == "table" and (metric == "precomputed" or n_matchings or not 20 <= n <= 1000):
+    tabulated = _TABLE_ROWS[0] <= n <= WHOLE_ENSEMBLE_ROWS
+    if method == "table" and (metric == "precomputed" or n_matchings or not tabulated):
         raise ValueError(
             "method='table' needs the whole ensemble of 20 to 1,000 rows with known columns. "
             "Use method='permutation'."
         )
+
     groups = [np.arange(n)] if strata is None else _members(strata, X, metric, rows)
     parts = []
+    unmatched: tuple[int, ...] = ()
     for members in groups:
-        distances, trend = _distances_and_trend(values, members, metric, max_size)
+        distances, ranks = _distances_and_ranks(values, members, metric, max_size)
         wanted = n_matchings
-        if strata is not None and n_matchings is not None:
-            wanted = min(parameters.check_integer("n_matchings", n_matchings, 1), len(members) // 2)
+        if strata is not None and n_matchings is not None:  # a small stratum gives what it has
+            parameters.check_integer("n_matchings", n_matchings, minimum=1)
+            wanted = min(n_matchings, len(members) // 2)
         ensemble = shuffled_ensemble(distances, wanted, solver, rng)
-        parts.append(_Stratum(members, ensemble, direction * trend))
+        parts.append(_Stratum(members, ensemble, direction * ranks))
+        unmatched += unmatched_rows(ensemble, rows[members])
 
     def peaks(labels: IntArray) -> FloatArray:
         paths, trends = _pooled(parts, labels)
-        return paths.max(axis=1, initial=0) * (trends > 0 if direction else 1)
+        heights = paths.max(axis=1, initial=0)
+        return np.where(trends > 0, heights, 0.0) if direction else heights
 
-    path, statistic = _pooled(parts, np.arange(n)[None])[0][0], float(peaks(np.arange(n)[None])[0])
+    time_order = np.arange(n)[None]
+    (path,), _ = _pooled(parts, time_order)
+    statistic = float(peaks(time_order)[0])
     if method == "bridge":
-        pvalue = _bridge_pvalue(statistic, min(len(path) / (n + n % 2 - 1), 0.5))
+        share_of_pairs = len(path) / (n + n % 2 - 1)
+        pvalue = _bridge_pvalue(statistic, horizon=min(share_of_pairs, 0.5))
     elif method == "table":
-        pvalue = _table_pvalue(statistic, n, values.shape[1])
+        pvalue = _table_pvalue(statistic, n, n_columns=values.shape[1])
     elif n_resamples:  # the ensemble is blind to time, so relabelling it gives the exact null
-        pvalue = permutation_pvalue(peaks, n, n_resamples, rng, n_jobs=n_jobs)[0]
+        pvalue, _ = permutation_pvalue(peaks, n, n_resamples, rng, n_jobs=n_jobs)
     else:
         pvalue = math.nan
-    unmatched = sum((unmatched_rows(part.ensemble, rows[part.members]) for part in parts), ())
-    return ESPMResult("ESPM", statistic, pvalue, method, path)._completed(metric, unmatched)
+    name = method_name(method, metric)
+    return ESPMResult("ESPM", statistic, pvalue, name, path, unmatched=unmatched)
 
 
 class _Stratum(NamedTuple):
-    members: IntArray
-    ensemble: IntArray
+    members: IntArray  # its rows, among the observed ones
+    ensemble: IntArray  # pairs of places in ``members``
     trend: FloatArray  # centred scores that rise with time under the alternative
 
 
-def _distances_and_trend(
+def _distances_and_ranks(
     values: FloatArray, members: IntArray, metric: Metric, max_size: int
 ) -> tuple[FloatArray, FloatArray]:
-    """The distances among some rows, and the sum of each one's centred ranks."""
+    """The distances among some rows, and each one's centred ranks, summed over the columns."""
+    n = len(members)
     if metric == "precomputed":
-        return values[np.ix_(members, members)], np.zeros(len(members))
-    distances = distances_between(values[members], metric, max_size)
-    return distances, rank_scores(values[members]).sum(axis=1, dtype=np.float64)
+        return values[np.ix_(members, members)], np.zeros(n)
+    points = values[members]
+    ranks = rankdata(points, axis=0) - (n + 1) / 2
+    return distances_between(points, metric, max_size), ranks.sum(axis=1)
 
 
 def _members(strata: Any, X: Any, metric: Metric, rows: IntArray) -> list[IntArray]:
@@ -228,7 +242,9 @@ def _members(strata: Any, X: Any, metric: Metric, rows: IntArray) -> list[IntArr
         raise ValueError(
             f"strata is missing at row {rows[codes.argmin()]}; label or drop that row."
         )
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    by_stratum = np.argsort(codes, kind="stable")
+    stops = np.cumsum(np.bincount(codes))
+    groups = np.split(by_stratum, stops[:-1])
     kept = [members for members in groups if len(members) >= MIN_ROWS]
     if 2 * sum(map(len, kept)) < len(rows):
         raise ValueError(
@@ -241,53 +257,51 @@ def _members(strata: Any, X: Any, metric: Metric, rows: IntArray) -> list[IntArr
 def _pooled(parts: list[_Stratum], labels: IntArray) -> tuple[FloatArray, FloatArray]:
     """For each labelling, the strata's paths weighted by size, and their covariance with time.
 
-    A path is stretched to the length of the longest, and has the null variance of a single one.
+    ``labels`` has shape (n_labellings, n_rows), and the paths (n_labellings, n_matchings). Each
+    stratum's path is stretched to the longest, and their sum has the null variance of a single one.
     """
+    n_labellings, n_rows = labels.shape
     longest = max(len(part.ensemble) for part in parts)
     norm = math.hypot(*(len(part.members) for part in parts))
-    paths, trends = np.zeros((len(labels), longest)), np.zeros(len(labels))
+    paths = np.zeros((n_labellings, longest))
+    trends = np.zeros(n_labellings)
     for members, ensemble, trend in parts:
+        size = len(members)
         # The order that a uniform permutation gives a subset is uniform too.
-        own = labels if len(members) == labels.shape[1] else labels[:, members].argsort(axis=1)
-        steps = np.arange(longest) * len(ensemble) // longest
-        paths += len(members) / norm * espm_paths(ensemble, own)[:, steps]
-        trends += own @ trend / len(members)
+        times = labels if size == n_rows else labels[:, members].argsort(axis=1)
+        stretched = np.arange(longest) * len(ensemble) // longest
+        paths += size / norm * espm_paths(ensemble, times)[:, stretched]
+        trends += times @ trend / size**2
     return paths, trends
 
 
 def espm_paths(ensemble: IntArray, labels: IntArray) -> FloatArray:
-    """The path for each labelling of the vertices: Ruth and Koyak's equation 15."""
+    """Ruth and Koyak's equation 15, of shape (n_labellings, n_matchings).
+
+    Each row of ``labels`` gives the n vertices their times, from 0.
+    """
     n = labels.shape[1]
     even = n + n % 2
-    sums = _sums_of_maxima(ensemble, np.ascontiguousarray(labels.T + 1, dtype=np.int32))
+    times_from_one = np.ascontiguousarray(labels.T + 1, dtype=np.int32)
+    sums = sums_of_maxima(ensemble, times_from_one).T
+    expected, _ = spm_moments(n)
     scale = (even - 1) * math.sqrt(even * (even + 1) / 180)
-    return np.cumsum(spm_moments(n)[0] - sums.T, axis=1) / scale
-
-
-@kernel
-def _sums_of_maxima(ensemble: IntArray, labels: np.ndarray) -> IntArray:
-    """Labellings lie along the last axis, so that the inner loop is vectorised."""
-    sums = np.zeros((len(ensemble), labels.shape[1]), np.int64)
-    for number in range(len(ensemble)):
-        total = sums[number]
-        for pair in range(ensemble.shape[1]):
-            one, other = labels[ensemble[number, pair, 0]], labels[ensemble[number, pair, 1]]
-            for draw in range(len(total)):
-                total[draw] += max(one[draw], other[draw])
-    return sums
+    return np.cumsum(expected - sums, axis=1) / scale
 
 
 def _bridge_pvalue(peak: float, horizon: float) -> float:
     """P(a Brownian bridge passes ``peak`` before ``horizon``): Ruth and Koyak's equation 17."""
     z = peak / math.sqrt(horizon * (1 - horizon))
-    return max(
-        float(ndtr(-z) + math.exp(-2 * peak**2) * ndtr(z * (2 * horizon - 1))), math.ulp(0.0)
-    )
+    ends_above = ndtr(-z)
+    falls_back = math.exp(-2 * peak**2) * ndtr(z * (2 * horizon - 1))
+    return as_pvalue(ends_above + falls_back)
 
 
 def _table_pvalue(peak: float, n: int, n_columns: int) -> float:
+    """The least tabulated level at which ``peak`` is significant, or 1."""
     for level, table in _TABLE.items():
         by_rows = [np.interp(n_columns, _TABLE_COLUMNS, row) for row in table]
-        if peak > np.interp(n, _TABLE_ROWS, by_rows):
+        critical_value = np.interp(n, _TABLE_ROWS, by_rows)
+        if peak > critical_value:
             return level
     return 1.0

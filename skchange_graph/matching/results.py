@@ -1,13 +1,8 @@
 """The result that every matching test shares."""
 
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import dataclass, field
 
 from skchange_graph._results import Result, format_pvalue
-from skchange_graph.matching.distances import (
-    Metric,
-    warn_if_inexact,
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +40,3 @@ class MatchingTestResult(Result):
             f"The {self.test} statistic is {self.statistic:.6g} "
             f"({self.method} p = {format_pvalue(self.pvalue)}).{odd}"
         )
-
-    def _completed(self, metric: Metric, unmatched: tuple[int, ...]) -> Self:
-        method = f"nominal {self.method}" if warn_if_inexact(metric) else self.method
-        return replace(self, method=method, unmatched=unmatched)

@@ -11,6 +11,7 @@ from skchange_graph.matching import nulls
 from skchange_graph.matching.distances import (
     Metric,
     first_matching,
+    method_name,
     read_distances,
     unmatched_rows,
 )
@@ -112,10 +113,18 @@ def sam_test(
     critical, level = nulls.sam_critical_values(n, alpha, k0, k1)
     statistic = int((matched[k0 : k1 + 1] - critical).max())
     pvalue = nulls.sam_pvalue(matched, n, k0, k1)
-    result = SAMResult("SAM", statistic, pvalue, "exact", critical.copy(), level)
-    return result._completed(metric, unmatched_rows(matching[None], rows))
+    return SAMResult(
+        test="SAM",
+        statistic=statistic,
+        pvalue=pvalue,
+        method=method_name("exact", metric),
+        critical_values=critical.copy(),  # the original is cached
+        level=level,
+        unmatched=unmatched_rows(matching[None], rows),
+    )
 
 
 def accumulated_matches(matching: IntArray, n: int) -> IntArray:
-    """M_k for k from 0 to n."""
-    return np.cumsum(np.bincount(matching[:, 1] + 1, minlength=n + 1))
+    """M_k, the number of pairs among the first k rows, for k from 0 to n."""
+    completed_at = matching[:, 1] + 1
+    return np.cumsum(np.bincount(completed_at, minlength=n + 1))

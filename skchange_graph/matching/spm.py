@@ -5,10 +5,17 @@ from typing import Any, Literal
 from skchange_graph._input import parameters
 from skchange_graph._typing import IntArray, Seed
 from skchange_graph.matching import nulls
-from skchange_graph.matching.distances import Metric, first_matching, read_distances, unmatched_rows
+from skchange_graph.matching.distances import (
+    Metric,
+    first_matching,
+    method_name,
+    read_distances,
+    unmatched_rows,
+)
 from skchange_graph.matching.ensemble import MAX_SIZE, Solver
 from skchange_graph.matching.results import MatchingTestResult
 
+# The exact distribution takes time of order n^4.
 _AUTO_EXACT_ROWS = 100
 _MAX_EXACT_ROWS = 300
 
@@ -60,18 +67,28 @@ def spm_test(
     Ruth, D. M. and Koyak, R. A. (2011). Nonparametric tests for homogeneity based on non-bipartite
     matching. Journal of the American Statistical Association 106(496).
     """
-    parameters.check_choice("method", method, ("auto", "exact", "edgeworth", "normal"))
+    parameters.check_choice("method", method, ("auto", *nulls.SPM_CDFS))
     distances, rows = read_distances(X, metric, max_size)
     n = len(distances)
     if method == "exact" and n > _MAX_EXACT_ROWS:
         raise ValueError(f"method='exact' takes {_MAX_EXACT_ROWS} rows; got {n}. Use 'edgeworth'.")
     matching = first_matching(distances, solver, random_state)
-    return spm_of(matching, n, method)._completed(metric, unmatched_rows(matching[None], rows))
+    chosen = automatic_method(n) if method == "auto" else method
+    statistic = sum_of_pair_maxima(matching)
+    return MatchingTestResult(
+        test="SPM",
+        statistic=statistic,
+        pvalue=nulls.spm_cdf(statistic, n, chosen),
+        method=method_name(chosen, metric),
+        unmatched=unmatched_rows(matching[None], rows),
+    )
 
 
-def spm_of(matching: IntArray, n: int, method: str = "auto") -> MatchingTestResult:
-    """The SPM test of a given matching of ``n`` points."""
-    if method == "auto":
-        method = "exact" if n <= _AUTO_EXACT_ROWS else "edgeworth"
-    statistic = int((matching[:, 1] + 1).sum())
-    return MatchingTestResult("SPM", statistic, nulls.spm_cdf(statistic, n, method), method)
+def automatic_method(n: int) -> str:
+    """How the p-value of ``n`` points is found, unless the user says."""
+    return "exact" if n <= _AUTO_EXACT_ROWS else "edgeworth"
+
+
+def sum_of_pair_maxima(matching: IntArray) -> int:
+    """With rows counted from 1. ``matching`` has shape (n_pairs, 2), with the later row second."""
+    return int((matching[:, 1] + 1).sum())

@@ -9,14 +9,12 @@ from scipy.spatial.distance import cdist
 from scipy.stats import norm, rankdata
 
 from skchange_graph._stats.resampling import permutation_pvalue
-from skchange_graph.matching.kernels import scan
-from skchange_graph.matching.kernels.neighbours import (
-    block_adjacency,
-    graph_of_distances,
-    neighbour_graph,
-)
-from skchange_graph.matching.kernels.ranks import block_moments, rank_scores
-from skchange_graph.matching.neighbour_graph.statistic import centred_adjacency, scanned_intervals
+from skchange_graph.matching.neighbour_graph.features import centred_adjacency
+from skchange_graph.matching.neighbour_graph.kernels import scan
+from skchange_graph.matching.neighbour_graph.kernels.edges import block_adjacency
+from skchange_graph.matching.neighbour_graph.kernels.ranks import block_moments, rank_scores
+from skchange_graph.matching.neighbour_graph.neighbours import graph_of_distances, neighbour_graph
+from skchange_graph.matching.neighbour_graph.statistic import scanned_intervals
 from skchange_graph.matching.neighbour_graph.tail_bound import cusum_tail_bound
 
 

@@ -2,7 +2,7 @@
 
 ``blossoms`` keeps the nested odd cycles, ``search`` grows one alternating tree on a sparse graph,
 ``relaxation`` gives it a start, and ``pricing`` chooses that graph and proves the result optimal
-on all edges.
+on all edges. ``rounds`` runs it on real distances, and ``pair_maxima`` scores its ensembles.
 
 Invariants, where the *dual* of a vertex includes those of all the blossoms around it:
 

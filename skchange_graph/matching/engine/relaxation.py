@@ -7,6 +7,7 @@ nests and expands thousands of blossoms.
 """
 
 from heapq import heappop, heappush
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,29 +17,52 @@ from skchange_graph.matching.engine.blossoms import NONE
 from skchange_graph.matching.engine.search import NEVER
 
 
+class _Assignment(NamedTuple):
+    """Each vertex has a successor, as a source, and a predecessor, as a target. All shapes (n,)."""
+
+    source_duals: IntArray
+    target_duals: IntArray
+    successor: IntArray
+    predecessor: IntArray
+
+
+class _Paths(NamedTuple):
+    """Scratch space of Dijkstra's search, by target. All shapes (n,)."""
+
+    distance: IntArray  # NEVER between searches
+    via: IntArray  # the source from which the shortest path arrives
+    reached: IntArray  # a list of the targets that have a distance
+
+
 @kernel
 def fractional_start(
     weights: IntArray, neighbours: IntArray, degrees: IntArray, duals: IntArray, mates: IntArray
 ) -> None:
     """Improve ``duals``, which stay feasible on the candidate edges, and set ``mates`` anew."""
     n = len(weights)
-    own, other = np.empty(n, np.int64), np.empty(n, np.int64)
-    successor, predecessor = np.full(n, NONE), np.full(n, NONE)
+    assignment = _Assignment(
+        np.empty(n, np.int64), np.empty(n, np.int64), np.full(n, NONE), np.full(n, NONE)
+    )
     for u in range(n):
-        own[u] = other[u] = duals[u] & ~1  # even, so that their mean stays a whole number
-    scratch = np.full((3, n), NEVER)
+        even = duals[u] - duals[u] % 2  # so that the mean of the two duals stays a whole number
+        assignment.source_duals[u] = even
+        assignment.target_duals[u] = even
+    paths = _Paths(np.full(n, NEVER), np.full(n, NONE), np.full(n, NONE))
     for root in range(n):
-        _assign(root, weights, neighbours, degrees, own, other, successor, predecessor, scratch)
+        _assign(root, weights, neighbours, degrees, assignment, paths)
     for u in range(n):
-        duals[u], mates[u] = (own[u] + other[u]) // 2, NONE
+        duals[u] = (assignment.source_duals[u] + assignment.target_duals[u]) // 2
+        mates[u] = NONE
+    # Pair off the vertices along each cycle of successors. An odd cycle leaves one exposed.
     for start in range(n):
         u = start
         while u != NONE and mates[u] == NONE:
-            v = successor[u]
+            v = assignment.successor[u]
             if v == NONE or mates[v] != NONE:
                 break
-            mates[u], mates[v] = v, u
-            u = successor[v]
+            mates[u] = v
+            mates[v] = u
+            u = assignment.successor[v]
 
 
 @kernel
@@ -47,41 +71,56 @@ def _assign(
     weights: IntArray,
     neighbours: IntArray,
     degrees: IntArray,
-    own: IntArray,
-    other: IntArray,
-    successor: IntArray,
-    predecessor: IntArray,
-    scratch: IntArray,
+    assignment: _Assignment,
+    paths: _Paths,
 ) -> None:
     """Give ``root`` a successor by Dijkstra's search on reduced costs, if the candidates allow."""
-    distance, via, reached = scratch[0], scratch[1], scratch[2]
-    heap, n_reached = [(NEVER, NONE)], 0
-    u, length, best, end = root, 0, NEVER, NONE
-    while u != NONE:
-        for k in range(degrees[u]):
-            v = neighbours[u, k]
-            through = length + weights[u, v] - own[u] - other[v]
-            if through < min(distance[v], best):
-                if distance[v] == NEVER:
-                    reached[n_reached] = v
-                    n_reached += 1
-                distance[v], via[v] = through, u
-                if predecessor[v] == NONE:
-                    best, end = through, v
-                else:
-                    heappush(heap, (through, v))
-        u = NONE
-        while u == NONE and heap[0][0] < best:
-            length, v = heappop(heap)
-            if length == distance[v]:
-                u = predecessor[v]
-    for v in reached[:n_reached]:
-        if end != NONE and distance[v] < best and predecessor[v] != NONE:
-            own[predecessor[v]] += best - distance[v]
-            other[v] -= best - distance[v]
-        distance[v] = NEVER
-    if end != NONE:
-        own[root] += best
-    while end != NONE:
-        u = predecessor[end] = via[end]
-        successor[u], end = end, successor[u]
+    source_duals, target_duals, successor, predecessor = assignment
+    distance, via, reached = paths
+    heap = [(NEVER, NONE)]  # (distance, target) of the targets that have a predecessor
+    n_reached = 0
+    free_target = NONE  # the nearest that has none
+    shortest = NEVER  # its distance
+    source = root
+    length = 0  # of the path to the source
+    while source != NONE:
+        for k in range(degrees[source]):
+            target = neighbours[source, k]
+            through = length + weights[source, target] - source_duals[source] - target_duals[target]
+            if through >= min(distance[target], shortest):
+                continue
+            if distance[target] == NEVER:
+                reached[n_reached] = target
+                n_reached += 1
+            distance[target] = through
+            via[target] = source
+            if predecessor[target] == NONE:
+                free_target = target
+                shortest = through
+            else:
+                heappush(heap, (through, target))
+        # Go on from the nearest target's predecessor, unless the free target is nearer still.
+        source = NONE
+        while source == NONE and heap[0][0] < shortest:
+            length, target = heappop(heap)
+            if length == distance[target]:  # else the entry is stale
+                source = predecessor[target]
+
+    # Move the duals so that the path has no slack, and clear the scratch space.
+    found = free_target != NONE
+    for target in reached[:n_reached]:
+        if found and distance[target] < shortest and predecessor[target] != NONE:
+            source_duals[predecessor[target]] += shortest - distance[target]
+            target_duals[target] -= shortest - distance[target]
+        distance[target] = NEVER
+    if found:
+        source_duals[root] += shortest
+
+    # Back along the path, each source takes its new target and releases its old one.
+    target = free_target
+    while target != NONE:
+        source = via[target]
+        released = successor[source]
+        predecessor[target] = source
+        successor[source] = target
+        target = released

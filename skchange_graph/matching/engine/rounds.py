@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.matching.engine.pricing import FORBIDDEN, solve_round
+from skchange_graph.matching.engine.pricing import FORBIDDEN, no_candidates, solve_round
 
-_RESOLUTION = 2.0**47
+_RESOLUTION = 2.0**47  # grid steps below the cap; a sum of 5,000 weights stays under FORBIDDEN
 _HEADROOM = 256.0  # how far a matching's total may fall below the cap before digits are lost
 
 
 def exact_rounds(distances: FloatArray) -> Iterator[IntArray]:
-    """Yield orthogonal optimal matchings while any is left.
+    """Yield optimal matchings that share no pair, each of shape (n // 2, 2), while any is left.
 
     Distances are rounded to a grid below a cap. An edge longer than a whole known matching cannot
     be in the best one, so the cap can follow the total, whatever the range of the distances.
@@ -21,17 +21,25 @@ def exact_rounds(distances: FloatArray) -> Iterator[IntArray]:
     n = n_rows + n_rows % 2  # an odd row out is matched, for free, with an extra vertex
     costs = np.pad(distances, (0, n - n_rows))
     np.fill_diagonal(costs, np.inf)
-    graph = np.empty((n, n), np.int64), np.zeros(n, np.int64), np.zeros((n, n), np.bool_)
-    cap = longest = float(costs.max(initial=0, where=np.isfinite(costs))) or 1.0
-    weights, duals = _on_grid(costs, cap), np.zeros(n, np.int64)
-    while len(mates := solve_round(weights, duals, graph)):
+    longest = float(costs.max(initial=0, where=np.isfinite(costs))) or 1.0
+    cap = longest
+    weights = _on_grid(costs, cap)
+    duals = np.zeros(n, np.int64)
+    graph = no_candidates(n)
+    while True:
+        mates = solve_round(weights, duals, graph)
+        if not len(mates):
+            return
         low = np.flatnonzero((np.arange(n) < mates) & (mates < n_rows))
         high = mates[low]
         used = costs[low, high]
         total = float(used.sum())
-        if used.max() > cap or 0 < total < cap / _HEADROOM:
+        cap_too_low = used.max() > cap
+        grid_too_coarse = 0 < total < cap / _HEADROOM
+        if cap_too_low or grid_too_coarse:  # solve this round again
             cap = min(2 * total, longest)
-            weights, duals = _on_grid(costs, cap), np.zeros(n, np.int64)
+            weights = _on_grid(costs, cap)
+            duals = np.zeros(n, np.int64)
             continue
         costs[low, high] = costs[high, low] = np.inf
         weights[low, high] = weights[high, low] = FORBIDDEN
@@ -39,6 +47,8 @@ def exact_rounds(distances: FloatArray) -> Iterator[IntArray]:
 
 
 def _on_grid(costs: FloatArray, cap: float) -> IntArray:
-    weights = 2 * np.rint(np.minimum(costs, cap) / cap * _RESOLUTION).astype(np.int64)
+    """Even integer weights, in proportion to the costs up to ``cap``."""
+    steps = np.rint(np.minimum(costs, cap) / cap * _RESOLUTION)
+    weights = 2 * steps.astype(np.int64)
     weights[np.isinf(costs)] = FORBIDDEN
     return weights

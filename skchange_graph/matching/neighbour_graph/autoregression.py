@@ -1,79 +1,95 @@
-"""Whether the changes found are better explained as the wandering of one autoregression.
+"""Whether changes of the mean, or one autoregression, explain a series better.
 
 Slow swings, seasons and noise on top of a random walk all escape an AR(1), and are then cut into
 many changes. So the two accounts are compared by the Bayesian information criterion (BIC).
+
+``values`` has shape (n_rows, n_columns), and each column is fitted on its own past.
 """
 
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from skchange_graph._stats.autocorrelation import ar1_bias
+from skchange_graph._stats.autoregression import (
+    Autoregressions,
+    corrected_for_bias,
+    fit_autoregressions,
+    lag_table,
+)
 from skchange_graph._stats.segmentation.adaptive_penalty import BIC_PENALTY
-from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph._typing import FloatArray
+from skchange_graph.matching.neighbour_graph.settings import GRAPH_TEST
 
-_MOST_LAGS = 26  # spans a year of months or a day of hours
-_ROWS_PER_LAG = 10
-_FENCE = 3.0  # interquartile ranges beyond the quartiles: Tukey's far outliers
-_LEAST_VARIANCE = 1e-12  # of the column's, so that exact data keep a likelihood
+_UP_TO_AR1 = slice(2)  # the orders 0 and 1
 
 
 def rival_autoregression(values: FloatArray, edges: list[int]) -> FloatArray | None:
-    """Each column's coefficients, if they beat an AR(1) around the means between ``edges``.
+    """Coefficients (n_columns, n_lags), if they beat an AR(1) around the means between ``edges``.
 
     Each change costs 2 log n for its position, and 2 for each column whose mean it moves.
     """
-    n = len(values)
-    n_lags = min(max(n // _ROWS_PER_LAG, 1), _MOST_LAGS)
-    coefs, margin = np.zeros((values.shape[1], n_lags)), 2 * (len(edges) - 2) * math.log(n)
-    for column, coef in zip(values.T, coefs, strict=True):
-        column = _standardised(column)
-        deviances, factor = _nested_fits(column, n_lags)
-        around_means = _nested_fits(_less_means(column, np.array(edges)), n_lags)[0][:2]
-        orders = np.arange(n_lags + 1)
-        costs = deviances + orders * math.log(n)
-        with_changes = (around_means + orders[:2] * math.log(n)).min() + 2 * (len(edges) - 2)
-        margin += min(with_changes, costs[:2].min()) - costs.min()
-        if costs.argmin():
-            order = int(np.argmin(deviances + 2 * orders))  # Akaike's order whitens better
-            coef[:order] = np.linalg.solve(factor[:order, :order].T, factor[-1, :order])
-            total = coef.sum()
-            coef[0] += min(ar1_bias(total, n, 1), 1 - total)
-    return coefs if margin > 0 and coefs.any() else None
+    n, n_columns = values.shape
+    n_changes = len(edges) - 2
+    n_lags = min(max(n // GRAPH_TEST.rows_per_lag, 1), GRAPH_TEST.most_lags)
+    coefs = np.zeros((n_columns, n_lags))
+    advantage = 2 * n_changes * math.log(n)  # of the rival
+    for column in range(n_columns):
+        series = _standardised(values[:, column])
+        fits = _fits(series, n_lags)
+        around_means = _fits(_less_means(series, edges), n_lags)
+        penalties = fits.orders * math.log(n)
+        bic = fits.deviances() + penalties
+        if_moved = (around_means.deviances() + penalties)[_UP_TO_AR1].min() + 2 * n_changes
+        if_unmoved = bic[_UP_TO_AR1].min()
+        advantage += min(if_moved, if_unmoved) - bic.min()
+        if bic.argmin() > 0:
+            order = int(fits.aic().argmin())  # Akaike's higher order whitens better
+            coefs[column, :order] = _unbiased(fits.coefficients(order), n)
+    return coefs if advantage > 0 and coefs.any() else None
 
 
-def plain_jump(values: FloatArray) -> list[int]:
-    """The best split of any column's mean, if it beats an AR(1) beyond doubt; else nothing.
+def plain_jump(values: FloatArray) -> int | None:
+    """The row at which some column's mean jumps, if that beats an AR(1) beyond doubt.
 
-    That is the BIC of a mean and a position counted twice, 3 log n, and 2 log d for d columns.
+    It must gain the BIC of a mean and a position counted twice, 3 log n, and 2 log d for d columns.
     """
     n, n_columns = values.shape
-    found, best = [], BIC_PENALTY * math.log(n) + 2 * math.log(max(n_columns, 1))
+    best_gain = BIC_PENALTY * math.log(n) + 2 * math.log(n_columns)
+    best_row = None
     splits = np.arange(1, n)
-    for column in map(_standardised, values.T):
-        split = int(splits[np.argmax(np.cumsum(column)[:-1] ** 2 / (splits * (n - splits)))])
-        rest = _less_means(column, np.array([0, split, n]))
-        gain = _nested_fits(column, 1)[0][1] - _nested_fits(rest, 1)[0][1]
-        if gain > best:
-            found, best = [split], gain
-    return found
+    for column in values.T:
+        series = _standardised(column)
+        squared_cusums = np.cumsum(series)[:-1] ** 2 / (splits * (n - splits))
+        row = int(splits[squared_cusums.argmax()])
+        gain = _ar1_deviance(series) - _ar1_deviance(_less_means(series, [0, row, n]))
+        if gain > best_gain:
+            best_gain = gain
+            best_row = row
+    return best_row
 
 
-def _standardised(column: FloatArray) -> FloatArray:
-    low, high = np.percentile(column, [25, 75])
-    column = np.clip(column, low - _FENCE * (high - low), high + _FENCE * (high - low))
-    return (column - column.mean()) / (column.std() or 1.0)
+def _fits(series: FloatArray, n_lags: int) -> Autoregressions:
+    return fit_autoregressions(lag_table(series, n_lags), intercept=True)
 
 
-def _less_means(column: FloatArray, edges: IntArray) -> FloatArray:
+def _ar1_deviance(series: FloatArray) -> float:
+    return _fits(series, 1).deviances()[1]
+
+
+def _unbiased(coefs: FloatArray, n_rows: int) -> FloatArray:
+    """With the first raised by what their sum falls short, but not past a unit root."""
+    total = coefs.sum()
+    corrected_total = min(corrected_for_bias(total, n_rows, n_fitted=1), 1)
+    return np.append(coefs[0] + corrected_total - total, coefs[1:])
+
+
+def _standardised(series: FloatArray) -> FloatArray:
+    low, high = np.percentile(series, [25, 75])
+    series = np.clip(series, low - 3 * (high - low), high + 3 * (high - low))
+    return (series - series.mean()) / (series.std() or 1.0)
+
+
+def _less_means(series: FloatArray, edges: list[int]) -> FloatArray:
     lengths = np.diff(edges)
-    return column - np.repeat(np.add.reduceat(column, edges[:-1]) / lengths, lengths)
-
-
-def _nested_fits(column: FloatArray, n_lags: int) -> tuple[FloatArray, FloatArray]:
-    """n log(residual variance) at each order from 0, on the same rows, and the Cholesky factor."""
-    lagged = np.roll(sliding_window_view(column, n_lags + 1)[:, ::-1], -1, axis=1)
-    covariance = np.cov(lagged.T) + _LEAST_VARIANCE * np.eye(n_lags + 1)
-    factor: FloatArray = np.linalg.cholesky(covariance).astype(np.float64)
-    return len(lagged) * np.log(np.cumsum(factor[-1, ::-1] ** 2)[::-1]), factor
+    means = np.add.reduceat(series, edges[:-1]) / lengths
+    return series - np.repeat(means, lengths)

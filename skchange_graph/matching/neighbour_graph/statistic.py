@@ -9,50 +9,26 @@ the test statistic (the max-T method of Westfall and Young, 1993).
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import chi2
 
 from skchange_graph._stats.resampling import MAX_RESAMPLES, permutation_pvalue
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.matching.kernels import scan
-from skchange_graph.matching.kernels.neighbours import Graph, block_adjacency
-from skchange_graph.matching.kernels.ranks import block_moments
+from skchange_graph.matching.neighbour_graph.features import (
+    BlockFeatures,
+    block_features,
+    block_similarity,
+    common_part,
+    principal_components,
+)
+from skchange_graph.matching.neighbour_graph.kernels import scan
+from skchange_graph.matching.neighbour_graph.neighbours import neighbour_graph
+from skchange_graph.matching.neighbour_graph.settings import GRAPH_TEST, Handicap
 from skchange_graph.matching.neighbour_graph.tail_bound import cusum_tail_bound
 
-_MOST_PAIRS = 120  # of columns whose correlation is followed: all pairs of up to 16 columns
-_SHORTEST_SIDE = 5  # rows; shorter sides would fill the tail of the null distribution
-_RIDGE = 0.005  # added to a correlation matrix, so that nearly collinear ranks are not blown up
-_UNEVEN_LEVEL = 1e-4  # of the chi-square test that the blocks differ more than their rows explain
-_PVALUES_BELOW_LEVEL = 3  # attainable ones; the cost of a short stretch is proportional to it
-_AFFORDABLE_RESAMPLES = 1000  # if more are needed, a tail bound may settle a plain change first
-_BOUND_SHARE = 0.05  # of the significance level, which that bound then takes
-_PILOT_RESAMPLES = 64  # enough to tell which statistic saw the change
-
-# What each statistic must gain over the others, in null standard deviations. The columns are the
-# best split, the best interval, and the sum of pair maxima. They share the significance level out,
-# most of it to the mean, and come from the simulations of benchmarks/experiments/matching_level.py.
-_UNUSED = (np.inf, np.inf, np.inf)
-_HANDICAPS = {
-    "all means": (1.0, 2.0, 0.0),
-    "one mean": (0.9, 2.0, np.inf),
-    "common mean": (1.3, 2.0, 0.9),
-    "common mean again": _UNUSED,
-    "all whitened means": (0.7, 1.8, 0.2),
-    "one whitened mean": _UNUSED,
-    "all spreads": (1.2, 2.0, np.inf),
-    "one spread": (1.1, 2.0, np.inf),
-    "all correlations": (1.2, 2.0, np.inf),
-    "one correlation": (1.3, 2.0, np.inf),
-    "common spread and correlation": _UNUSED,
-    "common spread or correlation": (1.1, 1.8, np.inf),
-    "graph": (1.2, 2.2, np.inf),
-}
-# Under a one-sided alternative, a plain change of another kind is still split off, as it could hide
-# the changes that are sought.
-_OTHER_SIDE_HANDICAP = 2.0
+_DIGITS = 4  # of a statistic that survive a scan in single precision
+_NO_EVIDENCE = -1e3  # the score of a statistic that no permutation changes
 
 
 class Outcome(NamedTuple):
@@ -64,9 +40,26 @@ class Outcome(NamedTuple):
     uneven: bool
 
 
+class _Group(NamedTuple):
+    """Features (n_blocks, n_features), whose squared CUSUMs give two statistics."""
+
+    features: FloatArray
+    of_sum: Handicap = Handicap()
+    of_largest: Handicap = Handicap()
+    rises_only: bool = False
+
+
+class _Scan(NamedTuple):
+    """The arguments of ``scan.contrasts``, in its order."""
+
+    features: np.ndarray
+    groups: IntArray
+    similarity: np.ndarray
+    intervals: IntArray
+
+
 def graph_test(
     scores: np.ndarray,
-    graph: Graph,
     width: int,
     rng: np.random.Generator,
     *,
@@ -76,127 +69,149 @@ def graph_test(
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> Outcome:
-    """Test whether blocks of ``width`` rows of rank scores are exchangeable.
+    """Test whether blocks of ``width`` rows are exchangeable.
 
-    ``graph`` may join a regular sample of the rows, with the same number from each block.
-    ``direction`` is 1 or -1 for a rise or a fall of the means, and else 0. More than
-    ``n_resamples`` permutations are drawn if ``level`` needs them.
+    ``scores`` are rank scores, of shape (n_blocks * width, n_columns). ``direction`` is 1 or -1
+    for a rise or a fall of the means, and else 0. More than ``n_resamples`` permutations are drawn
+    if ``level`` needs them, and fewer once it is out of reach.
     """
-    m = len(scores) // width
-    parts, uneven = _features(scores, width)
-    handicaps = np.array(list(_HANDICAPS.values()))
-    rising = [0] * len(parts)
-    if direction:
-        parts, rising = [direction * part for part in parts[:2]] + parts, [1, 1, *rising]
-        sought = handicaps[:4] + np.array([0, np.inf, 0])
-        handicaps = np.vstack([sought, handicaps + _OTHER_SIDE_HANDICAP])
-    edges = np.cumsum([0, *(part.shape[1] for part in parts)])
-    intervals, n_splits = scanned_intervals(m, min(-(-_SHORTEST_SIDE // width), max(m // 4, 2)))
-    arrays = {
-        "features": np.ascontiguousarray(np.hstack(parts).T, np.float32),
-        "groups": np.column_stack([edges[:-1], edges[1:], rising]),
-        "similarity": centred_adjacency(block_adjacency(*graph, len(graph.weights) // m, m)),
-        "intervals": intervals,
-    }
-    needed = math.ceil(_PVALUES_BELOW_LEVEL / level)
-    bound, share = 1.0, 1.0
-    if needed > max(n_resamples, _AFFORDABLE_RESAMPLES):
-        bound, share = cusum_tail_bound(np.hstack(parts)) / _BOUND_SHARE, 1 - _BOUND_SHARE
-    settled = bound <= level or level * share * MAX_RESAMPLES < 1
-    standardised = partial(_standardised, handicaps=handicaps)
-    pvalue, drawn = permutation_pvalue(
-        partial(scan.summaries, n_splits=n_splits, **arrays),
-        m,
-        _PILOT_RESAMPLES if settled else max(n_resamples, min(needed, MAX_RESAMPLES)),
+    n_blocks = len(scores) // width
+    graph = neighbour_graph(_graph_sample(scores, width), rng)
+    features = block_features(scores, width)
+    groups, handicaps = _statistics(features, direction)
+    intervals, n_splits = scanned_intervals(n_blocks, _shortest_side(n_blocks, width))
+    table = np.hstack([group.features for group in groups])
+    arrays = _Scan(
+        features=np.ascontiguousarray(table.T, np.float32),
+        groups=_feature_ranges(groups),
+        similarity=block_similarity(graph, n_blocks),
+        intervals=intervals,
+    )
+
+    # Where permutations would be slow to reach the level, they share it with a tail bound. Each of
+    # the two p-values is then raised by the inverse of its share (a weighted Bonferroni test).
+    needed = math.ceil(GRAPH_TEST.pvalues_below_level / level)
+    by_bound = 1.0
+    permutation_share = 1.0
+    if needed > max(n_resamples, GRAPH_TEST.affordable_resamples):
+        by_bound = min(cusum_tail_bound(table) / GRAPH_TEST.bound_share, 1.0)
+        permutation_share = 1 - GRAPH_TEST.bound_share
+    out_of_reach = level * permutation_share * MAX_RESAMPLES < 1
+    if by_bound <= level or out_of_reach:
+        n_resamples = GRAPH_TEST.pilot_resamples
+    else:
+        n_resamples = max(n_resamples, min(needed, MAX_RESAMPLES))
+    by_permutation, drawn = permutation_pvalue(
+        lambda orders: scan.summaries(orders, *arrays, n_splits),
+        n_blocks,
+        n_resamples,
         rng,
-        level=level * share,
-        combine=lambda drawn: standardised(drawn, drawn).max(axis=(1, 2)),
+        level=level * permutation_share,
+        combine=lambda drawn: _evidence(drawn, drawn, handicaps).max(axis=(1, 2)),
         n_jobs=n_jobs,
         progress=progress,
     )
-    evidence = standardised(drawn[:1], drawn[1:])[0]
-    group, summary = np.unravel_index(evidence.argmax(), evidence.shape)
-    contrasts = scan.contrasts(np.arange(m)[None, :], **arrays)[group, :, 0]
-    among = slice(n_splits, None) if summary == 1 and n_splits < len(intervals) else slice(n_splits)
-    start, stop = width * intervals[among][contrasts[among].argmax()]
-    return Outcome(min(pvalue / share, max(bound, math.ulp(0.0))), int(start), int(stop), uneven)
+    pvalue = min(by_permutation / permutation_share, by_bound)
+
+    observed = _evidence(drawn[0], drawn[1:], handicaps)
+    start, stop = _most_different(observed, arrays, n_splits)
+    return Outcome(pvalue, start * width, stop * width, features.uneven)
 
 
-def _standardised(statistics: FloatArray, null: FloatArray, handicaps: FloatArray) -> FloatArray:
-    """Square roots, as those of chi-squares of any freedom have much the same shape."""
-    roots, null = np.sqrt(np.maximum(statistics, 0)), np.sqrt(np.maximum(null, 0))
-    mean, deviation = null.mean(axis=0), null.std(axis=0)
-    varies = deviation > 1e-4 * mean  # beyond the rounding of single precision
-    scores = np.round((roots - mean) / np.where(varies, deviation, np.inf), 4)
-    return np.where(varies, scores - handicaps, -1e3)
+def _graph_sample(scores: np.ndarray, width: int) -> np.ndarray:
+    """All rows or, of a long stretch, a regular sample with as many rows from each block."""
+    n_rows, n_columns = scores.shape
+    stride = math.ceil(n_rows / GRAPH_TEST.most_graph_rows)
+    blocks = scores.reshape(-1, width, n_columns)
+    return blocks[:, ::stride].reshape(-1, n_columns)
 
 
-def _features(scores: np.ndarray, width: int) -> tuple[list[FloatArray], bool]:
-    """The block features of each group in ``_HANDICAPS``, and whether they vary beyond chance."""
-    n_columns = scores.shape[1]
-    pairs = most_correlated_pairs(scores)
-    squares = np.repeat(np.arange(n_columns), 2).reshape(-1, 2)
-    sums, row_squares = block_moments(scores, np.vstack([squares, pairs]), width)
-    m = len(sums)
-    row_variances = np.maximum(row_squares / (m * width) - (sums.mean(axis=0) / width) ** 2, 0)
-    sums -= sums.mean(axis=0)
-    variances = (sums**2).mean(axis=0) / width
-    varies = (variances > 1e-9) & (row_variances > 1e-6)
-    limit = chi2.isf(_UNEVEN_LEVEL / len(varies), m - 1) / m
-    uneven = bool((varies & (variances > limit * row_variances)).any())
-    # Nearly constant features keep their small variance: blown up, they would have heavy tails.
-    weights = np.sqrt(
-        np.minimum(2 * row_variances, 1) / np.where(varies, variances * width, np.inf)
-    )
-    means, spreads, products = np.split(sums * weights, [n_columns, 2 * n_columns], axis=1)
-    if n_columns == 1:  # the other groups would say the same again
-        return [means, products, products, spreads, products, products], uneven
-    common = np.column_stack([part.sum(axis=1) for part in (means, spreads, products)])
-    common /= np.maximum(common.std(axis=0), 1e-6)
-    return [means, common[:, :1], _whitened(means), spreads, products, common[:, 1:]], uneven
+def _statistics(features: BlockFeatures, direction: int) -> tuple[list[_Group], FloatArray]:
+    """The groups of features, and the handicaps of their statistics and then of the graph's.
 
-
-def most_correlated_pairs(scores: np.ndarray) -> IntArray:
-    """All pairs of columns or, of many, those whose ranks are most correlated."""
-    pairs = np.column_stack(np.triu_indices(scores.shape[1], 1))
-    if len(pairs) <= _MOST_PAIRS:
-        return pairs
-    strength = np.abs(scores.T @ scores)[tuple(pairs.T)]
-    return pairs[np.argpartition(-strength, _MOST_PAIRS)[:_MOST_PAIRS]]
-
-
-def _whitened(features: FloatArray) -> FloatArray:
-    """Principal components of nearly equal variance; the ridge grows with their sampling error."""
-    m, n_features = features.shape
-    left, singular, _ = np.linalg.svd(features, full_matrices=False)
-    return left * (singular / np.sqrt(singular**2 + _RIDGE * m + n_features**2 / m))
-
-
-def centred_adjacency(adjacency: FloatArray) -> np.ndarray:
-    """The adjacency less what the degrees explain (the U-centring of Szekely and Rizzo, 2014).
-
-    Its contrasts have mean zero. A diagonal is added that gives them the mean of the chi-square
-    with their variance and skewness, so that they can be treated like those of the features.
+    The handicaps have shape (2 n_groups + 1, 3), like one order's ``scan.summaries``.
     """
-    m = len(adjacency)
-    matrix = adjacency + adjacency.T
-    np.fill_diagonal(matrix, 0)
-    degrees = matrix.sum(axis=0) / (m - 2)
-    matrix -= degrees + degrees[:, None] - degrees.sum() / (m - 1)
-    np.fill_diagonal(matrix, 0)
-    second = np.sum(matrix**2)
-    if second > 1e-12:
-        third = np.sum(matrix @ matrix * matrix)
-        matrix += second**2 / max(third, second**1.5 / math.sqrt(m)) * (np.eye(m) - 1 / m)
-    return matrix.astype(np.float32)
+    means, spreads, products, _ = features
+    of_means = [_Group(means, GRAPH_TEST.all_means, GRAPH_TEST.one_mean)]
+    of_spreads = _Group(spreads, GRAPH_TEST.all_spreads, GRAPH_TEST.one_spread)
+    if means.shape[1] == 1:  # the other groups would say the same again
+        groups = [*of_means, of_spreads]
+    else:
+        of_means.append(_Group(common_part(means), GRAPH_TEST.common_mean))
+        common = np.hstack([common_part(spreads), common_part(products)])
+        groups = [
+            *of_means,
+            _Group(principal_components(means), GRAPH_TEST.all_whitened_means),
+            of_spreads,
+            _Group(products, GRAPH_TEST.all_correlations, GRAPH_TEST.one_correlation),
+            _Group(common, of_largest=GRAPH_TEST.common_spread_or_correlation),
+        ]
+    handicaps = np.vstack([_handicaps(groups), GRAPH_TEST.graph.by_summary])
+    if not direction:
+        return groups, handicaps
+
+    sought = [
+        group._replace(features=direction * group.features, rises_only=True) for group in of_means
+    ]
+    sought_handicaps = _handicaps(sought)
+    sought_handicaps[:, scan.BEST_INTERVAL] = np.inf  # an interval both rises and falls
+    return sought + groups, np.vstack([sought_handicaps, handicaps + GRAPH_TEST.not_sought])
 
 
-def scanned_intervals(m: int, shortest: int) -> tuple[IntArray, int]:
-    """Every split, as the interval before it, then the seeded intervals of Kovacs et al. (2023)."""
-    intervals = [(0, stop) for stop in range(shortest, m - shortest + 1)]
-    n_splits, length = len(intervals), m // 2
-    while length >= max(shortest, 4):
-        starts = range(shortest, m - shortest - length + 1, length // 2)
+def _handicaps(groups: list[_Group]) -> FloatArray:
+    return np.vstack([[group.of_sum.by_summary, group.of_largest.by_summary] for group in groups])
+
+
+def _feature_ranges(groups: list[_Group]) -> IntArray:
+    """Where each group lies among all features, as ``scan.contrasts`` takes it."""
+    edges = np.cumsum([0, *(group.features.shape[1] for group in groups)])
+    return np.column_stack([edges[:-1], edges[1:], [group.rises_only for group in groups]])
+
+
+def _evidence(summaries: FloatArray, null: FloatArray, handicaps: FloatArray) -> FloatArray:
+    """Summaries in standard deviations of ``null``, (n_orders, n_statistics, 3), less handicaps.
+
+    Square roots are compared, as those of chi-squares of any freedom have much the same shape.
+    """
+    roots = np.sqrt(np.maximum(summaries, 0))
+    null_roots = np.sqrt(np.maximum(null, 0))
+    mean = null_roots.mean(axis=0)
+    deviation = null_roots.std(axis=0)
+    varies = deviation > mean * 10.0**-_DIGITS
+    z = (roots - mean) / np.where(varies, deviation, np.inf)
+    return np.where(varies, np.round(z, _DIGITS) - handicaps, _NO_EVIDENCE)
+
+
+def _most_different(evidence: FloatArray, arrays: _Scan, n_splits: int) -> tuple[int, int]:
+    """The start and stop, in blocks, at which the statistic with the most evidence peaks."""
+    statistic, summary = np.unravel_index(evidence.argmax(), evidence.shape)
+    time_order = np.arange(len(arrays.similarity))[None, :]
+    contrasts = scan.contrasts(time_order, *arrays)[statistic, :, 0]
+    if summary == scan.BEST_INTERVAL and n_splits < len(contrasts):
+        best = n_splits + contrasts[n_splits:].argmax()
+    else:
+        best = contrasts[:n_splits].argmax()
+    start, stop = arrays.intervals[best].tolist()
+    return start, stop
+
+
+def _shortest_side(n_blocks: int, width: int) -> int:
+    """The fewest blocks on a side of a split. A very short stretch allows a quarter, or two."""
+    wanted = math.ceil(GRAPH_TEST.shortest_side / width)
+    return min(wanted, max(n_blocks // 4, 2))
+
+
+def scanned_intervals(n_blocks: int, shortest: int) -> tuple[IntArray, int]:
+    """Starts and stops, of shape (n_intervals, 2), and how many of them stand for splits.
+
+    First comes every split, as the interval before it. The seeded intervals of Kovacs et al. (2023)
+    follow: their length halves again and again, and those of one length overlap by half.
+    """
+    intervals = [(0, stop) for stop in range(shortest, n_blocks - shortest + 1)]
+    n_splits = len(intervals)
+    length = n_blocks // 2
+    while length >= max(shortest, GRAPH_TEST.shortest_interval):
+        starts = range(shortest, n_blocks - shortest - length + 1, length // 2)
         intervals += [(start, start + length) for start in starts]
-        length = length // 2
+        length //= 2
     return np.array(intervals), n_splits

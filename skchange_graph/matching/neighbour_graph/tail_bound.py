@@ -6,8 +6,9 @@ import numpy as np
 from scipy.stats import binom
 
 from skchange_graph._typing import FloatArray
-
-_TILTS = np.array([0.5, 1, 1.5, 2, 3, 5])  # multiples of the tilt that is best for Gaussian sums
+from skchange_graph.matching.neighbour_graph.kernels.ranks import NO_VARIANCE
+from skchange_graph.matching.neighbour_graph.settings import GRAPH_TEST
+from skchange_graph.matching.nulls import as_pvalue
 
 
 def cusum_tail_bound(features: FloatArray) -> float:
@@ -18,10 +19,17 @@ def cusum_tail_bound(features: FloatArray) -> float:
     That is multiplied by the number of columns, splits and signs (Bonferroni).
     """
     m, n_columns = features.shape
-    sums, shares = np.cumsum(features, axis=0)[:-1], np.arange(1, m) / m
-    variances = np.maximum(np.outer(shares * (1 - shares), np.sum(features**2, axis=0)), 1e-12)
-    split, column = best = np.unravel_index(np.argmax(sums**2 / variances), sums.shape)
-    tilts, q = _TILTS * sums[best] / variances[best], shares[split]
-    terms = np.logaddexp(math.log1p(-q), math.log(q) + np.outer(tilts, features[:, column]))
-    log_tail = np.min(terms.sum(axis=1) - tilts * sums[best]) - binom.logpmf(split + 1, m, q)
-    return min(math.exp(min(log_tail, 0)) * 2 * n_columns * (m - 1), 1.0)
+    sums = np.cumsum(features, axis=0)[:-1]
+    shares = np.arange(1, m) / m
+    variances = np.outer(shares * (1 - shares), np.sum(features**2, axis=0))
+    variances = np.maximum(variances, NO_VARIANCE)
+    last_row, column = np.unravel_index(np.argmax(sums**2 / variances), sums.shape)
+    largest = sums[last_row, column]
+    q = shares[last_row]
+
+    tilts = np.array(GRAPH_TEST.bound_tilts) * largest / variances[last_row, column]
+    log_factors = np.logaddexp(math.log1p(-q), math.log(q) + np.outer(tilts, features[:, column]))
+    log_chernoff = np.min(log_factors.sum(axis=1) - tilts * largest)
+    log_tail = log_chernoff - binom.logpmf(last_row + 1, m, q)
+    n_tests = 2 * n_columns * (m - 1)
+    return as_pvalue(n_tests * math.exp(min(log_tail, 0)))

@@ -1,5 +1,6 @@
 """Features of consecutive windows, through which a detector sees changes of waveform."""
 
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -13,10 +14,10 @@ from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.base.tracing import PoolsRows
 from skchange_graph.base.transformer import Transformer
-from skchange_graph.matching.waveform import features as waveform
-from skchange_graph.matching.waveform.features import FEATURE_NAMES, MIN_WINDOW
-
-_MOST_MISSING = 0.25  # of a window; interpolation would smooth one with more
+from skchange_graph.matching.waveform.features import FEATURE_NAMES, MIN_WINDOW, window_features
+from skchange_graph.matching.waveform.refinement import refine
+from skchange_graph.matching.waveform.settings import WAVEFORM
+from skchange_graph.matching.waveform.window import choose_window
 
 
 class WindowFeatures(PoolsRows, Transformer):
@@ -115,7 +116,8 @@ class WindowFeatures(PoolsRows, Transformer):
             One row a window, under the time label of its first row. A plain array gives an array,
             and a panel a frame with the series' keys in its index.
         """
-        if (panel := as_panel(X)) is None:
+        panel = as_panel(X)
+        if panel is None:
             table = self._table(X)
             labelled = isinstance(X, pd.Series | pd.DataFrame) or is_foreign(X)
             return table_like(X, table) if labelled else table.to_numpy()
@@ -148,48 +150,52 @@ class WindowFeatures(PoolsRows, Transformer):
         parameters.check_integer("max_size", self.max_size, minimum=1)
 
     def _learn(self, data: Observations) -> dict[str, Any]:
-        automatic = isinstance(self.window, str)
-        return {
-            "window_": waveform.choose_window(_filled(data.values)) if automatic else self.window
-        }
+        if isinstance(self.window, str):
+            return {"window_": choose_window(_filled(data.values))}
+        return {"window_": self.window}
 
     def _table(self, X: Any) -> pd.DataFrame:
+        """The features of one series, under the time label of each window's first row."""
         data = self._read(X)
-        index = data.stamps[self._window_edges(len(data))[:-1]]
-        return pd.DataFrame(self._apply(data), index, self.get_feature_names_out(), copy=False)
+        first_rows = self._window_edges(len(data))[:-1]
+        names = self.get_feature_names_out()
+        return pd.DataFrame(self._apply(data), data.stamps[first_rows], names, copy=False)
 
     def _apply(self, data: Observations) -> FloatArray:
-        (n_rows, n_columns), window = data.values.shape, self.window_
+        n_rows, n_columns = data.values.shape
+        window = self.window_
         if n_rows < window:
             raise ValueError(f"X has {n_rows} rows, fewer than window={window}. Use a shorter one.")
-        shape = n_rows // window, n_columns, len(FEATURE_NAMES)
+        n_windows = n_rows // window
+        size = n_windows * n_columns * len(FEATURE_NAMES)
         parameters.check_size(
             "The table of features",
-            size := int(np.prod(shape)),
+            size,
             self.max_size,
             estimate=f"it would take {8 * size / 1e9:.2g} GB",
             remedy="use a longer window or fewer columns",
         )
-        features = np.empty(shape)
+        features = np.empty((n_windows, n_columns, len(FEATURE_NAMES)))
         with progress_bar(n_columns, "columns", self.progress) as bar:
             for number, column in enumerate(data.values.T):
-                features[:, number] = waveform.window_features(
-                    _filled(column[:, None])[:, 0], window
-                )
-                missing = np.isnan(column[: shape[0] * window]).reshape(-1, window).mean(axis=1)
-                features[missing > _MOST_MISSING, number] = np.nan
+                features[:, number] = window_features(_filled(column), window)
+                missing = np.isnan(column[: n_windows * window]).reshape(n_windows, window)
+                features[missing.mean(axis=1) > WAVEFORM.most_missing, number] = np.nan
                 bar.update()
-        return features.reshape(shape[0], -1)
+        return features.reshape(n_windows, -1)
 
     def _window_edges(self, n_rows: int) -> IntArray:
         return np.arange(0, n_rows + 1, self.window_)
 
     def _refine_changes(self, values: FloatArray, positions: IntArray) -> IntArray:
-        values, edges, refined = _filled(values), [0, *positions, len(values)], []
-        for i in range(1, len(edges) - 1):
-            start, guess, stop = edges[i - 1 : i + 2]
-            refined.append(waveform.refine(values, start, guess, stop, self.window_))
-            edges[i] = refined[-1].row
+        """The row of each change and the two ends of its interval, of shape (n_changes, 3)."""
+        values = _filled(values)
+        refined = []
+        start = 0
+        for guess, stop in pairwise([*positions, len(values)]):
+            position = refine(values, start, guess, stop, self.window_)
+            refined.append(position)
+            start = position.row
         return np.array(refined, dtype=np.int64).reshape(-1, 3)
 
     @classmethod
@@ -202,4 +208,5 @@ def _filled(values: FloatArray) -> FloatArray:
     """With gaps interpolated; a column without values is zero."""
     if not np.isnan(values).any():
         return values
-    return pd.DataFrame(values).interpolate(limit_direction="both").fillna(0).to_numpy()
+    table = pd.DataFrame(values).interpolate(limit_direction="both").fillna(0)
+    return table.to_numpy().reshape(values.shape)

@@ -13,6 +13,17 @@ from skchange_graph._typing import FloatArray, IntArray
 
 _LANES = 32  # orders handled together along the last axis, so that the inner loops are vectorised
 
+# The columns of ``groups``: a range of features, and whether only their rises count.
+FIRST_FEATURE = 0
+STOP_FEATURE = 1
+RISES_ONLY = 2
+
+# The last axis of ``summaries``.
+BEST_SPLIT = 0
+BEST_INTERVAL = 1
+PAIR_MAXIMA = 2
+N_SUMMARIES = 3
+
 
 @kernel(fastmath=True)
 def contrasts(
@@ -22,33 +33,39 @@ def contrasts(
     similarity: np.ndarray,
     intervals: IntArray,
 ) -> np.ndarray:
-    """The contrasts by statistic, interval and order, for up to 32 orders.
+    """The contrasts, of shape (2 n_groups + 1, n_intervals, 32), for up to 32 orders.
 
-    A row of ``groups`` holds its first feature, its last plus one, and 1 if only features that are
-    higher after the interval than in it count. Each group gives two statistics, the sum and the
-    largest of its squared CUSUMs. The last statistic is that of ``similarity``.
+    ``orders`` has shape (n_orders, m), ``features`` (n_features, m), ``groups`` (n_groups, 3) and
+    ``similarity`` (m, m). A row of ``intervals`` is a start and a stop.
+
+    Each group gives two statistics, the sum and then the largest of its squared CUSUMs. A rise is
+    a feature that is higher outside the interval. The last statistic is that of ``similarity``.
     """
-    m, n_intervals = orders.shape[1], len(intervals)
-    places = np.zeros((m, _LANES), np.uint32)
+    m = orders.shape[1]
+    n_intervals = len(intervals)
+    places = np.zeros((m, _LANES), np.uint32)  # the orders, transposed
     for lane in range(len(orders)):
         for t in range(m):
             places[t, lane] = orders[lane, t]
     out = np.zeros((2 * len(groups) + 1, n_intervals, _LANES), np.float32)
     sums = np.zeros((m + 1, _LANES), np.float32)
     for group in range(len(groups)):
-        floor = np.float32(0 if groups[group, 2] else -1e30)
-        for feature in range(groups[group, 0], groups[group, 1]):
+        floor = np.float32(0 if groups[group, RISES_ONLY] else -1e30)
+        total = out[2 * group]
+        largest = out[2 * group + 1]
+        for feature in range(groups[group, FIRST_FEATURE], groups[group, STOP_FEATURE]):
             _accumulate(features[feature], places, sums)
-            _add_cusums(sums, intervals, floor, out[2 * group], out[2 * group + 1])
+            _add_cusums(sums, intervals, floor, total, largest)
     earlier = np.zeros((m + 1, m), np.float32)
     for lane in range(len(orders)):
         _sum_within(places[:, lane].copy(), similarity, intervals, earlier, out[-1, :, lane])
-    for row in range(len(out)):
+    for statistic in range(len(out)):
         for i in range(n_intervals):
-            length = intervals[i, 1] - intervals[i, 0]
+            start, stop = intervals[i]
+            length = stop - start
             scale = np.float32(m / (length * (m - length)))
             for lane in range(_LANES):
-                out[row, i, lane] *= scale
+                out[statistic, i, lane] *= scale
     return out
 
 
@@ -60,6 +77,7 @@ def _larger(a: np.float32, b: np.float32) -> np.float32:
 
 @kernel(fastmath=True)
 def _accumulate(feature: np.ndarray, places: np.ndarray, sums: np.ndarray) -> None:
+    """Fill ``sums[t, lane]`` with the feature's sum over the first t blocks of each order."""
     for t in range(len(places)):
         for lane in range(_LANES):
             sums[t + 1, lane] = sums[t, lane] + feature[places[t, lane]]
@@ -69,10 +87,13 @@ def _accumulate(feature: np.ndarray, places: np.ndarray, sums: np.ndarray) -> No
 def _add_cusums(
     sums: np.ndarray, intervals: IntArray, floor: float, total: np.ndarray, largest: np.ndarray
 ) -> None:
+    """Add one feature's squared CUSUMs to ``total`` and ``largest``, by interval and lane."""
     for i in range(len(intervals)):
-        start, stop = np.uint64(intervals[i, 0]), np.uint64(intervals[i, 1])
+        start = np.uint64(intervals[i, 0])  # unsigned, which spares the check for a negative index
+        stop = np.uint64(intervals[i, 1])
         for lane in range(sums.shape[1]):  # a constant bound would be unrolled, not vectorised
-            square = max(sums[start, lane] - sums[stop, lane], floor) ** 2
+            rise = sums[start, lane] - sums[stop, lane]  # the sum outside, as features are centred
+            square = max(rise, floor) ** 2
             total[i, lane] += square
             largest[i, lane] = _larger(largest[i, lane], square)
 
@@ -85,7 +106,10 @@ def _sum_within(
     earlier: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """``earlier`` is scratch space for each block's similarity to the first t blocks together."""
+    """Fill ``out`` with each interval's sum of similarities over its pairs, under one order.
+
+    ``earlier[t, block]`` is scratch space for a block's similarity to the first t blocks together.
+    """
     m = len(order)
     leading = np.zeros(m + 1, np.float32)  # the sum over the pairs among the first t
     for t in range(m):
@@ -94,10 +118,11 @@ def _sum_within(
             earlier[t + 1, other] = earlier[t, other] + similarity[block, other]
         leading[t + 1] = leading[t] + earlier[t, block] + earlier[t + 1, block]
     for i in range(len(intervals)):
-        start, stop = intervals[i, 0], intervals[i, 1]
-        across = np.float32(0)
-        for t in range(start, stop if start else 0):
-            across += earlier[start, order[t]]
+        start, stop = intervals[i]
+        across = np.float32(0)  # between the interval and the blocks before it
+        if start > 0:
+            for t in range(start, stop):
+                across += earlier[start, order[t]]
         out[i] = leading[stop] - leading[start] - 2 * across
 
 
@@ -110,7 +135,7 @@ def summaries(
     intervals: IntArray,
     n_splits: int,
 ) -> FloatArray:
-    """For each order and each statistic of ``contrasts``, three summaries over the intervals.
+    """Three summaries of ``contrasts`` over the intervals, of shape (n_orders, n_statistics, 3).
 
     They are the largest contrast of a split, which the first ``n_splits`` intervals stand for;
     the largest of the other intervals; and the mean over splits, weighted by l (m - l). But for a
@@ -118,20 +143,23 @@ def summaries(
     each pair of blocks counts with its similarity.
     """
     m = orders.shape[1]
-    out = np.empty((len(orders), 2 * len(groups) + 1, 3))
+    out = np.empty((len(orders), 2 * len(groups) + 1, N_SUMMARIES))
     for first in range(0, len(orders), _LANES):
         batch = orders[first : first + _LANES]
-        rows = contrasts(batch, features, groups, similarity, intervals)
-        for row in range(len(rows)):
-            best = np.zeros((3, _LANES), np.float32)
-            for i in range(len(intervals)):
-                kind = 0 if i < n_splits else 1
-                weight = np.float32((1 - kind) * intervals[i, 1] * (m - intervals[i, 1]) / m**3)
-                for lane in range(rows.shape[2]):
-                    best[kind, lane] = _larger(best[kind, lane], rows[row, i, lane])
-                for lane in range(rows.shape[2]):
-                    best[2, lane] += weight * rows[row, i, lane]
+        table = contrasts(batch, features, groups, similarity, intervals)
+        n_statistics, n_intervals, n_lanes = table.shape
+        for statistic in range(n_statistics):
+            summary = np.zeros((N_SUMMARIES, _LANES), np.float32)
+            for i in range(n_intervals):
+                is_split = i < n_splits
+                best = BEST_SPLIT if is_split else BEST_INTERVAL
+                split = intervals[i, 1]
+                weight = np.float32(split * (m - split) / m**3 if is_split else 0)
+                for lane in range(n_lanes):
+                    summary[best, lane] = _larger(summary[best, lane], table[statistic, i, lane])
+                for lane in range(n_lanes):
+                    summary[PAIR_MAXIMA, lane] += weight * table[statistic, i, lane]
             for lane in range(len(batch)):
-                for kind in range(3):
-                    out[first + lane, row, kind] = best[kind, lane]
+                for kind in range(N_SUMMARIES):
+                    out[first + lane, statistic, kind] = summary[kind, lane]
     return out

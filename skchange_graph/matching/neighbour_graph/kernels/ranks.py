@@ -9,11 +9,14 @@ from skchange_graph._compilation import kernel
 from skchange_graph._typing import FloatArray, IntArray
 
 RANK_RANGE = math.sqrt(12)  # a uniform variable with this range has unit variance
-_LINEAR, _CUBIC = 0.576, 0.2355  # the cubic in the ranks that is closest to their normal scores
+NO_VARIANCE = 1e-9  # rank scores that vary less are constant, but for single-precision rounding
+# The cubic in the rank scores that is closest to their normal scores, and far quicker.
+_LINEAR = 0.576
+_CUBIC = 0.2355
 
 
 def rank_scores(values: FloatArray) -> np.ndarray:
-    """Each column's centred mid-ranks, in single precision.
+    """Each column's centred mid-ranks, of shape (n_rows, n_columns), in single precision.
 
     Without ties their variance is 1. Ties lower it, and a constant column is all zero.
     """
@@ -27,16 +30,20 @@ def rank_scores(values: FloatArray) -> np.ndarray:
 def normal_scores(scores: np.ndarray) -> FloatArray:
     """Van der Waerden's scores of the same ranks."""
     n = len(scores)
-    return ndtri(scores.astype(np.float64) / RANK_RANGE * n / (n + 1) + 0.5)
+    centred_ranks = scores.astype(np.float64) / RANK_RANGE * n
+    return ndtri(0.5 + centred_ranks / (n + 1))
 
 
 @kernel
 def _fill_mid_ranks(column: FloatArray, order: IntArray, out: np.ndarray) -> None:
-    n, first = len(column), 0
+    """Walk the sorted ``order``, and give each run of equal values the score of its middle."""
+    n = len(column)
+    first = 0
     for stop in range(1, n + 1):
         if stop == n or column[order[stop]] != column[order[first]]:
+            centred_rank = (first + stop - n) / 2
             for place in range(first, stop):
-                out[order[place]] = RANK_RANGE * (first + stop - n) / (2 * n)
+                out[order[place]] = RANK_RANGE * centred_rank / n
             first = stop
 
 
@@ -44,7 +51,8 @@ def _fill_mid_ranks(column: FloatArray, order: IntArray, out: np.ndarray) -> Non
 def block_moments(scores: np.ndarray, pairs: IntArray, width: int) -> tuple[FloatArray, FloatArray]:
     """Sums over each whole block of nearly normal scores, and of the products of ``pairs``.
 
-    Also returns each of those features' sum of squares over the same rows.
+    The sums have shape (n_blocks, n_columns + n_pairs). Also returns each of those features' sum
+    of squares over the same rows.
     """
     n_columns = scores.shape[1]
     sums = np.zeros((len(scores) // width, n_columns + len(pairs)))

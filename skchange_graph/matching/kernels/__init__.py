@@ -1,1 +1,0 @@
-"""Compiled loops of the graph test: ranks, nearest neighbours and scans."""
