@@ -16,6 +16,7 @@ from skchange_graph._stats.autoregression import (
     fit_autoregressions,
     lag_table,
 )
+from skchange_graph._stats.outliers import hampel_filter
 from skchange_graph._stats.segmentation.adaptive_penalty import BIC_PENALTY
 from skchange_graph._typing import FloatArray
 from skchange_graph.matching.neighbour_graph.settings import GRAPH_TEST
@@ -84,8 +85,8 @@ def _unbiased(coefs: FloatArray, n_rows: int) -> FloatArray:
 
 
 def _standardised(series: FloatArray) -> FloatArray:
-    low, high = np.percentile(series, [25, 75])
-    series = np.clip(series, low - 3 * (high - low), high + 3 * (high - low))
+    """With outliers pulled in, as least squares would follow them."""
+    series = hampel_filter(series)
     return (series - series.mean()) / (series.std() or 1.0)
 
 

@@ -34,12 +34,7 @@ def correlation_z(scores: np.ndarray) -> FloatArray:
     variance = np.maximum(by_lag.mean(axis=0), NO_VARIANCE)
     excess = (by_lag[1:].mean(axis=0) - by_lag[0]) / variance
     standard_error = math.sqrt((1 + 1 / n_others) / len(scores))
-    return _weights(scores) * excess / standard_error
-
-
-def _weights(scores: np.ndarray) -> FloatArray:
-    """Nearly constant columns are scaled down, as their autocorrelations are far from normal."""
-    return np.sqrt(np.minimum(4 * np.mean(scores**2, axis=0), 1))
+    return excess / standard_error
 
 
 def is_correlated(scores: np.ndarray) -> bool:
@@ -47,23 +42,22 @@ def is_correlated(scores: np.ndarray) -> bool:
     z = correlation_z(scores)
     level = GRAPH_TEST.correlation_level
     if len(z) == 1:  # the two tests are one, which takes both their levels
-        return bool(abs(z[0]) / math.sqrt(_variance_of_total(scores)) > -ndtri(2 * level))
+        return bool(abs(z[0]) > -ndtri(2 * level))
     in_one = np.abs(z).max() > -ndtri(level / len(z))
     in_all = abs(z.sum()) / math.sqrt(_variance_of_total(scores)) > -ndtri(level)
     return bool(in_one or in_all)
 
 
 def _variance_of_total(scores: np.ndarray) -> float:
-    """Of the sum of the columns' z-scores: the sum of their squared correlations."""
-    weights = _weights(scores)
+    """Of the sum of the columns' z-scores: the sum of the columns' squared correlations."""
     steps = np.diff(scores, axis=0)  # which changes hardly touch
-    steps *= np.sqrt(weights) / np.maximum(np.linalg.norm(steps, axis=0), NO_VARIANCE)
+    norms = np.linalg.norm(steps, axis=0)
+    steps = steps[:, norms > 0] / norms[norms > 0]
     n_steps, n_columns = steps.shape
     # Both products have the same sum of squares, so the smaller is formed.
     gram = steps.T @ steps if n_steps > n_columns else steps @ steps.T
-    if_independent = weights @ weights
-    by_chance = (weights.sum() ** 2 - if_independent) / n_steps
-    return max(np.sum(gram**2) - by_chance, if_independent, NO_VARIANCE)
+    by_chance = n_columns * (n_columns - 1) / n_steps
+    return max(np.sum(gram**2) - by_chance, n_columns, 1)
 
 
 def rank_ar1_coef(scores: np.ndarray, n_regimes: int) -> FloatArray:

@@ -21,7 +21,7 @@ from skchange_graph.matching.neighbour_graph.variogram import (
     rank_ar1_coef,
 )
 
-_GRID = 1e-10  # of a column's range
+_GRID = 1e-10  # of a column's range: far above the rounding error of data with a large offset
 
 
 class Whitening(NamedTuple):
@@ -87,7 +87,6 @@ def choose_whitening(values: FloatArray, changes: list[int]) -> Whitening:
         return Whitening.none(values.shape[1])
     ar1_coefs = rank_ar1_coef(scores, n_regimes=len(edges) - 1)
     coefs = np.where(_has_few_ties(sample), ar1_coefs, 0)[:, None]
-    coefs[np.abs(coefs) < 0.02] = 0
     whitening = Whitening(coefs, _skewed_columns(sample, scores, coefs))
     return _with_blocks(whitening, sample, edges)
 

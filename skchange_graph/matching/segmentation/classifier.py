@@ -32,7 +32,7 @@ def neighbour_vote(graph: Graph, split: int) -> FloatArray:
     return np.log(for_late / for_early)
 
 
-def linear_vote(features: np.ndarray, split: int) -> tuple[FloatArray, ...]:
+def linear_vote(features: np.ndarray, split: int) -> tuple[FloatArray, FloatArray]:
     """Gaussian naive Bayes on the features that clearly moved, and each feature's |t| statistic.
 
     ``features`` has shape (n_rows, n_features). A feature counts if it passes the universal
@@ -55,8 +55,7 @@ def linear_vote(features: np.ndarray, split: int) -> tuple[FloatArray, ...]:
     # A row lies m / (m - 1) times as far from the mean of the other m - 1 rows of its side.
     from_early[:split] *= (split / (split - 1)) ** 2
     from_late[split:] *= (n_late / (n_late - 1)) ** 2
-    terms = (from_early - from_late) / 2
-    return terms[:, moved].sum(axis=1), terms[:, : n_features // 2].sum(axis=1), strength
+    return np.sum((from_early - from_late)[:, moved], axis=1) / 2, strength
 
 
 def gap_vote(column: FloatArray, split: int) -> FloatArray:
@@ -118,20 +117,18 @@ def log_likelihood_ratios(votes: FloatArray, split: int) -> FloatArray:
     """Weigh votes of shape (n_rows, n_votes) into each row's ratio of after to before.
 
     Leaving a row out turns a vote without information against the row's own side. So a vote with
-    a negative weight is dropped, and the rest are weighed again.
+    no positive weight is dropped, and the rest are weighed again.
     """
     n = len(votes)
-    rows = np.arange(n)
-    late = rows >= split
-    doubt = min(3, split // 4, (n - split) // 4)
-    known = (rows < split - doubt) | (rows >= split + doubt)
-    votes = np.arcsinh(votes / 4)
+    late = np.arange(n) >= split
+    # The rows next to the split are not learned from, or a guess that is a row off would stick.
+    doubtful = min(SEGMENTATION.doubtful_rows, min(split, n - split) // 4)
+    known = np.r_[: split - doubtful, split + doubtful : n]
     votes = (votes - votes.mean(axis=0)) / np.maximum(votes.std(axis=0), NO_VARIANCE)
-    votes = votes[:, late @ votes > 0]
-    prior_log_odds = math.log(late[known].mean() / (1 - late[known].mean()))
+    prior_log_odds = math.log((n - split - doubtful) / (split - doubtful))
     while votes.shape[1]:
         intercept, weights = _logistic_regression(votes[known], late[known])
-        if weights.min() >= 0:
+        if weights.min() > 0:
             return intercept + votes @ weights - prior_log_odds
         votes = np.delete(votes, weights.argmin(), axis=1)
     return np.where(late, 1.0, -1.0) / n  # nothing is known beyond the guess

@@ -65,10 +65,6 @@ class EnsembleSearch:
         edges = [0, *(split.row for split in splits), n]
         inner = range(1, len(edges) - 1)
         # Place each change again between its neighbours, where no other change pulls at it.
-        if len(splits) > 1:
-            for i in inner:
-                blocks = self._matched(edges[i - 1], edges[i + 1])
-                edges[i] = self._zoom(edges[i - 1], edges[i + 1], blocks)
         for i in inner:
             edges[i] = self._sharpened(edges[i - 1], edges[i], edges[i + 1])
         positions = [self._with_interval(edges[i - 1], edges[i], edges[i + 1]) for i in inner]

@@ -54,6 +54,8 @@ class GraphSearch:
         def find_split(start: int, stop: int) -> Split | None:
             share = weight * (stop - start) / len(self.points)
             can_be_cut = may_cut and self._is_long(stop - start)
+            if can_be_cut:  # the rest is kept for a closer look at its parts
+                share *= 1 - SEGMENTATION.part_share
             outcome = self._test(start, stop, self.alpha * share, self.n_resamples)
             pvalue = outcome.pvalue / share  # Bonferroni's adjustment: a share is at most 1
             if pvalue <= self.alpha:

@@ -50,14 +50,13 @@ def locate(
     ranks_and_squares = np.hstack([scores, scores**2])
 
     def votes(split: int) -> list[FloatArray]:
-        linear, dense, strength = classifier.linear_vote(ranks_and_squares, split)
+        linear, strength = classifier.linear_vote(ranks_and_squares, split)
         of_mean, of_spread = np.split(strength, 2)
         by_strength = np.argsort(-np.maximum(of_mean, of_spread))
         leading = by_strength[: SEGMENTATION.most_quadratic_columns]
         return [
             classifier.neighbour_vote(graph, split),
             linear,
-            dense,
             classifier.quadratic_vote(normal[:, leading], split),
             classifier.gap_vote(points[:, of_mean.argmax()], split),
         ]

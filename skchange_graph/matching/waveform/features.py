@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skchange_graph._stats.outliers import clip_extremes
 from skchange_graph._typing import FloatArray
 from skchange_graph.matching.waveform.settings import WAVEFORM
 
@@ -54,13 +55,6 @@ def _band_amplitudes(windows: FloatArray) -> FloatArray:
 
 
 def centre_and_reach(column: FloatArray) -> tuple[float, float]:
-    """The median, and a typical distance from it that one remote value does not set."""
+    """The median, and the greatest distance from it of any value but remote ones, or else 1."""
     centre = float(np.median(column))
-    distances = np.abs(column - centre)
-    return centre, float(np.quantile(distances, 0.99) or distances.max() or 1.0)
-
-
-def standardised(column: FloatArray) -> FloatArray:
-    """Of about unit size, with remote values clipped."""
-    centre, reach = centre_and_reach(column)
-    return np.clip((column - centre) / reach, -3, 3)
+    return centre, float(np.abs(clip_extremes(column) - centre).max() or 1.0)

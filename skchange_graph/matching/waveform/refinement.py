@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from skchange_graph._stats.autoregression import lag_table
+from skchange_graph._stats.autoregression import fit_autoregressions, lag_table
+from skchange_graph._stats.outliers import clip_extremes
 from skchange_graph._typing import FloatArray
 from skchange_graph.matching.segmentation.position import (
     Position,
     posterior_position,
     student_log_density,
 )
-from skchange_graph.matching.waveform.features import standardised
+from skchange_graph.matching.waveform.features import centre_and_reach
 from skchange_graph.matching.waveform.settings import WAVEFORM
 
 _LEAST_ERROR = 1e-9  # of a standardised column, so that exact data keep a density
@@ -39,7 +40,8 @@ def refine(values: FloatArray, start: int, guess: int, stop: int, window: int) -
     n_after = stop - latest - 1
     log_ratios = np.zeros(len(candidates))
     for column in values[start:stop].T:
-        series = standardised(column)
+        centre, reach = centre_and_reach(column)
+        series = (clip_extremes(column) - centre) / reach
         forward = _log_ratios(series, n_before, n_after, order)
         # Lags from across the change delay the evidence, so time is also run backwards.
         backward = -_log_ratios(series[::-1], n_after, n_before, order)[::-1]
@@ -60,8 +62,8 @@ def _log_ratios(series: FloatArray, n_before: int, n_after: int, order: int) -> 
 def _log_densities(training: FloatArray, rows: FloatArray) -> FloatArray:
     """Of lag 0 of ``rows``, by the autoregression of ``training``. Both are lag tables."""
     means = training.mean(axis=0)
-    centred = training - means
-    coefs = np.linalg.lstsq(centred[:, 1:], centred[:, 0], rcond=1e-6)[0]
+    fits = fit_autoregressions(training, intercept=True)
+    coefs = fits.coefficients(order=training.shape[1] - 1)
     error_filter = np.append(1, -coefs)
     scale = max(np.abs((training - means) @ error_filter).mean(), _LEAST_ERROR)
     errors = (rows - means) @ error_filter

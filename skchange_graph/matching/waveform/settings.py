@@ -15,7 +15,6 @@ class WaveformSettings:
     aperiodic_window: int = 32  # chosen
     fewest_windows: int = 12  # two regimes of six can just be told apart
     period_rows: int = 200_000  # searched for a period; chosen, for speed
-    nearly_highest: float = 0.8  # a multiple of the period may correlate a little better; chosen
 
     # The features. Their names are public.
     percentiles: tuple[int, ...] = (0, 10, 30, 50, 70, 90, 100)  # chosen
