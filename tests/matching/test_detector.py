@@ -139,3 +139,73 @@ def test_options_are_refused_rather_than_ignored():
         positions(cdist(X, X), metric="precomputed", alternative="increasing")
     with pytest.raises(TooLargeError, match="raise max_size"):
         positions(X, max_size=899)
+
+
+@pytest.mark.parametrize(
+    ("options", "test"),
+    [
+        ({}, "graph"),
+        ({"test": "graph"}, "graph"),
+        ({"test": "sam"}, "sam"),
+        ({"test": "spm", "metric": "rank"}, "spm"),
+        ({"metric": "cityblock"}, "espm"),
+        ({"scale": False}, "espm"),
+        ({"n_matchings": 5}, "espm"),
+    ],
+)
+def test_the_report_says_which_test_ran(options, test):
+    X = np.random.default_rng(0).normal(size=(40, 2)) + np.repeat([0, 9], 20)[:, None]
+    report = report_of(X, n_resamples=99, **options)
+    assert set(report["test"]) == {report.attrs["test"]} == {test}
+    for unchanged in (X[:20], 0 * X):
+        report = report_of(unchanged, alpha=0.001, **options)
+        assert report.empty
+        assert report.attrs["test"] == test
+
+
+def test_positions_count_the_empty_rows_and_the_interval_spans_them():
+    x = np.random.default_rng(0).normal(size=60) + 30 * (np.arange(60) >= 30)
+    x[[3, 27, 28, 29]] = np.nan
+    report = report_of(x, n_resamples=99)
+    assert report[["position", "low_position", "high_position", "size"]].to_numpy().tolist() == [
+        [30, 27, 30, 1]
+    ]
+
+
+def test_scaling_lets_a_small_column_count():
+    X = np.random.default_rng(0).normal(size=(40, 3)) * [1e6, 1e6, 1]
+    X[20:, 2] += 9
+    assert positions(X, test="espm") == [20]
+    assert positions(X, test="espm", scale=False) == []
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_matchings_take_blocks_that_outlast_the_corrected_coefficient(seed):
+    """In these series no change is fitted, so the bias is Kendall's, for one mean."""
+    x = lfilter([1], [1, -0.75], np.random.default_rng(seed).normal(size=250))
+    centred = x - x.mean()
+    phi = centred[1:] @ centred[:-1] / (centred @ centred)
+    phi += (1 + 3 * phi) / 250
+    width = int(np.ceil(np.log(0.01) / np.log(phi)))
+    assert report_of(x, test="sam").attrs["dependence"] == f"blocks of {width}"
+
+
+@pytest.mark.parametrize(
+    ("ar1_coef", "options", "correction"),
+    [
+        (0.35, {}, "whitened"),
+        (0.97, {}, "blocks of 20"),
+        (0.8, {"dependence": "independent"}, "independent"),
+        (0.8, {"metric": "hamming"}, "independent"),
+    ],
+)
+def test_what_matchings_do_about_correlation(ar1_coef, options, correction):
+    x = lfilter([1], [1, -ar1_coef], np.random.default_rng(0).normal(size=200))
+    report = report_of(x, test="sam", max_blocks=20, **options)
+    assert report.attrs["dependence"] == correction
+
+
+@pytest.mark.xfail(strict=True, reason="Short regimes of equal length pass for one autoregression.")
+def test_evenly_spaced_steps_are_changes():
+    x = np.random.default_rng(0).normal(size=120) + 3 * (np.arange(120) // 20 % 2)
+    assert len(positions(x)) >= 4

@@ -65,3 +65,12 @@ def test_the_row_left_out_is_named():
     assert espm_test(x).unmatched[0] == 3
     assert cross_match_test(x[:3], x[3:]).unmatched == (3,)
     assert spm_test([0, 1, 10, 11]).unmatched == ()
+
+
+def test_the_paths_of_strata_are_stretched_and_weighted_by_size():
+    X = np.random.default_rng(0).normal(size=(27, 2))
+    strata = np.append(np.tile(["a", "b", "a"], 8), ["too few"] * 3)
+    large, small = (espm_test(X[strata == name], n_resamples=0).path for name in "ab")
+    expected = (16 * large + 8 * np.repeat(small, 2)) / np.hypot(16, 8)
+    assert espm_test(X, strata=strata, n_resamples=0).path == pytest.approx(expected)
+    assert len(espm_test(X, strata=strata, n_resamples=0, n_matchings=6).path) == 6

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.spatial.distance import cdist, pdist
+from scipy.stats import norm
 
 from skchange_graph import ApproximationWarning, cross_match_test, espm_test, sam_test, spm_test
 from skchange_graph.datasets import load_breast_cancer_mortality
-from skchange_graph.matching import nulls
+from skchange_graph.matching import espm, nulls
 
 MORTALITY = load_breast_cancer_mortality()
 FIGURE_1 = [
@@ -102,9 +103,7 @@ def test_a_metric_that_sees_the_order_gives_only_a_nominal_pvalue(test):
 
 
 def test_the_bridge_has_the_papers_critical_values():
-    from skchange_graph.matching.espm import _bridge_pvalue
-
-    assert [_bridge_pvalue(b, 0.5) for b in (1.133, 1.438)] == approx([0.05, 0.01], abs=1e-4)
+    assert [espm._bridge_pvalue(b, 0.5) for b in (1.133, 1.438)] == approx([0.05, 0.01], abs=1e-4)
 
 
 def test_every_way_to_give_a_metric():
@@ -155,3 +154,55 @@ def test_remote_values_do_not_silently_erase_a_change():
     assert espm_test(np.where(np.arange(60) % 3, x, 1e9)).pvalue < 0.01
     with pytest.warns(ApproximationWarning, match="missing-value code"):
         espm_test(np.append(x, 1.2345678e20))
+
+
+def test_the_edgeworth_term_has_the_exact_skewness():
+    sums = np.arange(930, 1366)  # all that 60 points can give
+    chances = np.diff([nulls.spm_cdf(t, 60, "exact") for t in (929, *sums)])
+    mean, deviation = nulls.spm_moments(60)
+    assert (chances @ sums, chances @ (sums - mean) ** 2) == approx((mean, deviation**2))
+    skewness = chances @ ((sums - mean) / deviation) ** 3
+    z = (1140.5 - mean) / deviation
+    expected = norm.cdf(z) - skewness / 6 * (z**2 - 1) * norm.pdf(z)
+    assert nulls.spm_cdf(1140, 60, "edgeworth") == approx(expected)
+
+
+def test_spm_is_exact_up_to_a_hundred_rows_and_refuses_past_three_hundred():
+    x = np.random.default_rng(0).normal(size=301)
+    assert [spm_test(x[:n]).method for n in (100, 101)] == ["exact", "edgeworth"]
+    with pytest.raises(ValueError, match="takes 300 rows; got 301"):
+        spm_test(x, method="exact")
+
+
+def test_sam_at_one_split_is_the_cross_match_test():
+    x = points_matched_as(FIGURE_1, 20)
+    sam = sam_test(x, k0=10, k1=10, alpha=0.2)
+    assert sam.pvalue == approx(cross_match_test(x[:10], x[10:]).pvalue)
+    # Five pairs lie among the first ten. P(M >= 4) = 12,852 / 184,756, and P(M >= 3) is over 0.5.
+    assert (sam.critical_values.tolist(), sam.statistic) == ([3], 2)
+    assert sam.level == approx(12_852 / 184_756)
+
+
+@pytest.mark.parametrize(("peak", "level"), [(1.14, 1), (1.15, 0.05), (1.69, 0.05), (1.71, 0.01)])
+def test_the_table_is_interpolated(peak, level):
+    """Halfway between 20 and 40 rows of two columns, the critical values are 1.145 and 1.70."""
+    assert espm._table_pvalue(peak, 30, 2) == level
+
+
+@pytest.mark.parametrize(
+    ("n", "n_matchings", "horizon"), [(20, 4, 4 / 19), (19, 4, 4 / 19), (20, None, 0.5)]
+)
+def test_the_bridge_runs_as_far_as_the_ensemble(n, n_matchings, horizon):
+    result = espm_test(MORTALITY[:n], method="bridge", n_matchings=n_matchings)
+    b, deviation = result.statistic, np.sqrt(horizon * (1 - horizon))
+    expected = norm.sf(b / deviation) + np.exp(-2 * b**2) * norm.cdf(
+        b * (2 * horizon - 1) / deviation
+    )
+    assert result.pvalue == approx(expected)
+
+
+def test_espm_without_resamples_and_beyond_the_table():
+    assert np.isnan(espm_test(MORTALITY, n_resamples=0).pvalue)
+    for X, options in ((MORTALITY[:19], {}), (MORTALITY, {"n_matchings": 3})):
+        with pytest.raises(ValueError, match="whole ensemble of 20"):
+            espm_test(X, method="table", **options)

@@ -34,7 +34,7 @@ def window_features(column: FloatArray, window: int) -> FloatArray:
 
 def _features(windows: FloatArray) -> FloatArray:
     """Quantiles of a series and its differences are the features of Dempster et al.'s QUANT."""
-    columns = []
+    columns: list[FloatArray] = []
     for order in range(len(_DIFFERENCES)):
         series = np.diff(windows, order)
         columns.extend(np.percentile(series, WAVEFORM.percentiles, axis=1))

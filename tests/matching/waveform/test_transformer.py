@@ -81,3 +81,40 @@ def test_a_plain_change_in_few_windows_is_not_taken_for_autocorrelation():
     for x in wave + np.random.default_rng(0).normal(0, 0.15, (5, 1500)):
         found = (WindowFeatures() * MNBMChangeDetector()).fit_predict(x)["ilocs"]
         assert (abs(found - 930) <= 10).any()
+
+
+@pytest.mark.parametrize(
+    ("n", "period", "window"), [(120, 4, 8), (240, 25, 20), (300, 25, 25), (400, 10, 20)]
+)
+def test_the_window_leaves_a_dozen(n, period, window):
+    assert WindowFeatures().fit(np.sin(2 * np.pi * T[:n] / period) + NOISE[:n]).window_ == window
+
+
+def test_the_shortest_window_has_three_rows():
+    assert WindowFeatures().fit(NOISE[:20]).window_ == 3
+
+
+def test_every_feature_but_the_bands():
+    x = 1000 + 50 * SIGNAL[:50]
+    table = WindowFeatures(25).fit_transform(pd.DataFrame({"x": x}))
+    assert_allclose(table["x__mean"], x.reshape(2, 25).mean(axis=1))
+    for order, name in enumerate(["value", "slope", "curvature"]):
+        series = np.diff(x.reshape(2, 25), order)
+        assert_allclose(table[f"x__{name}_std"], series.std(axis=1))
+        for q in (0, 10, 30, 50, 70, 90, 100):
+            expected = np.percentile(series, q, axis=1)
+            assert_allclose(table[f"x__{name}_q{q}"], expected, atol=1e-7)
+
+
+@pytest.mark.parametrize(("cycles", "band"), [(1, 1), (2, 2), (7, 6), (30, 9), (49, 10)])
+def test_a_sine_falls_in_its_band(cycles, band):
+    """Windows of 100 rows have bands from 1, 2, 3, 4, 5, 7, 11, 16, 23 and 34 cycles."""
+    bands = WindowFeatures(100).fit_transform(np.sin(2 * np.pi * cycles * T[:100] / 100))[0, -10:]
+    assert_allclose(bands, 0.5**0.5 * (np.arange(1, 11) == band), atol=1e-9)
+
+
+def test_a_window_may_miss_a_quarter_of_its_rows():
+    line = np.arange(16.0)
+    line[[0, 3, 9, 10, 11]] = np.nan
+    table = WindowFeatures(8).fit_transform(pd.DataFrame({"x": line, "y": np.arange(16.0)}))
+    assert_allclose(table[["x__mean", "y__mean"]], [[29 / 8, 3.5], [np.nan, 11.5]])
