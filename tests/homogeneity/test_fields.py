@@ -202,3 +202,14 @@ def test_the_sentences():
         assert str(TESTS[name](x, n_resamples=9)).startswith(opening)
     result = snht_test(SERIES[0], n_resamples=9)
     assert f"is {result.low_label} to {result.high_label}," in str(result)
+
+
+def test_the_interval_of_a_weak_shift_ends_between_times():
+    result = snht_test(ar1(0, 1, 12)[0], np.arange(12) // 3, confidence_level=0.999, n_resamples=0)
+    assert (result.low_position, result.high_position) == (3, 9)
+
+
+def test_null_series_can_be_as_persistent_as_a_long_random_walk():
+    series = ShiftSeries.read(ar1(0, 1, 1000)[0].cumsum(), None, "calibrated", False)
+    draws = pvalues.draw_ar1_scores(series, 21, np.random.default_rng(1))
+    assert np.median(von_neumann(draws)) == approx(von_neumann(series.scores), abs=0.005)

@@ -210,3 +210,16 @@ def test_the_work_of_all_series_counts(monkeypatch):
     sg.mann_kendall(X)
     with pytest.raises(sg.TooLargeError):
         sg.mann_kendall(np.tile(X, (10, 1)).T)
+
+
+def test_the_time_unit_scales_the_seasonal_limits_and_each_season():
+    yearly, monthly = (sg.seasonal_mann_kendall(X, MONTHS, time_unit=u) for u in ("year", "month"))
+    for name in ("slope", "low_slope", "high_slope"):
+        assert getattr(yearly, name) == approx(12 * getattr(monthly, name))
+    assert yearly.groups["slope"].to_numpy() == approx(12 * monthly.groups["slope"].to_numpy())
+
+
+def test_a_one_sided_grouped_test_has_one_limit():
+    result = TESTS["seasonal"](X, alternative="increasing", alpha=0.1)
+    two_sided = TESTS["seasonal"](X, alpha=0.2)
+    assert (result.low_slope, result.high_slope) == (two_sided.low_slope, math.inf)
