@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.special import bdtrc
 
 from skchange_graph._stats.noise_scale import noise_scale
-from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph._typing import FloatArray
 
 
 @dataclass(frozen=True)
@@ -22,10 +21,6 @@ class OutlierSettings:
     n_sigmas: float = 3.0  # Hampel's usual threshold
     gross_sigmas: float = 12.0  # t(3) noise passes this in about one row of a thousand
     median_rows: int = 5  # so one or two stray values in a row are outliers, and three a new level
-    most_median_rows: int = 25  # chosen: a wider median would erase levels of a dozen rows
-    chance_runs: float = 0.05  # chosen: runs of outliers that pass for a level, in a series
-    beyond_outliers: float = 1.5  # times the outliers' upper quartile, as in Tukey's fences
-    straight: float = 0.01  # chosen, of the noise scale: three values this straight are a line
     tail_share: float = 0.02  # chosen: a spike once in 24 rows is still part of the bulk
 
 
@@ -53,7 +48,7 @@ def hampel_filter(
         scale = noise_scale(values, times).outlier_scale
     limit = n_sigmas * scale
     line = _median_slope(values, times) * times
-    centre = _running_centre(values, line, limit)
+    centre = _nearer_median(values, line)
     distance = values - centre
     pulled_in = centre + np.clip(distance, -limit, limit)
 
@@ -63,7 +58,7 @@ def hampel_filter(
     replacement = centre[inner] + (line - line[inner])
     is_gross = np.abs(distance) > OUTLIERS.gross_sigmas * scale
 
-    is_outlier = (np.abs(distance) > limit) & ~_continues_a_line(values, scale)
+    is_outlier = np.abs(distance) > limit
     return np.where(is_outlier, np.where(is_gross, replacement, pulled_in), values)
 
 
@@ -75,74 +70,27 @@ def _median_slope(values: FloatArray, times: FloatArray) -> float:
     return float(np.median(np.diff(values)[gaps > 0] / gaps[gaps > 0]))
 
 
-def _continues_a_line(values: FloatArray, scale: float | FloatArray) -> BoolArray:
-    """Which values lie on the line through the two on one side, as the tip of a sharp peak does."""
-    bends = np.abs(np.diff(values, 2))
-    off_line_before = np.r_[np.inf, np.inf, bends]
-    off_line_after = np.r_[bends, np.inf, np.inf]
-    return np.minimum(off_line_before, off_line_after) < OUTLIERS.straight * scale
-
-
-def _running_centre(values: FloatArray, line: FloatArray, limit: float | FloatArray) -> FloatArray:
-    """The running median, widened where outliers are so frequent that they come in runs."""
-    narrow = _nearer_median(values, line, OUTLIERS.median_rows)
-    distance = values - narrow
-    width = _safe_width(distance > limit, distance < -limit)
-    if width == OUTLIERS.median_rows:
-        return narrow
-    wide = _nearer_median(values, line, width)
-    # A run that lies far beyond the usual outliers is no chance meeting of them, but a level.
-    usual = np.quantile(np.abs(distance)[np.abs(distance) > limit], 0.75)
-    is_level = np.abs(narrow - wide) > OUTLIERS.beyond_outliers * usual
-    return np.where(is_level, narrow, wide)
-
-
-def _safe_width(too_high: BoolArray, too_low: BoolArray) -> int:
-    """The narrowest median that outliers on one side are unlikely to outvote anywhere by chance."""
-    n_rows = len(too_high)
-    shares = np.array([too_high.mean(), too_low.mean()])
-    widest = min(n_rows // 4, OUTLIERS.most_median_rows)
-    width = OUTLIERS.median_rows
-    while width + 2 <= widest:
-        chance_of_majority = bdtrc(width // 2, width, shares).sum()
-        if n_rows * chance_of_majority <= OUTLIERS.chance_runs:
-            break
-        width += 2
-    return width
-
-
-def _nearer_median(values: FloatArray, line: FloatArray, width: int) -> FloatArray:
+def _nearer_median(values: FloatArray, line: FloatArray) -> FloatArray:
     """The nearer of two medians: one is right on a steep line, and one beside a jump or a bend."""
-    along_line = _running_median(values - line, width) + line
-    level = _running_median(values, width)
+    along_line = _running_median(values - line) + line
+    level = _running_median(values)
     return np.where(np.abs(values - along_line) < np.abs(values - level), along_line, level)
 
 
-def _running_median(values: FloatArray, width: int) -> FloatArray:
-    """With Tukey's rule at the ends, which keeps a trend there.
-
-    That rule takes the median of the value, the nearest median, and the medians' line carried on.
-    """
-    medians = median_filter(values, width)
-    # A reversed view turns the last rows into the first, and writes through to ``medians``.
-    both_ends = (slice(None), slice(None, None, -1))
-    if width == OUTLIERS.median_rows:
-        for end in both_ends:
-            raw = values[end]
-            smooth = medians[end]
-            smooth[1] = np.median(raw[:3])
-            carried_on = smooth[1] + 2 * (smooth[1] - smooth[2])
-            smooth[0] = np.median([raw[0], smooth[1], carried_on])
-        return medians
-    half = width // 2
-    narrow = _running_median(values, OUTLIERS.median_rows)
-    for end in both_ends:
-        smooth = medians[end]
-        nearest = np.full(half, smooth[half])
-        slope = (smooth[2 * half] - smooth[half]) / half
-        carried_on = nearest - slope * np.arange(half, 0, -1)
-        smooth[:half] = np.median([narrow[end][:half], nearest, carried_on], axis=0)
+def _running_median(values: FloatArray) -> FloatArray:
+    """Of five rows, with Tukey's rule for the two at each end, which keeps a trend there."""
+    medians = median_filter(values, OUTLIERS.median_rows)
+    medians[:2] = _end_medians(values[:3], medians[2])
+    medians[:-3:-1] = _end_medians(values[:-4:-1], medians[-3])
     return medians
+
+
+def _end_medians(first_three: FloatArray, third_median: float) -> FloatArray:
+    """The medians of the first two rows, where a window of five does not fit."""
+    second = np.median(first_three)
+    carried_on = second + 2 * (second - third_median)
+    first = np.median([first_three[0], second, carried_on])
+    return np.array([first, second])
 
 
 def no_history(n_columns: int) -> FloatArray:
