@@ -16,6 +16,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import rankdata
 
 from skchange_graph._stats.autocorrelation import autocorrelations
+from skchange_graph._stats.autoregression import lag_one
 from skchange_graph._stats.outliers import clip_extremes
 from skchange_graph._stats.rounding import SUM_ROUNDING, rounding_error
 from skchange_graph._stats.steps import nearest_steps
@@ -30,14 +31,13 @@ class SeasonSettings:
     most_steps_a_row: int = 5  # chosen: a sparser series would be mostly interpolation
     fewest_cycles: float = 2.5  # chosen: a slower wave is taken for the trend
     least_ar1_coef: float = -0.5  # chosen: nearer -1, whitening would erase a cycle of two steps
-    clear_peak: float = 20.0  # times the periodogram around it; about 2% of white series pass
-    # "Around" runs from f / reach to f * reach, and narrows towards the highest frequency. Chosen.
-    usual_reach: float = 3.0
-    least_reach: float = 1.5
+    clear_peak: float = 20.0  # times the periodogram around it; under 1% of white series pass
+    reach: float = 2.0  # chosen: "around" a frequency is an octave on either side
     fewest_repeats: int = 4  # cycles, so that the correlation at two periods rests on half the rows
     second_lag_allowance: float = 1.5  # (1 - 1/4) / (1 - 2/4): what that overlap costs it
     standard_errors: float = 4.5  # of a correlation: chance passes at one lag in 300,000
     tie_errors: float = 4.0  # within which multiples tie; 3 costs benchmarks/waveform_changes 0.008
+    least_tie: float = 2 / 3  # of the best; chosen, so that a weak best does not tie with chance
     strong_correlation: float = 0.3  # chosen: evenly spaced jumps in noise stay below it
     most_drift: float = 0.25  # chosen: cycles by which a rounded period may be off at the end
     fewest_given_cycles: int = 3  # of a period that the user gives, as documented
@@ -48,7 +48,6 @@ SEASONS = SeasonSettings()
 _MOST_ROWS = 50_000  # that are ranked, or fitted by a sinusoid
 _OVERSAMPLING = 2  # of the periodogram, so that a peak between two frequencies keeps its height
 _N_AROUND = 61  # frequencies at which the level around a peak is read
-_TIED_DIGITS = 6  # differences that agree to so many digits of the largest are tied
 
 
 class Period(NamedTuple):
@@ -121,8 +120,8 @@ def _period_of(series: FloatArray) -> Period | None:
     if best <= by_chance:
         return Period(1 / frequency, False, height, 1) if height >= SEASONS.clear_peak else None
     standard_error = (1 - best**2) / math.sqrt(len(head))
-    as_good = correlations >= best - SEASONS.tie_errors * standard_error
-    harmonic = 1 + int(np.argmax(as_good))
+    least_as_good = max(best - SEASONS.tie_errors * standard_error, SEASONS.least_tie * best)
+    harmonic = 1 + int(np.argmax(correlations >= least_as_good))
     length = harmonic / frequency
 
     is_strong = bool(best > SEASONS.strong_correlation)
@@ -140,7 +139,7 @@ def _prewhitened(series: FloatArray) -> FloatArray:
     residuals = scaled - scaled.mean() - slope * centred
     if np.ptp(residuals) <= rounding_error(scaled):
         return np.zeros(len(series) - 1)
-    ar1_coef = max(residuals[1:] @ residuals[:-1] / (residuals @ residuals), SEASONS.least_ar1_coef)
+    ar1_coef = max(lag_one(residuals), SEASONS.least_ar1_coef)
     return residuals[1:] - ar1_coef * residuals[:-1]
 
 
@@ -159,8 +158,7 @@ def _highest_peak(whitened: FloatArray) -> tuple[float, float]:
 def _level_around(power: FloatArray, peak: int) -> float:
     """The median over frequencies that are even in the logarithm, so a power law makes no peak."""
     last = len(power) - 1
-    reach = np.clip(last / peak, SEASONS.least_reach, SEASONS.usual_reach)
-    places = np.round(peak * np.geomspace(1 / reach, reach, _N_AROUND)).astype(int)
+    places = np.round(peak * np.geomspace(1 / SEASONS.reach, SEASONS.reach, _N_AROUND)).astype(int)
     mirrored = last - np.abs(last - places)  # the spectrum is symmetric about its last frequency
     return float(np.median(power[mirrored]))
 
@@ -191,13 +189,10 @@ def _repetition(series: FloatArray) -> FloatArray:
     repetition = np.zeros(len(differences) // SEASONS.fewest_repeats + 1)
     if np.mean(differences == 0) > 0.5:  # only the jumps of a staircase are left to rank
         return repetition
-    tied = np.round(differences / np.abs(differences).max(), _TIED_DIGITS)
-    correlations = autocorrelations(rankdata(tied))
+    correlations = autocorrelations(rankdata(differences))
     lags = np.arange(2, len(repetition))
-    at_both = np.minimum(correlations[lags], SEASONS.second_lag_allowance * correlations[2 * lags])
-    # Slopes that persist correlate at all shorter lags too, where a cycle's differences cancel.
-    mean_at_shorter = np.cumsum(correlations[1:])[: len(lags)] / (lags - 1)
-    repetition[lags] = at_both - mean_at_shorter.clip(min=0)
+    at_twice = SEASONS.second_lag_allowance * correlations[2 * lags]
+    repetition[lags] = np.minimum(correlations[lags], at_twice)
     return repetition
 
 

@@ -105,6 +105,31 @@ def test_a_gap_longer_than_the_record_is_closed():
     assert find(9 * wave(12) + NOISE, T + 12e9 * (T >= 120)) == 12
 
 
+def test_a_cycle_of_two_steps_survives_the_whitening():
+    assert find(9 * (-1) ** T + NOISE) == 2
+
+
+def test_a_cycle_shows_through_a_random_walk():
+    walks = rng(0).normal(size=(5, 240)).cumsum(axis=1)
+    assert [find(walk + 5 * wave(12)) for walk in walks] == [12] * 5
+
+
+def test_a_single_echo_is_no_season():
+    shocks = rng(0).normal(size=(10, 240))
+    assert not any(map(find, (shocks + np.roll(shocks, 12, axis=1)).cumsum(axis=1)))
+
+
+def test_four_cycles_of_a_noisy_pattern_suffice():
+    noisy = np.resize(1.6 * NOISE[:59], 240) + rng(0).normal(size=(10, 240))
+    assert [find(x) for x in noisy] == [59] * 10
+
+
+def test_many_evenly_spaced_jumps_have_a_period_that_is_neither_strong_nor_rounded():
+    found = estimate(rng(0).normal(10 * (np.arange(6000) // 20)))
+    assert not found.is_strong
+    assert 20 != found.length == pytest.approx(20, abs=0.01)
+
+
 def test_a_gross_outlier_hides_no_cycle():
     assert find(9 * wave(12) + NOISE + 1e4 * (T == 50)) == 12
 
