@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skchange_graph._progress import progress_bar
+from skchange_graph._stats.autoregression import MAX_AR1_COEF
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.piecewise.candidates import cell_edges
 from skchange_graph.piecewise.kernels.joins import INFLECTION, JUMP, PLAIN, SMOOTH, join_evidence
@@ -27,7 +28,6 @@ _MOVED = 0.05  # of a segment: a neighbour that moves less does not call for ano
 # Below this AR(1) coefficient plain least squares is about as precise, and it gives a step the
 # size that a reader would work out: the difference of the two means.
 _SHORT_MEMORY = 0.3
-_LONGEST_MEMORY = 0.99  # gives a random walk a finite spread
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,8 @@ def _compare_noise(fits: FloatArray, weights: FloatArray) -> tuple[float, str, i
     """
     information = 1 / (1 / fits[..., N_FITTED].clip(1)).sum(axis=1)
     coefs, variances = fits[..., AR1_COEF], fits[..., VARIANCE]
-    spreads = variances / (1 - coefs.clip(max=_LONGEST_MEMORY) ** 2)
+    # The cap gives a random walk a finite spread.
+    spreads = variances / (1 - coefs.clip(max=MAX_AR1_COEF) ** 2)
     innovation, marginal = np.diff(np.log([variances, spreads]))[..., 0] ** 2 * information / 2
     memory = np.diff(np.arcsin(coefs))[:, 0] ** 2 * information
     factors = (innovation + memory) / 2 - np.log1p(information)
@@ -204,6 +205,6 @@ def _compare_noise(fits: FloatArray, weights: FloatArray) -> tuple[float, str, i
     # A new memory moves the variance of the innovations or that of the values, but need not both.
     if memory[column] > min(innovation[column], marginal[column]):
         return factor, "autocorrelation", column, float(np.diff(coefs[column])[0])
-    if coefs[column].max() > _LONGEST_MEMORY:
+    if coefs[column].max() > MAX_AR1_COEF:
         spreads = variances
     return factor, "spread", column, float(np.diff(np.sqrt(spreads[column]))[0])

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from skchange_graph._stats.noise_scale import noise_scale
+from skchange_graph._stats.noise_scale import NOISE, noise_scale, resolution
 from skchange_graph._stats.outliers import hampel_filter
+from skchange_graph._stats.rounding import ROUNDING
+from skchange_graph._stats.steps import usual_step
 from skchange_graph._typing import BoolArray, FloatArray
 
 # A row is an outlier where that is the likelier account, if 1% of rows are outliers with three
 # times the noise's deviation: z^2 (1 - 1/9) / 2 > log(99 * 3).
 OUTLIER_SIGMAS = 3.6
 LEAST_NOISE = 1e-6  # of a column's deviation; sums of squares cannot resolve less
-_FEWEST_FLICKERS = 3  # fewer departures from an exact level are outliers
-_STUCK_ROWS = 8  # so many noisy readings do not lie on a line by chance
 _TALLEST_SPIKE = 1e6  # times the other values: an outlier by far, and leaves them eight digits
+_LONGEST_SPELL = 4  # rows above the floor, on average; longer spells are levels
 _SCALE_BLOCK = 20  # rows for a local noise scale
 _SAMPLE_ROWS = 2000  # enough for a correlation to within 0.02
 
@@ -51,11 +52,10 @@ def clip_spikes(values: FloatArray) -> FloatArray:
 
 def standardise(values: FloatArray, times: FloatArray, magnitudes: FloatArray) -> Columns:
     """Prepare a table of rows by columns. Rounding is judged against ``magnitudes``."""
-    gaps = np.diff(times)
-    time_step = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
-    times = (times - times[0]) / time_step if gaps.any() else np.arange(float(len(times)))
+    time_step = usual_step(times)
+    times = (times - times[0]) / time_step if np.ptp(times) else np.arange(float(len(times)))
     table, suspects = np.array(values.T, order="C"), np.zeros(values.T.shape, bool)
-    centres, scales, noise, resolution = np.zeros((4, len(table)))
+    centres, scales, noise, steps = np.zeros((4, len(table)))
     for i, column in enumerate(table):
         seen = ~np.isnan(column)
         if seen.sum() < 3 or not magnitudes[i]:
@@ -63,19 +63,18 @@ def standardise(values: FloatArray, times: FloatArray, magnitudes: FloatArray) -
             continue
         # Dividing first keeps squares finite in any units.
         y, t = column[seen] / magnitudes[i], times[seen]
-        rounding = 1e-14
-        step = _resolution(y, rounding)
-        low, outlier_scale = noise_scale(y, t, np.ones(len(y)), rounding)
+        step = max(resolution(y, ROUNDING), _typical_amount(y))
+        low, outlier_scale = noise_scale(y, t, rounding=ROUNDING)
         stray = _stray(y, t, max(outlier_scale, step))
         centre, scale = y[~stray].mean(), y[~stray].std()
         centres[i] = centre * magnitudes[i]
-        if scale <= 10 * rounding:
+        if scale <= 10 * ROUNDING:
             continue
         if step < low:
-            y[_stuck(y, low, rounding)] = np.nan
+            y[_stuck(y, low)] = np.nan
         column[seen], suspects[i, seen] = (y - centre) / scale, stray
-        scales[i], resolution[i] = scale * magnitudes[i], step / scale
-        noise[i] = max(low / scale, resolution[i] / 2, LEAST_NOISE)
+        scales[i], steps[i] = scale * magnitudes[i], step / scale
+        noise[i] = max(low / scale, steps[i] / 2, LEAST_NOISE)
     varies = np.flatnonzero(scales)
     table, suspects = table[varies], suspects[varies]
     return Columns(
@@ -86,25 +85,23 @@ def standardise(values: FloatArray, times: FloatArray, magnitudes: FloatArray) -
         centres,
         scales[varies],
         noise[varies],
-        resolution[varies],
+        steps[varies],
         _weights(table, noise[varies]),
         suspects & ~np.isnan(table),
     )
 
 
-def _resolution(y: FloatArray, rounding: float) -> float:
-    """The step by which readings flicker. For amounts that are often nil, a typical amount."""
-    steps, at_floor = np.abs(np.diff(y)), y <= y.min() + rounding
-    moves = steps > rounding
-    returns = moves[1:] & (np.abs(y[2:] - y[:-2]) <= rounding)
-    if returns.sum() < _FEWEST_FLICKERS:
+def _typical_amount(y: FloatArray) -> float:
+    """For amounts that are often nil, like rain, the median of the others; else 0.
+
+    It serves as their resolution: the floor holds far more rows than a density could give it.
+    """
+    at_floor = y <= y.min() + ROUNDING
+    n_returns = np.count_nonzero(at_floor[1:] & ~at_floor[:-1])
+    amounts = y[~at_floor]
+    if n_returns <= max(NOISE.fewest_flickers, len(amounts) / _LONGEST_SPELL):
         return 0.0
-    least = float(steps[moves].min())
-    spells = np.count_nonzero(at_floor[1:] & ~at_floor[:-1])
-    if spells > max(_FEWEST_FLICKERS, np.count_nonzero(~at_floor) / 4):
-        # Like rain: the floor holds far more rows than a density could give it.
-        return max(least, float(np.quantile(y[~at_floor], 0.5, method="lower") - y.min()))
-    return least if np.count_nonzero(returns & (steps[1:] < 1.5 * least)) else 0.0
+    return float(np.quantile(amounts, 0.5, method="lower") - y.min())
 
 
 def _stray(y: FloatArray, t: FloatArray, scale: float) -> BoolArray:
@@ -112,7 +109,7 @@ def _stray(y: FloatArray, t: FloatArray, scale: float) -> BoolArray:
     bends = np.abs(np.diff(y, 2))
     n_blocks = len(bends) // _SCALE_BLOCK
     if n_blocks < 2:
-        return hampel_filter(y, t, scale * OUTLIER_SIGMAS / 3) != y
+        return hampel_filter(y, t, scale, OUTLIER_SIGMAS) != y
     starts = np.linspace(0, len(bends) - _SCALE_BLOCK, n_blocks + 1).round().astype(int)
     blocks = np.sort(bends[starts[:, None] + np.arange(_SCALE_BLOCK)], axis=1)
     # The median of a second difference of Gaussian noise is 0.6745 sqrt(6) deviations.
@@ -121,20 +118,20 @@ def _stray(y: FloatArray, t: FloatArray, scale: float) -> BoolArray:
     return hampel_filter(y, t, scales) != y
 
 
-def _stuck(y: FloatArray, noise: float, rounding: float) -> BoolArray:
+def _stuck(y: FloatArray, noise: float) -> BoolArray:
     """Held or interpolated stretches that stay within the noise of the rows on both sides.
 
     They repeat what was measured before. A stretch at another level is a segment like any other.
     """
-    exact = np.abs(np.diff(y, 2)) <= 4 * rounding
+    exact = np.abs(np.diff(y, 2)) <= 4 * ROUNDING
     runs = np.flatnonzero(np.diff(exact, prepend=False, append=False)).reshape(-1, 2)
     runs[:, 1] += 2
     stuck = np.zeros(len(y), bool)
-    for start, stop in runs[runs[:, 1] - runs[:, 0] >= _STUCK_ROWS]:
-        sides = (y[max(start - _STUCK_ROWS, 0) : start], y[stop : stop + _STUCK_ROWS])
+    for start, stop in runs[runs[:, 1] - runs[:, 0] >= NOISE.stuck_rows]:
+        sides = (y[max(start - NOISE.stuck_rows, 0) : start], y[stop : stop + NOISE.stuck_rows])
         stuck[start + 1 : stop - 1] = all(
-            len(side) == _STUCK_ROWS
-            and np.median(np.abs(np.diff(side, 2))) > 4 * rounding
+            len(side) == NOISE.stuck_rows
+            and np.median(np.abs(np.diff(side, 2))) > 4 * ROUNDING
             and abs(np.median(side) - end) < OUTLIER_SIGMAS * noise
             for side, end in zip(sides, y[[start, stop - 1]], strict=True)
         )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from skchange_graph._stats.autoregression import corrected_for_bias
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.piecewise.columns import LEAST_NOISE, Columns
 from skchange_graph.piecewise.kernels.marginal_likelihood import PRIOR_DOF, RANDOM_WALK, NoiseModel
@@ -80,8 +81,7 @@ def _estimate(
     cross, squares, _ = lag_products(placed, columns.times, edges, fits, 0.0)
     step = columns.resolution[column]
     coef = cross / squares if squares > n * LEAST_NOISE**2 else 0.0
-    # Fitting a trend lowers the lag-one correlation (Marriott and Pope, 1954).
-    coef = min(coef + (2 * coef + n_coefs * (1 + coef)) / n, RANDOM_WALK)
+    coef = min(corrected_for_bias(coef, n, n_coefs), RANDOM_WALK)
     # Half of the prior is on independence, and half is spread from 0 to 1.
     log_width = 0.5 * math.log(2 * math.pi * max(1 - coef**2, 10 / n) / n)
     if coef <= 0 or -0.5 * n * math.log1p(-(coef**2)) + log_width < 0:

@@ -54,7 +54,6 @@ _NEGLIGIBLE = 1e-7  # a candidate with less probability under both accounts is n
 _HOPELESS = 30.0  # in log evidence: an account so far behind need not settle its outliers
 _OUTWEIGHED = 10.0  # so far behind, it cannot gain from closer candidates at the other's changes
 _WORK_A_CALL = 20_000_000  # values that a kernel sums before it returns, in under a second
-_SECONDS_A_TRY = 4e-4  # for a candidate in a column, over all rounds; measured on 60 columns
 
 
 @dataclass(frozen=True)
@@ -197,7 +196,7 @@ def find_posterior(columns: Columns, max_size: int, progress: bool) -> Posterior
         f"X, with each of the {n_tries:,} values at which it may change counted ten times,",
         10 * n_tries,
         max_size,
-        estimate=f"it needs about {n_tries * _SECONDS_A_TRY:.0f} seconds",
+        estimate=f"that is {len(candidates):,} rows in each of {len(columns.values):,} columns",
         remedy="pass fewer columns, or columns that do not change together one at a time",
     )
     with progress_bar(_MOST_ROUNDS, "round", progress) as bar:

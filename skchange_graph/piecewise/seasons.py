@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from skchange_graph._stats.outliers import clip_extremes
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._stats.seasons import Period
 from skchange_graph._stats.steps import nearest_steps, usual_step
 from skchange_graph._typing import FloatArray, IntArray
@@ -135,9 +136,9 @@ def _harmonic_regression(
         gram = now - ar1_coef * (cross + cross.T) + ar1_coef**2 * before
         coefs, gains = _forward_solve(gram, usable, max(dof // 2, 1))
         weights = np.append(-coefs, 1)
-        misfit = max(weights @ gram @ weights, 1e-13 * gram[-1, -1], 1e-13 * (y @ y), 1e-300)
+        misfit = max(weights @ gram @ weights, SUM_ROUNDING * max(gram[-1, -1], y @ y), 1e-300)
         rank, lagged = int(np.count_nonzero(gains)), weights @ before @ weights
-        if lagged > 1e-12 * now[-1, -1]:
+        if lagged > SUM_ROUNDING * now[-1, -1]:
             ar1_coef = float(np.clip(weights @ cross @ weights / max(lagged, 1e-300), 0, 1))
     # Schwarz's criterion, on the leading harmonics together and then on each later one.
     statistics = gains / misfit * max(dof - rank, 1)

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 from scipy.special import gammaln, log_ndtr, logsumexp, stdtr
 
+from skchange_graph._stats.rounding import ROUNDING
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.monotone.kernels.bins import Bins, integrated_wiener
 
@@ -27,7 +28,6 @@ _EVEN_BINS = 30
 _MOST_EVENTS = 40  # more are better described as random increments or as a curve
 _ROWS_PER_EVENT = 5  # with fewer, rounded readings lie on the broken line exactly, by chance
 _LEAST_NOISE = 1e-9  # of the range; keeps the likelihood of exact data finite
-_ROUNDING = 1e-14  # the relative error of a difference of sums of squares
 _ODDS_PER_PVALUE = 10.0  # so "no wear" is at most a third once a rise is significant at 0.05
 _EXPONENTIAL = 1e-9  # a curve's blow_up tends to 0 for an exponential
 
@@ -182,7 +182,7 @@ def _regress(
     norms = np.einsum("hmk,hmk->hk", residuals, residuals)
     information = norms[:, 1:] + (_LEAST_NOISE * rises) ** 2
     rate = (residuals[..., :1].swapaxes(1, 2) @ residuals)[:, 0, 1:] / information
-    squares = np.maximum(norms[:, :1] - rate**2 * information, _ROUNDING * norms[:, :1])
+    squares = np.maximum(norms[:, :1] - rate**2 * information, ROUNDING * norms[:, :1])
     squares += m * _LEAST_NOISE**2
     freedom = m - k - 2
     variance = squares / freedom

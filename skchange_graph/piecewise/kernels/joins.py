@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from skchange_graph._compilation import kernel
+from skchange_graph._stats.rounding import ROUNDING, SUM_ROUNDING
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.piecewise.kernels.marginal_likelihood import (
     CURVATURE_VARIANCE,
@@ -25,7 +26,6 @@ _STEP, _LEFT_SLOPE, _RIGHT_SLOPE, _LEFT_CURVE, _RIGHT_CURVE, _Y = range(5, 11)
 _POWERS = (0, 1, 2, 3, 4, 0, 1, 1, 2, 2, 5)  # where each stands in a side's Gram matrix
 _SIDES = (3, 3, 3, 3, 3, 2, 1, 2, 1, 2, 3)  # 1 is left, 2 right, 3 both
 _POWER_VARIANCES = (1e12, 12.0, 180.0, 2800.0, 44100.0)  # a free level, then Legendre's
-_ROUNDING = 1e-13  # of the sum of squares: the least variance that the sums can resolve
 
 
 def _regressions() -> tuple[IntArray, IntArray, FloatArray]:
@@ -120,7 +120,7 @@ def _regress(
     determinant = 1.0
     for i in range(size):
         variance = variances[regressors[i]]
-        pivot = work[i, i] = max(work[i, i], 1e-14 * gram[regressors[i], regressors[i]])
+        pivot = work[i, i] = max(work[i, i], ROUNDING * gram[regressors[i], regressors[i]])
         pivot = work[i, i] = pivot + 1 / variance
         determinant *= pivot * variance
         for j in range(i + 1, size + 1):
@@ -148,7 +148,7 @@ def join_evidence(
         if not math.isnan(value):
             level, squares, n_rows = level + value, squares + value * value, n_rows + 1
     level /= max(n_rows, 1.0)
-    floor = _ROUNDING * (squares - n_rows * level * level)
+    floor = SUM_ROUNDING * (squares - n_rows * level * level)
     noise = (max(variances[0], floor), max(variances[1], floor))
     origin, span = times[cuts[len(cuts) // 2]], max(times[-1] - times[0], 1.0)
     left = _side_grams(values, times, cuts, ar1_coefs[0], (origin, span, level), np.int64(1))

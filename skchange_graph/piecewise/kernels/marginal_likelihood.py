@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skchange_graph._compilation import kernel
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray
 
 RANDOM_WALK = 1 - 1e-9  # the AR(1) formulas have a limit at 1, but no value
@@ -24,7 +25,6 @@ SLOPE_VARIANCE, CURVATURE_VARIANCE = 12.0, 180.0
 # A positive line peaks at twice its mean at most, and t^2 at three times. So they take at most this
 # off the Poisson deviance per count, though its quadratic expansion has no bound.
 _MOST_DEVIANCE = (0.0, 2 * math.log(2), 2 * math.log(3))
-_ROUNDING = 1e-13  # of a sum of squares: what is left of an exact fit
 _LOG_2PI = math.log(2 * math.pi)
 _NEGLIGIBLE = 20.0  # in log likelihood
 
@@ -181,7 +181,7 @@ def log_marginal(
                 spread = spreads[degree] if degree else 1 / stationary
             else:
                 break
-            misfit, dof = squares if squares > _ROUNDING * g[9] else 0.0, n - degree - 1
+            misfit, dof = squares if squares > SUM_ROUNDING * g[9] else 0.0, n - degree - 1
             if shape:
                 explained = min(around_mean - misfit, n * headroom**2 * _MOST_DEVIANCE[degree])
                 value = offset + 0.5 * (explained / variance + (degree + 1) * log_variance)

@@ -153,7 +153,7 @@ def read_fleet(X: Any, time_unit: str | None, max_size: int, progress: bool) -> 
     """Read every unit, or say which one cannot be read."""
     if (panel := as_panel(X)) is None:
         return Fleet({0: as_observations(X, time_unit=time_unit)}, None)
-    estimate = f"about {len(panel.rows) / 12_000:,.1f} minutes, at 5 ms a unit"
+    estimate = f"its units have {len(panel.table):,} rows in all"
     check_size("The fleet", len(panel.rows), max_size, estimate=estimate, remedy="pass fewer units")
     units = {}
     with progress_bar(len(panel.rows), "unit", progress) as bar:

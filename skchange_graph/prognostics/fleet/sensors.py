@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skchange_graph._stats.noise_scale import noise_scale
 from skchange_graph._stats.outliers import hampel_filter
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import BoolArray, FloatArray
 from skchange_graph.prognostics.fleet.kernels.ensemble import Path, evenly_spaced
 from skchange_graph.prognostics.fleet.records import Record
 
 _SAMPLE_ROWS = 300
 _FEWEST_FOR_OUTLIERS = 20  # in a shorter record, a bend cannot be told from an outlier
-_ROUNDING = 1e-12
 
 
 class Filled(NamedTuple):
@@ -26,8 +25,7 @@ class Filled(NamedTuple):
         """The health index, through a Hampel filter."""
         index = intercept + self.values @ weights
         if len(index) >= _FEWEST_FOR_OUTLIERS:
-            noise = noise_scale(index, self.ages, np.ones(len(index)), _ROUNDING)
-            index = hampel_filter(index, self.ages, noise.outlier_scale)
+            index = hampel_filter(index, self.ages)
         return Path(self.ages, index)
 
 
@@ -45,7 +43,7 @@ class Sensors:
         """Learn from the units given to ``fit``."""
         low = np.array([np.fmin.reduce(record.values) for record in records])
         high = np.array([np.fmax.reduce(record.values) for record in records])
-        used = (high - low > _ROUNDING * np.abs(high)).any(axis=0)
+        used = (high - low > SUM_ROUNDING * np.abs(high)).any(axis=0)
         if not used.any():
             raise ValueError("No sensor of X varies within a unit; pass one that shows the wear.")
         scale = np.fmax.reduce(high)[used] - np.fmin.reduce(low)[used]

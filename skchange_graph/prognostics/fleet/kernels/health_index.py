@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skchange_graph._stats.outliers import GROSS_SIGMAS
+from skchange_graph._stats.outliers import OUTLIERS
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 
 _NEW, _FAILED = 0.1, 0.025  # of a record: wear is slow at its start, and fast at its end
@@ -89,7 +89,7 @@ def _summarise(ages: list[FloatArray], sensors: list[FloatArray]) -> _Ends:
         steps.append(values[rows] - values[rows - 1])
     # Gross outliers are taken out of the index later, so they are not its noise.
     usual = np.quantile(np.abs(np.vstack(steps)), 0.9, axis=0)
-    bound = np.where(usual, GROSS_SIGMAS * usual, np.inf)
+    bound = np.where(usual, OUTLIERS.gross_sigmas * usual, np.inf)
     steps = [rows[(np.abs(rows) <= bound).all(axis=1)] for rows in steps]
     noise = [rows / np.sqrt(2 * len(rows) * _ROWS_AVERAGED) for rows in steps]
     means = (np.array([_usual_mean(rows, bound) for rows in side]) for side in (starts, ends))
