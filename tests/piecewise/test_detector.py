@@ -8,6 +8,7 @@ from skchange_graph import TrendChangeDetector
 T = np.arange(240)
 SIGNAL = 5.0 * (T >= 50) - 0.2 * np.maximum(T - 110, 0) + (T >= 170) * (8 + 0.2 * (T - 170))
 NOISE = np.random.default_rng(0).normal(size=240)
+SELDOM = 0.02  # docs/noise.md has 0 or 0.005 for noise like this
 
 
 def report(X, **options):
@@ -69,20 +70,20 @@ def test_changes_in_a_long_series_are_placed_on_single_rows():
 @pytest.mark.parametrize("shape", [(20,), (100,), (300,), (100, 5)])
 def test_white_noise_seldom_has_a_change(shape):
     draws = np.random.default_rng(0).normal(size=(200, *shape))
-    assert np.mean([not report(x, changes="all").empty for x in draws]) <= 0.05
+    assert np.mean([not report(x, changes="all").empty for x in draws]) <= SELDOM
 
 
 def test_columns_that_move_together_count_once():
     rng = np.random.default_rng(0)
     draws = rng.normal(size=(100, 100, 1)) + 0.3 * rng.normal(size=(100, 100, 8))
-    assert np.mean([not report(X).empty for X in draws]) <= 0.05
+    assert np.mean([not report(X).empty for X in draws]) <= SELDOM
 
 
 @pytest.mark.parametrize("kind", ["counts", "rounded"])
 def test_readings_that_are_mostly_equal_seldom_have_a_change(kind):
     rng, shape = np.random.default_rng(0), (60, len(T))
     draws = rng.poisson(0.05, shape) if kind == "counts" else rng.normal(0, 0.25, shape).round()
-    assert np.mean([not report(x).empty for x in draws]) <= 0.05
+    assert np.mean([not report(x).empty for x in draws]) <= SELDOM
     assert_allclose(report(draws[0] + (T >= 100))["position"], [100], atol=1)
 
 
@@ -91,12 +92,12 @@ def test_readings_that_are_mostly_equal_seldom_have_a_change(kind):
 def test_a_stuck_or_interpolated_stretch_does_not_turn_noise_into_changes(stuck, slope):
     draws = np.random.default_rng(0).normal(size=(100, len(T)))
     draws[:, 40 : 40 + stuck] = 0
-    assert np.mean([not report(x + slope * T).empty for x in draws]) <= 0.05
+    assert np.mean([not report(x + slope * T).empty for x in draws]) <= SELDOM
 
 
 def test_frequent_outliers_neither_fake_nor_hide_a_change():
     draws = np.random.default_rng(0).standard_cauchy((200, len(T)))
-    assert np.mean([not report(x).empty for x in draws]) <= 0.05
+    assert np.mean([not report(x).empty for x in draws]) <= SELDOM
     found = [report(x + 5 * (T >= 100))["position"] for x in draws[:50]]
     assert np.mean([len(rows) == 1 and abs(rows[0] - 100) <= 5 for rows in found]) >= 0.9
 

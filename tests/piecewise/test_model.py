@@ -1,27 +1,51 @@
 """What the model says, and how often it is right. The benchmarks repeat this with more runs."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import betabinom
 
 from benchmarks.experiments.piecewise import NO_CHANGE, ONE_CHANGE, alarm_rate, ar1, power, report
 from skchange_graph import TooLargeError, TrendChangeDetector, plotting
 
+MANUAL = (Path(__file__).parents[2] / "docs/validation/changes.md").read_text()
 T = np.arange(240)
 NOISE = np.random.default_rng(1).normal(size=240)
 rng = np.random.default_rng
 
 
-@pytest.mark.parametrize("name", list(NO_CHANGE)[:11])
-def test_few_false_alarms(name):
-    # A rate of 5% gives more than 4 alarms in 25 once in 140 times.
-    assert alarm_rate(name, 25) <= 4 / 25
+def documented(name):
+    """The shares in a row of the manual's tables, each measured on 200 series."""
+    (line,) = [
+        line for line in MANUAL.splitlines() if re.match(rf"\| {re.escape(name)}(, `.*`)? \|", line)
+    ]
+    return [float(cell) for cell in line.split("|")[2:-1]]
+
+
+def most_events(share, runs):
+    """The count that chance exceeds once in 100 times, given that share of 200 earlier runs."""
+    return betabinom.ppf(0.99, runs, 200 * share + 0.5, 200 * (1 - share) + 0.5)
+
+
+@pytest.mark.parametrize("name", NO_CHANGE)
+def test_false_alarms_are_as_few_as_documented(name):
+    (share,) = documented(name)
+    assert round(25 * alarm_rate(name, 25)) <= most_events(share, 25)
+
+
+@pytest.mark.xfail(strict=True, reason="The first larger steps pass for a jump in 15% of series.")
+def test_a_random_walk_whose_steps_triple_has_as_few_alarms_as_other_noise():
+    assert round(60 * alarm_rate("Random walk whose steps triple", 60)) <= most_events(0.015, 60)
 
 
 @pytest.mark.parametrize("name", ONE_CHANGE)
-def test_one_change_is_placed_and_covered(name):
-    assert min(power(name, 20)) >= 0.7
+def test_one_change_is_placed_and_covered_as_often_as_documented(name):
+    for found, share in zip(power(name, 20), documented(name), strict=True):
+        assert round(20 * (1 - found)) <= most_events(1 - share, 20)
 
 
 def test_a_tenfold_rise_in_a_failure_rate():
@@ -35,11 +59,6 @@ def test_many_small_changes_do_not_vouch_for_themselves():
     steps, errors = rng(0).normal(size=(2, 20, 1000))
     walks = 0.3 * steps.cumsum(axis=1) + errors
     assert sum(not report(walk, changes="all").empty for walk in walks) <= 3
-
-
-def test_a_random_walk_under_noise_seldom_has_a_change():
-    # A rate of 12% gives more than 10 alarms in 40 once in 170 times.
-    assert alarm_rate("Random walk under as much white noise", 40) <= 10 / 40
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -148,5 +167,5 @@ def test_too_much_is_refused():
 def test_many_columns_with_changes_of_their_own_are_refused():
     X = rng(0).normal(size=(240, 40))
     assert report(X[:, :4], max_size=4 * 240 * 4).empty
-    with pytest.raises(TooLargeError, match="seconds"):
+    with pytest.raises(TooLargeError, match="rows in each of 40 columns"):
         report(X + 20 * (T[:, None] >= 5 * np.arange(1, 41)), max_size=X.size * 4)

@@ -6,12 +6,13 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.api import OLS, add_constant
 
-from skchange_graph import MonotoneTrendForecaster
+from skchange_graph import MonotoneTrendForecaster, TimeToLimitResult
 from skchange_graph.datasets import make_wear
 from skchange_graph.monotone.resets import NotMonotoneWarning
 
 MONTHS = pd.date_range("2015-01-01", periods=100, freq="MS")
 EXACT = pd.Series(make_wear(noise=0).data, MONTHS)  # it ends at 11.8, with a slope of 0.2
+NOISY = pd.Series(0.5 * np.arange(30) + np.random.default_rng(1).normal(size=30))
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -23,6 +24,65 @@ def test_the_trend_is_carried_forward_to_the_limit(sign):
     assert life.label.to_period("M") == pd.Period("2024-04")
     assert life.low_time < life.time <= life.high_time
     assert forecaster.time_to_limit(sign * 5).time == 0
+
+
+def test_falling_wear_has_the_mirrored_quantiles():
+    rising = MonotoneTrendForecaster(n_resamples=99).fit(NOISY)
+    falling = MonotoneTrendForecaster(n_resamples=99, direction="decreasing").fit(-NOISY)
+    quantiles = rising.predict_quantiles([1, 20], alpha=[0.1, 0.7]).to_numpy()
+    assert (quantiles[:, 0] < quantiles[:, 1]).all()
+    assert_allclose(falling.predict_quantiles([1, 20], alpha=[0.3, 0.9]), -quantiles[:, ::-1])
+
+
+def test_an_interval_lies_between_two_quantiles_and_keeps_its_width_within_the_record():
+    forecaster = MonotoneTrendForecaster(n_resamples=99).fit(NOISY)
+    ends = forecaster.predict_interval([-9, 0, 5], coverage=[0.5, 0.8]).to_numpy()
+    quantiles = forecaster.predict_quantiles([-9, 0, 5], alpha=[0.1, 0.25, 0.75, 0.9]).to_numpy()
+    assert_allclose(ends, quantiles[:, [1, 2, 0, 3]])
+    around = ends - forecaster.predict([-9, 0, 5]).to_numpy()[:, None]
+    assert_allclose(around[0], around[1])
+
+
+def test_the_result_holds_and_prints_what_was_asked():
+    forecaster = MonotoneTrendForecaster(law="steady", n_resamples=99).fit(NOISY)
+    life = forecaster.time_to_limit(30, coverage=0.5)
+    assert (life.limit, life.coverage, life.law) == (30, 0.5, "steady")
+    assert life.label == pytest.approx(29 + life.time)
+    shares = forecaster.probability_of_limit(30, [life.low_time, life.time, life.high_time])
+    assert_allclose(shares, np.array([25, 50, 75]) / 99)
+    assert forecaster.law_weights_["steady"] == pytest.approx(1)
+    assert str(TimeToLimitResult(30, 12.34567, 8, 20, 0.5, 41.5, "day")) == (
+        "The wear reaches 30 in about 12.35, at 41.5; the 50% interval is 8 to 20 (unit: day)."
+    )
+
+
+def test_a_life_is_counted_in_the_time_unit():
+    y = pd.Series(np.arange(30.0), pd.date_range("2024-01-01", periods=30, freq="7D"))
+    life = MonotoneTrendForecaster(law="steady", time_unit="day").fit(y).time_to_limit(32)
+    assert (life.time, life.time_unit) == (pytest.approx(21), "day")
+    assert abs(life.label - y.index[-1] - pd.Timedelta(days=21)) <= pd.Timedelta(seconds=1)
+
+
+def test_the_seed_and_the_number_of_futures_are_obeyed():
+    def life(**options):
+        return MonotoneTrendForecaster(shape="convex", **options).fit(NOISY).time_to_limit(30)
+
+    assert life(n_resamples=9).low_time == life(n_resamples=9).low_time
+    assert life(n_resamples=9).low_time != life(n_resamples=9, random_state=1).low_time
+    only = life(n_resamples=1)
+    assert only.low_time == only.high_time
+
+
+def test_a_given_penalty_carries_the_last_slope_on():
+    forecaster = MonotoneTrendForecaster(slope_penalty=1.0, n_resamples=9).fit(NOISY)
+    assert forecaster.law_weights_["events"] == 1
+
+
+def test_just_after_a_reset_the_earlier_cycles_give_the_pace():
+    y = pd.Series(2.0 * (np.arange(43) % 20), 100 + np.arange(43))
+    forecaster = MonotoneTrendForecaster(resets=[120, 140]).fit(y)
+    assert forecaster.resets_.tolist() == [120, 140]
+    assert_allclose(forecaster.predict([-23, -22, 3]), [38, 0, 10], atol=0.01)
 
 
 def test_a_level_trend_never_arrives():

@@ -1,8 +1,11 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from scipy.special import ndtri
 
 from skchange_graph.prognostics.fleet.kernels.binning import Bins, bin_means
+from skchange_graph.prognostics.fleet.kernels.ensemble import SCORES, _calibrate
 from skchange_graph.prognostics.fleet.kernels.health_index import fit_index
 from skchange_graph.prognostics.fleet.kernels.life import Evidence, fit_prior
 from skchange_graph.prognostics.fleet.kernels.present_level import fit_level_curve
@@ -77,3 +80,18 @@ def test_the_index_cancels_a_disturbance_that_sensors_share():
     sensors = loads * [30, 10] + np.outer(ages / 99, [1, 1]) + 0.01 * rng.normal(size=(10, 100, 2))
     weights = fit_index([ages] * 10, list(sensors), np.arange(10) % 5, None).weights[0]
     assert_allclose(weights[1] / weights[0], -3, rtol=0.01)
+
+
+@pytest.mark.parametrize("spread", [0.5, 3])
+def test_calibration_stretches_forecasts_to_the_spread_of_the_truth(spread):
+    truth = spread * ndtri((np.arange(2000) + 0.5) / 2000)
+    forecasts = np.tile(SCORES, (2000, 3, 1))
+    assert _calibrate(forecasts, truth, 500)[1] == pytest.approx(spread, rel=0.02)
+    # Four units may widen the intervals, but not narrow them below what is expected of so few.
+    assert _calibrate(forecasts, truth, 4)[1] == pytest.approx(max(spread, 1.2), rel=0.02)
+
+
+def test_calibration_weighs_the_forecast_that_was_right():
+    truth = ndtri((np.arange(200) + 0.5) / 200)
+    forecasts = np.tile(SCORES, (200, 3, 1)) + np.array([[4], [0], [4]])
+    assert _calibrate(forecasts, truth, 50)[0] == pytest.approx([0, 1, 0], abs=0.05)

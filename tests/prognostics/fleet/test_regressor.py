@@ -16,6 +16,8 @@ from skchange_graph.datasets import make_fleet
 from skchange_graph.metrics import relative_error
 from skchange_graph.model_selection import make_life_scorer
 from skchange_graph.plotting import plot_remaining_life
+from skchange_graph.prognostics.fleet.kernels import ensemble
+from skchange_graph.prognostics.fleet.records import AgeScale, Record, read_fleet
 
 FLEET, PAIR = make_fleet(12).data, make_fleet(2).data
 RUNNING = make_fleet(4, max_age=[30, 50, 60, 70], random_state=1).data
@@ -173,6 +175,59 @@ def test_probabilities_match_the_intervals(fitted):
     low, high = fitted.predict_interval(unit, coverage=0.8).iloc[0]
     found = fitted.failure_probability(unit, [0, low, fitted.predict(unit)[0], high, 1e9])
     assert_allclose(found.iloc[0], [0, 0.1, 0.5, 0.9, 1], atol=0.002)
+
+
+def test_the_calibration_on_held_out_units_sets_the_intervals(monkeypatch):
+    def log_bounds(weights, stretch):
+        def calibrate(forecasts, truth, n):
+            assert (forecasts.shape[:2], truth.shape, n) == ((8, 3), (8,), 2)  # four cuts a unit
+            return np.array(weights), stretch
+
+        monkeypatch.setattr(ensemble, "_calibrate", calibrate)
+        with pytest.warns(ApproximationWarning):
+            regressor = RemainingLifeRegressor().fit(PAIR)
+        return np.log(regressor.predict_interval(RUNNING.loc[3]).to_numpy()[0])
+
+    by_path, by_level = log_bounds([1, 0, 0], 1), log_bounds([0, 0, 1], 1)
+    assert np.abs(by_path - by_level).max() > 0.01
+    assert np.diff(log_bounds([0.5, 0, 0.5], 3)) == pytest.approx(1.5 * np.diff(by_path + by_level))
+
+
+@few_units
+def test_the_fitted_attributes_describe_the_fleet():
+    regressor = RemainingLifeRegressor(ridge=0.25).fit(PAIR, [0, 3])
+    last_ages = [unit.index[-1] for unit in frames(PAIR)]
+    assert regressor.lives_.tolist() == [last_ages[0], last_ages[1] + 3]
+    assert (regressor.ridge_, regressor.n_features_in_, len(regressor.paths_)) == (0.25, 3, 2)
+    assert regressor.feature_names_in_.tolist() == PAIR.columns.tolist()
+    rows = PAIR.loc[0][:10]  # too few for outliers
+    index = regressor.health_index(rows)["health_index"]
+    assert_allclose(np.diff(index), np.diff(rows @ regressor.sensor_weights_))
+    index = regressor.health_index(PAIR.loc[0])["health_index"]
+    assert (index[:5].mean(), index[-3:].mean()) == pytest.approx((0, 1), abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("age_from", "start", "first_age"),
+    [("auto", 5, 5), ("auto", 500, 0), ("auto", -5, 0), ("zero", 500, 500), ("first_row", 5, 0)],
+)
+def test_ages_count_from_zero_or_from_the_first_row(age_from, start, first_age):
+    units = [unit.set_axis(start + unit.index) for unit in frames(PAIR)]
+    fleet = read_fleet(units, None, 10, False)
+    scale = AgeScale.of(list(fleet.units.values()), age_from)
+    assert fleet.records(scale)[0].ages[:2].tolist() == [first_age, first_age + 1]
+
+
+def test_a_failure_between_two_rows_is_interpolated():
+    record = Record(np.array([0, 4, 8.0]), np.array([[0], [10], [30.0]]))
+    assert [part.ravel().tolist() for part in record.until_failure(5)] == [[0, 4, 5], [0, 10, 15]]
+    assert record.until_failure(4).ages.tolist() == [0, 4]
+
+
+def test_a_unit_far_older_than_the_fleet_is_named(fitted):
+    last_row = FLEET.loc[0][-1:]
+    with pytest.warns(ApproximationWarning, match="unlike"):
+        fitted.predict(last_row.set_axis([3.1 * fitted.lives_.max()]))
 
 
 def test_a_unit_unlike_the_fleet_is_named(fitted):
