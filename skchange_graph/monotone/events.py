@@ -17,9 +17,12 @@ class Event(NamedTuple):
 
 
 def merged_events(jumps: FloatArray, inflections: FloatArray) -> Iterator[Event]:
-    """Each run of changes on neighbouring rows, at its largest jump or inflection."""
-    present = np.flatnonzero((jumps != 0) | (inflections != 0))
-    for run in np.split(present, np.flatnonzero(np.diff(present) > 1) + 1):
-        if len(run):
-            largest = np.abs(jumps[run] if jumps[run].any() else inflections[run]).argmax()
-            yield Event(int(run[largest]), float(jumps[run].sum()), float(inflections[run].sum()))
+    """Each run of changes on neighbouring rows, at its largest jump or else inflection."""
+    rows = np.flatnonzero((jumps != 0) | (inflections != 0))
+    if not len(rows):
+        return
+    run_starts = np.flatnonzero(np.diff(rows) > 1) + 1
+    for run in np.split(rows, run_starts):
+        sizes = jumps[run] if jumps[run].any() else inflections[run]
+        position = int(run[np.abs(sizes).argmax()])
+        yield Event(position, float(jumps[run].sum()), float(inflections[run].sum()))

@@ -1,6 +1,5 @@
 """What the trend filters share: outputs, the causal window, updates and putting a trend back."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
 
@@ -17,17 +16,23 @@ from skchange_graph._input.parameters import (
 )
 from skchange_graph._input.series import Observations, as_chunk
 from skchange_graph._progress import progress_bar
-from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph._typing import FloatArray
 from skchange_graph.base.transformer import SeriesTransformer
-from skchange_graph.monotone.moving_windows import MAX_SECONDS, WindowFit, fit_windows
+from skchange_graph.monotone.moving_windows import (
+    MAX_SECONDS,
+    CausalColumn,
+    Smoother,
+    fit_pending,
+    smooth_any_rows,
+    window_ends,
+)
 from skchange_graph.monotone.trend import MIN_ROWS, require_trend
 
 Output: TypeAlias = Literal["trend", "slope", "residual"]
-Smoother: TypeAlias = Callable[[FloatArray, FloatArray], tuple[FloatArray, FloatArray]]
 
 
 class TrendFilter(SeriesTransformer):
-    """Base of the trend filters. A subclass supplies ``_smooth``.
+    """Base of the trend filters. A subclass supplies ``_smoother``.
 
     A causal filter remembers its last window, and a detrender all its rows. Those that come before
     ``X`` in time take part in the trend of ``X``.
@@ -50,13 +55,9 @@ class TrendFilter(SeriesTransformer):
         if self._detrends:
             self.set_tags(**{"capability:inverse_transform": True, "skip-inverse-transform": False})
 
-    def _smooth(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The trend and slope of one column, observed at two times or more."""
-        raise NotImplementedError
-
     def _smoother(self, clock: Clock) -> Smoother:
-        """``_smooth``, for times on this clock. A subclass with time labels as options needs it."""
-        return self._smooth
+        """What fits one column whose times are on this clock."""
+        raise NotImplementedError
 
     def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
         """Remember new rows; if any series refuses them, nothing changes.
@@ -80,9 +81,10 @@ class TrendFilter(SeriesTransformer):
         """
         self.check_is_fitted()
         refit = check_flag("update_params", update_params) or not self._detrends
-        if (panel := as_panel(X)) is None:
-            self.__dict__.update(self._continued(as_chunk(X, self), refit=refit)[1])
-        elif self.window or self._detrends:
+        panel = as_panel(X)
+        if panel is None:
+            self._update_series(as_chunk(X, self), refit)
+        elif self._remembers:
             self._update_members(panel, partial(TrendFilter.update, update_params=update_params))
         else:
             self._check_new_rows(X)
@@ -104,13 +106,20 @@ class TrendFilter(SeriesTransformer):
         if self.window is None:
             raise ValueError("A filter of future rows cannot be streamed; give it a window.")
         X = as_chunk(X, self)
+        data = self._read(X, min_rows=0)
+        if not len(data):
+            return self._like(X, data, data.values)
+        # A chunk that counts its rows from 0 again follows on from the last.
         renumbered = isinstance(getattr(X, "index", None), pd.RangeIndex) and X.index.start == 0
-        data, state = self._continued(X, follows=renumbered, replaces=False)
-        result = data.values
-        if state:
-            result = self._output(data, state["values_"], state["times_"], self.clock_)
-        result = self._like(X, data, result)
-        self.__dict__.update(state)
+        is_timed = _has_time_index(X, data) and (is_temporal(data.stamps) or not renumbered)
+        times = self._new_times(data, is_timed)
+        # Rows that start at the last time seen add to it; earlier ones replace what was seen.
+        side: Literal["left", "right"] = "right" if times[0] == self.times_[-1] else "left"
+        earlier = self._remembered(int(np.searchsorted(self.times_, times[0], side)))
+        values = np.vstack([self.values_[earlier], data.values])
+        times = np.append(self.times_[earlier], times)
+        result = self._like(X, data, self._output(data, values, times, self.clock_))
+        self._store(values, times, n_fitted=None)  # last, so that an interrupted call loses nothing
         return result
 
     def inverse_transform(self, X: Any, y: Any = None) -> Any:
@@ -140,6 +149,10 @@ class TrendFilter(SeriesTransformer):
     def _detrends(self) -> bool:
         return isinstance(self.output, str) and self.output == "residual"
 
+    @property
+    def _remembers(self) -> bool:
+        return bool(self.window) or self._detrends
+
     def _check_params(self) -> None:
         check_choice("output", self.output, get_args(Output))
         check_number("max_seconds", self.max_seconds, minimum=0, strict=True, allow_inf=True)
@@ -147,9 +160,9 @@ class TrendFilter(SeriesTransformer):
             check_integer("window", self.window, minimum=MIN_ROWS)
 
     def _learn(self, data: Observations) -> dict[str, Any]:
-        if not (self.window or self._detrends):
+        if not self._remembers:
             return {}
-        kept = self._remembered()
+        kept = self._remembered(len(data))
         return {
             "clock_": data.clock,
             "times_": data.times[kept].copy(),
@@ -161,54 +174,68 @@ class TrendFilter(SeriesTransformer):
         """The rows that the trend rests on; the others came with ``update_params=False``."""
         return getattr(self, "n_fitted_", None) or len(self.times_)
 
-    def _remembered(self) -> slice:
-        return slice(-self.window if self.window and not self._detrends else 0, None)
+    def _remembered(self, n_rows: int) -> slice:
+        """Which of so many rows are worth keeping: a detrender needs all, and others a window."""
+        if self.window and not self._detrends:
+            return slice(max(n_rows - self.window, 0), n_rows)
+        return slice(0, n_rows)
 
-    def _own_times(self, data: Observations) -> FloatArray | None:
-        """The times of ``data`` on the clock of ``fit``, if that can read them."""
-        by_number = self.clock_.basis == "number"
-        readable = data.stamps.dtype.kind in "iuf" if by_number else is_temporal(data.stamps)
-        return self.clock_.times(data.stamps) if readable else None
+    def _store(self, values: FloatArray, times: FloatArray, n_fitted: int | None) -> None:
+        vars(self).update(times_=times, values_=values, n_fitted_=n_fitted)
 
-    def _continued(
-        self, X: Any, follows: bool = False, replaces: bool = True, refit: bool = True
-    ) -> tuple[Observations, dict[str, Any]]:
-        """The new rows, and what to remember after them; they may replace the last time's."""
+    def _update_series(self, X: Any, refit: bool) -> None:
+        """Remember new rows, in place of those that were seen at the same or later times."""
         data = self._read(X, min_rows=0)
         if not (hasattr(self, "clock_") and len(data)):
-            return data, {}
-        timed = is_temporal(data.stamps) or (data.stamps.dtype.kind in "iuf" and not follows)
-        if isinstance(X, pd.Series | pd.DataFrame) and timed:
-            times = self.clock_.times(data.stamps)
-        else:
-            step = self.times_[-1] - self.times_[-2] if len(self.times_) > 1 else 1.0
-            times = self.times_[-1] + (step or 1.0) * np.arange(1, len(data) + 1)
-        if times[-1] < self.times_[-1]:
+            return
+        times = self._new_times(data, is_timed=_has_time_index(X, data))
+        values = data.values
+        n_earlier = int(np.searchsorted(self.times_, times[0]))
+        if not refit:  # the rows under the trend must stay as they are
+            n_earlier = max(n_earlier, self._n_fitted)
+            is_later = times > self.times_[self._n_fitted - 1]
+            times = times[is_later]
+            values = values[is_later]
+        earlier = self._remembered(n_earlier)
+        self._store(
+            np.vstack([self.values_[earlier], values]),
+            np.append(self.times_[earlier], times),
+            n_fitted=None if refit else self._n_fitted,
+        )
+
+    def _new_times(self, data: Observations, is_timed: bool) -> FloatArray:
+        """The times of new rows: their own, or else those that follow on at the last step."""
+        last_time = self.times_[-1]
+        if not is_timed:
+            step = last_time - self.times_[-2] if len(self.times_) > 1 else 0.0
+            return last_time + (step or 1.0) * np.arange(1, len(data) + 1)
+        times = self.clock_.times(data.stamps)
+        if times[-1] < last_time:
             raise ValueError(
                 f"X ends at {data.stamps[-1]}, before the rows already seen. Pass later rows or, "
                 "if its index is not the time, X.to_numpy()."
             )
-        adds = not replaces and times[0] == self.times_[-1]
-        stays, new = adds | (self.times_ < times[0]), np.ones(len(times), dtype=bool)
-        if not refit:
-            stays[: self._n_fitted], new = True, times > self.times_[self._n_fitted - 1]
-        earlier = np.flatnonzero(stays)[self._remembered()]
-        return data, {
-            "times_": np.append(self.times_[earlier], times[new]),
-            "values_": np.vstack([self.values_[earlier], data.values[new]]),
-            "n_fitted_": None if refit else self._n_fitted,
-        }
+        return times
+
+    def _own_times(self, data: Observations) -> FloatArray | None:
+        """The times of ``data`` on the clock of ``fit``, if that can read them."""
+        by_number = self.clock_.basis == "number"
+        readable = _is_numeric(data.stamps) if by_number else is_temporal(data.stamps)
+        return self.clock_.times(data.stamps) if readable else None
 
     def _apply(self, data: Observations) -> FloatArray:
         times = self._own_times(data) if hasattr(self, "clock_") else None
-        if times is None:
-            return self._output(data, data.values, data.times, data.clock)
-        if self.times_[self._n_fitted - 1] < min(times[-1], self.times_[-1]):
-            return data.values - self._fitted_trend(times, data.columns)
-        if not (earlier := self.times_ < times[0]).any():
-            return self._output(data, data.values, data.times, data.clock)
-        values = np.vstack([self.values_[earlier], data.values])
-        return self._output(data, values, np.append(self.times_[earlier], times), self.clock_)
+        if times is not None:
+            last_fitted = self.times_[self._n_fitted - 1]
+            trend_is_held = self.times_[-1] > last_fitted  # by update_params=False
+            if trend_is_held and times[-1] > last_fitted:
+                return data.values - self._fitted_trend(times, data.columns)
+            earlier = self.times_ < times[0]
+            if earlier.any():
+                values = np.vstack([self.values_[earlier], data.values])
+                times = np.append(self.times_[earlier], times)
+                return self._output(data, values, times, self.clock_)
+        return self._output(data, data.values, data.times, data.clock)
 
     def _inverse_transform(self, X: Any, y: Any = None) -> FloatArray:
         data = self._read(X)
@@ -219,14 +246,17 @@ class TrendFilter(SeriesTransformer):
 
     def _fitted_trend(self, times: FloatArray, labels: pd.Index) -> FloatArray:
         """The trend of the stored rows at any times."""
-        known, values = self.times_[: self._n_fitted], self.values_[: self._n_fitted]
+        known = self.times_[: self._n_fitted]
+        values = self.values_[: self._n_fitted]
+        # Each time takes the line of the latest stored row, or of the first if none has come yet.
         latest = np.maximum(np.searchsorted(known, times, side="right") - 1, 0)
         if np.array_equal(times, known[-len(times) :]):
             # Causal rows of one time each have a trend of their own.
             latest = np.arange(len(known) - len(times), len(known))
-        fit = self._estimate(values, known, self.clock_, int(latest[0]), labels)
-        trend, slope = fit[:, latest - latest[0]]
-        return trend + slope * (times - known[latest])[:, None]
+        first = int(latest[0])
+        trend, slope = self._estimate(values, known, self.clock_, first, labels)
+        elapsed = times - known[latest]
+        return trend[latest - first] + slope[latest - first] * elapsed[:, None]
 
     def _output(
         self, data: Observations, values: FloatArray, times: FloatArray, clock: Clock
@@ -240,47 +270,43 @@ class TrendFilter(SeriesTransformer):
     def _estimate(
         self, values: FloatArray, times: FloatArray, clock: Clock, first: int, labels: pd.Index
     ) -> FloatArray:
-        """The trend and the slope of every column, from row ``first`` on."""
-        fit = np.empty((2, len(values) - first, values.shape[1]))
-        smooth = self._smoother(clock)
+        """The trend and the slope from row ``first`` on, of shape (2, rows, columns)."""
         if self.window is None:
+            smooth = self._smoother(clock)
+            fit = np.empty((2, *values.shape))
             with progress_bar(len(labels), "column") as bar:
                 for column, label in enumerate(labels):
                     require_trend(values[:, column], label)
-                    level, slope = _fit_stretch(smooth, values[:, column], times)
-                    fit[0, :, column], fit[1, :, column] = level[first:], slope[first:]
+                    fit[:, :, column] = smooth_any_rows(smooth, values[:, column], times)
                     bar.update()
-            return fit
-        start = max(first + 1 - self.window, 0)
-        values, times, first = values[start:], times[start:], first - start
-        pending = self._causal_jobs(smooth, values, times, first, fit)
-        for column, rows, ends in fit_windows(pending, self.window, self.max_seconds):
-            fit[:, rows - first, column] = ends
-        return fit
+            return fit[:, first:]
 
-    def _causal_jobs(
-        self, smooth: Smoother, values: FloatArray, times: FloatArray, first: int, fit: FloatArray
-    ) -> list[tuple[IntArray, WindowFit]]:
-        """For each column, the rows whose windows must be fitted, and what fits them.
+        window = int(self.window)
+        start = max(first + 1 - window, 0)  # earlier rows are in no window
+        columns = self._causal_columns(values[start:], times[start:], clock, window, first - start)
+        fit_pending(columns, window, self.max_seconds)
+        return np.stack([column.fit[:, first - start :] for column in columns], axis=-1)
 
-        A subclass that has a quicker way for some rows writes those to ``fit`` instead.
-        """
-
-        def ends(series: FloatArray, rows: IntArray) -> FloatArray:
-            windows = (slice(max(row + 1 - (self.window or 0), 0), row + 1) for row in rows)
-            fits = (_fit_stretch(smooth, series[recent], times[recent]) for recent in windows)
-            return np.array([(level[-1], slope[-1]) for level, slope in fits]).T
-
-        rows = np.arange(first, len(values))
-        return [(rows, partial(ends, series)) for series in values.T]
+    def _causal_columns(
+        self, values: FloatArray, times: FloatArray, clock: Clock, window: int, first: int
+    ) -> list[CausalColumn]:
+        """The work left to do from row ``first`` on. A subclass may know some rows sooner."""
+        smooth = self._smoother(clock)
+        return [
+            CausalColumn(
+                fit=np.empty((2, len(series))),
+                pending=np.arange(first, len(series)),
+                fit_rows=partial(window_ends, smooth, series, times, window),
+            )
+            for series in values.T
+        ]
 
 
-def _fit_stretch(
-    smooth: Smoother, values: FloatArray, times: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    seen = ~np.isnan(values)
-    if not seen.any():
-        return values, values
-    if np.ptp(times[seen]):
-        return smooth(values, times)
-    return np.full(len(seen), values[seen].mean()), np.zeros(len(seen))
+def _has_time_index(X: Any, data: Observations) -> bool:
+    """Whether rows came with times of their own: an index of dates or numbers."""
+    has_index = isinstance(X, pd.Series | pd.DataFrame)
+    return has_index and (is_temporal(data.stamps) or _is_numeric(data.stamps))
+
+
+def _is_numeric(stamps: pd.Index) -> bool:
+    return stamps.dtype.kind in "iuf"

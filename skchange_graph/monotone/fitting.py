@@ -1,7 +1,6 @@
 """From validated rows to the fitted monotone trend."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -14,28 +13,21 @@ from skchange_graph._input.resources import check_memory
 from skchange_graph._input.values import require_squarable
 from skchange_graph._progress import progress_bar
 from skchange_graph._results import Result
-from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph.exceptions import ApproximationWarning
-from skchange_graph.monotone.kernels.active_set import solve
-from skchange_graph.monotone.kernels.chain import variances
-from skchange_graph.monotone.kernels.interior_point import solve_any_shape
-from skchange_graph.monotone.kernels.osqp_solver import solve_osqp
-from skchange_graph.monotone.kernels.problem import Problem, events_of, trend_of, unmirrored
+from skchange_graph.monotone.direction import better_direction
+from skchange_graph.monotone.kernels.problem import HINGE, STEP, by_row, trend_of
+from skchange_graph.monotone.losses import residual_noise
 from skchange_graph.monotone.options import MonotoneOptions
-from skchange_graph.monotone.penalty_selection import Selector, penalised, refit_any_shape
-from skchange_graph.monotone.resets import better_direction, find_resets, given_resets
-from skchange_graph.monotone.shapes import choose_shape
+from skchange_graph.monotone.penalty_selection import FLAT_SLOPE
+from skchange_graph.monotone.reset_search import find_resets
+from skchange_graph.monotone.resets import given_resets
+from skchange_graph.monotone.solution import best_trend
 from skchange_graph.monotone.standardization import Standardised
 
-Solver = Callable[[Problem, FloatArray | None], FloatArray]
-
-# Each solver, and the largest mean residual by which its optimality conditions may fail.
-_SOLVERS: dict[str, tuple[Solver, float]] = {"exact": (solve, 1e-9), "osqp": (solve_osqp, 1e-6)}
-_HUBER_SIGMAS = 1.345  # 95% efficient for Gaussian noise
-_MAX_REWEIGHTINGS = 2000
-_SETTLED = 1e-6  # the move of the trend, in spreads, at which reweighting stops
-_BYTES_A_ROW = {False: 250, True: 400}  # measured, with given and with automatic penalties
-_FLAT = 1e-8  # a slope below this, in spreads per span, is what rounding left of zero
+# Measured, with given and with automatic penalties.
+_BYTES_A_ROW = 250
+_BYTES_A_ROW_ON_A_PATH = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +96,8 @@ class MonotoneTrendResult(OptionalResets, Result):
         def each(numbers: FloatArray) -> str:
             return ", ".join(f"{number:.4g}" for number in np.atleast_1d(numbers))
 
-        jumps, inflections = (np.count_nonzero(e, axis=0) for e in (self.jumps, self.inflections))
+        jumps = np.count_nonzero(self.jumps, axis=0)
+        inflections = np.count_nonzero(self.inflections, axis=0)
         warning = "" if np.all(self.converged) else ", not converged"
         resets = f"{each(self.resets.sum(axis=0))} reset(s), " if self.resets.any() else ""
         return (
@@ -129,54 +122,63 @@ def fit_trend(
     Given resets are read on ``clock``; without one they are on the scale of ``times``.
     """
     weights = np.ones(len(values)) if weights is None else weights
-    rows = np.flatnonzero(~np.isnan(values) & (weights > 0))
-    if options.increments == "uniform" or options.solver == "osqp" or options.shape == "any":
-        estimate = "OSQP, uniform increments and shape='any' can take minutes or hours"
-        remedy = "use the default solver, increments and shape"
-        check_size("The series", len(rows), options.max_size, estimate=estimate, remedy=remedy)
-    check_memory(len(rows) * _BYTES_A_ROW[options.automatic], "Average the series over blocks")
+    rows = counted_rows(values, weights)
+    _check_cost(len(rows), options)
     require_squarable(values[rows])
     if options.resets is None:
         return _fit_cycle(values, times, options, weights, time_unit)
 
+    # Resets are positions among the rows that count. All cycles share one direction.
     direction = options.direction
     if options.finds_resets:
-        cuts, direction = find_resets(values[rows], times[rows], direction)
+        resets, direction = find_resets(values[rows], times[rows], direction)
     else:
-        cuts = given_resets(options.resets, times[rows], clock)
+        resets = given_resets(options.resets, times[rows], clock)
         if direction == "auto":
-            direction = better_direction(values[rows], weights[rows], cuts.tolist())
-    options, edges, cycles = (
-        replace(options, direction=direction),
-        [0, *rows[cuts], len(values)],
-        [],
-    )
+            direction = better_direction(values[rows], weights[rows], resets.tolist())
+    options = replace(options, direction=direction)
+    cycles = []
     with progress_bar(len(values), "row") as bar:
-        for start, stop in pairwise(edges):
+        for start, stop in pairwise([0, *rows[resets], len(values)]):
             part = slice(start, stop)
             cycles.append(_fit_cycle(values[part], times[part], options, weights[part], time_unit))
             bar.update(stop - start)
-    trend, slope, jumps, inflections = (
-        np.concatenate([getattr(cycle, name) for cycle in cycles])
-        for name in ("trend", "slope", "jumps", "inflections")
-    )
-    counts = np.diff(cuts, prepend=0, append=len(rows))
+    cycle_counts = np.diff(resets, prepend=0, append=len(rows))
+    variance = np.average([cycle.noise**2 for cycle in cycles], weights=cycle_counts)
     return replace(
         cycles[-1],
-        trend=trend,
-        slope=slope,
-        jumps=jumps,
-        inflections=inflections,
+        trend=np.concatenate([cycle.trend for cycle in cycles]),
+        slope=np.concatenate([cycle.slope for cycle in cycles]),
+        jumps=np.concatenate([cycle.jumps for cycle in cycles]),
+        inflections=np.concatenate([cycle.inflections for cycle in cycles]),
         objective=sum(cycle.objective for cycle in cycles),
-        noise=float(np.sqrt(np.average([cycle.noise**2 for cycle in cycles], weights=counts))),
+        noise=float(np.sqrt(variance)),
         converged=all(cycle.converged for cycle in cycles),
-        resets=np.isin(np.arange(len(values)), rows[cuts]),
+        resets=np.isin(np.arange(len(values)), rows[resets]),
     )
+
+
+def counted_rows(values: FloatArray, weights: FloatArray | None) -> IntArray:
+    """The rows that are observed and have some weight."""
+    counts = ~np.isnan(values)
+    if weights is not None:
+        counts &= weights > 0
+    return np.flatnonzero(counts)
 
 
 def without_outliers(values: FloatArray, fit: MonotoneTrendResult) -> FloatArray:
-    """The values, with those more than three deviations from a robust trend moved onto it."""
-    return np.where(np.abs(values - fit.trend) > 3 * fit.noise, fit.trend, values)
+    """The values, with those that are outliers from a robust trend moved onto it."""
+    is_outlier = np.abs(values - fit.trend) > 3 * fit.noise
+    return np.where(is_outlier, fit.trend, values)
+
+
+def _check_cost(n_rows: int, options: MonotoneOptions) -> None:
+    if options.increments == "uniform" or options.solver == "osqp" or options.shape == "any":
+        estimate = "OSQP, uniform increments and shape='any' can take minutes or hours"
+        remedy = "use the default solver, increments and shape"
+        check_size("The series", n_rows, options.max_size, estimate=estimate, remedy=remedy)
+    bytes_a_row = _BYTES_A_ROW_ON_A_PATH if options.automatic else _BYTES_A_ROW
+    check_memory(n_rows * bytes_a_row, "Average the series over blocks")
 
 
 def _fit_cycle(
@@ -186,148 +188,46 @@ def _fit_cycle(
     weights: FloatArray,
     time_unit: str,
 ) -> MonotoneTrendResult:
-    """Fit rows between which there is no reset."""
-    rows = np.flatnonzero(~np.isnan(values) & (weights > 0))
+    """Fit rows between which there is no reset, and put the answer in the user's units."""
+    rows = counted_rows(values, weights)
     series = Standardised(values[rows], times[rows], weights[rows], options)
-    quadratic, sizes, kept = options.increments == "half_gaussian", None, None
-    penalties = options.penalties() / series.penalty_units()
-    shape, choice = "convex", None
-    if options.order == 2 and len(series.times) > 2 and options.shape != "auto":
-        shape = options.shape
-    elif len(series.times) > 2 and options.chooses_shape:
-        selector = Selector(series.problem(series.filtered), penalties, quadratic, series.noise)
-        allows_any = options.solver == "exact" and len(rows) <= options.max_size
-        shape, choice = choose_shape(selector, allows_any)
-
-    solved, any_shape = series.mirrored() if shape == "concave" else series, shape == "any"
-    if options.automatic:
-        if choice is None or not options.refits:
-            problem = solved.problem(solved.filtered)
-            selector = Selector(problem, penalties, quadratic, series.noise, any_shape)
-            choice = selector.sparse() if options.refits else selector.smooth()
-        _, penalties, sizes, kept = choice
-
-    def minimise(problem: Problem, start: FloatArray | None, name: str) -> tuple[FloatArray, bool]:
-        if any_shape:
-            return _minimise_any_shape(solved, problem)
-        return _minimise(solved, problem, start, *_SOLVERS[name])
-
-    problem = penalised(solved.problem(solved.values), penalties, quadratic)
-    sizes, converged = minimise(problem, sizes, options.solver)
-    objective = _loss(solved, sizes) + problem.penalty(sizes) + solved.prior_cost(sizes)
-    if options.refits:
-        kept = sizes if kept is None else kept
-        problem = problem.only(events_of(kept))
-        if any_shape and options.loss == "squared":
-            sizes = refit_any_shape(problem, kept)
-        else:
-            sizes, refitted = minimise(problem, kept, "exact")
-            converged &= refitted
-    if not converged:
+    solution = best_trend(series)
+    if not solution.converged:
         remedy = "solver='exact'" if options.solver == "osqp" else "loss='squared' or even weights"
         message = f"solver={options.solver!r} stopped short of the optimum; try {remedy}."
-        warnings.warn(message, ApproximationWarning, stacklevel=4)
-    if shape == "concave":
-        sizes, problem = unmirrored(sizes, solved.times), problem.mirrored()
+        warnings.warn(message, ApproximationWarning, stacklevel=6)
 
-    units = series.scale * np.array([1, 1 / series.span])
-    firsts, events = rows[series.starts], np.zeros((len(values), 2))
-    events[firsts[1:]] = sizes.reshape(-1, 2)[1:] * units + 0.0
-    latest = np.maximum(np.searchsorted(firsts, np.arange(len(values)), side="right") - 1, 0)
-    slope = np.cumsum(sizes[1::2])
-    if shape != "convex":
-        slope[slope < _FLAT] = 0
-    slope = slope[latest] * units[1] + 0.0
-    level = trend_of(sizes, series.times)[latest] * series.scale + series.offset
-    noise = _noise(series, sizes)
-    jump_penalty, slope_penalty = (penalties * series.penalty_units()).tolist()
+    # At each distinct time. Adding 0.0 turns the -0.0 of a falling trend into 0.0.
+    units = series.scale * np.array([1, 1 / series.span])  # of a step and of a hinge
+    sizes = by_row(solution.sizes)
+    levels = series.offset + series.scale * trend_of(solution.sizes, series.times)
+    slopes = np.cumsum(sizes[:, HINGE])
+    if solution.shape != "convex":
+        slopes[slopes < FLAT_SLOPE] = 0
+    slopes = slopes * units[HINGE] + 0.0
+
+    # At each row: the line of the latest of those times, or of the first if none has come yet.
+    first_rows = rows[series.starts]
+    latest = np.maximum(np.searchsorted(first_rows, np.arange(len(values)), side="right") - 1, 0)
+    trend = levels[latest] + slopes[latest] * (times - times[first_rows[latest]])
+    changes = np.zeros((len(values), 2))
+    changes[first_rows[1:]] = sizes[1:] * units + 0.0
+
+    noise = residual_noise(series, solution.sizes)
+    penalties = solution.penalties * series.penalty_units()
     return MonotoneTrendResult(
-        trend=level + slope * (times - times[firsts[latest]]),
-        slope=slope,
-        jumps=events[:, 0],
-        inflections=events[:, 1],
-        objective=objective * series.cost_unit,
-        slope_penalty=slope_penalty,
-        jump_penalty=jump_penalty,
+        trend=trend,
+        slope=slopes[latest],
+        jumps=changes[:, STEP],
+        inflections=changes[:, HINGE],
+        objective=solution.objective * series.cost_unit,
+        slope_penalty=float(penalties[HINGE]),
+        jump_penalty=float(penalties[STEP]),
         noise=noise * abs(series.scale) * float(np.sqrt(weights[rows].mean())),
-        last_covariance=noise**2 * _last_covariance(problem, sizes) * np.outer(units, units),
+        last_covariance=noise**2 * solution.last_covariance * np.outer(units, units),
         direction=series.direction,
-        converged=converged,
+        converged=solution.converged,
         solver=options.solver,
         time_unit=time_unit,
-        shape=shape,
+        shape=solution.shape,
     )
-
-
-def _minimise(
-    series: Standardised,
-    problem: Problem,
-    start: FloatArray | None,
-    solver: Solver,
-    tolerance: float,
-) -> tuple[FloatArray, bool]:
-    """The solution, and whether it is optimal. Huber's loss is met by reweighting the rows."""
-    if series.options.loss == "squared":
-        sizes = solver(problem, start)
-        return sizes, problem.violation(sizes) <= tolerance
-
-    sizes = solve(problem._replace(values=series.merge(series.filtered, series.weights)[0]), start)
-    for _ in range(_MAX_REWEIGHTINGS):
-        weighted = _reweighted(series, problem, sizes)
-        if weighted.violation(sizes) <= _SOLVERS["exact"][1]:
-            sizes = solver(weighted, sizes)
-            return sizes, weighted.violation(sizes) <= tolerance
-        sizes = solve(weighted, sizes)
-    return sizes, False
-
-
-def _minimise_any_shape(series: Standardised, problem: Problem) -> tuple[FloatArray, bool]:
-    """Likewise where the slope may also fall."""
-    if series.options.loss == "squared":
-        return solve_any_shape(problem)
-    weighted = problem._replace(values=series.merge(series.filtered, series.weights)[0])
-    trend = np.full(len(problem.times), np.inf)
-    for _ in range(_MAX_REWEIGHTINGS):
-        sizes, converged = solve_any_shape(weighted)
-        before, trend = trend, trend_of(sizes, problem.times)
-        if np.abs(trend - before).max() < _SETTLED:
-            return sizes, converged
-        weighted = _reweighted(series, problem, sizes)
-    return sizes, False
-
-
-def _reweighted(series: Standardised, problem: Problem, sizes: FloatArray) -> Problem:
-    """The least-squares problem that touches Huber's loss at ``sizes``."""
-    excess = np.abs(_residuals(series, sizes)) / (_HUBER_SIGMAS * series.outlier_scale)
-    values, weights = series.merge(series.values, series.weights / np.maximum(excess, 1))
-    return problem._replace(values=values, weights=weights)
-
-
-def _residuals(series: Standardised, sizes: FloatArray) -> FloatArray:
-    """Of each row, scaled to unit weight."""
-    trend = np.repeat(trend_of(sizes, series.times), series.counts)
-    return np.sqrt(series.weights) * (series.values - trend)
-
-
-def _loss(series: Standardised, sizes: FloatArray) -> float:
-    errors = np.abs(_residuals(series, sizes))
-    huber = series.options.loss == "huber"
-    pulls = np.minimum(errors, _HUBER_SIGMAS * series.outlier_scale) if huber else errors
-    return float(pulls @ (errors - pulls / 2))
-
-
-def _noise(series: Standardised, sizes: FloatArray) -> float:
-    if series.options.loss == "huber":
-        return series.outlier_scale
-    n = len(series.values)
-    n_parameters = min(len(events_of(sizes)) + series.options.order, n / 2)
-    return float(np.sqrt(2 * _loss(series, sizes) / (n - n_parameters)))
-
-
-def _last_covariance(problem: Problem, sizes: FloatArray) -> FloatArray:
-    events = np.append([0, 1], events_of(sizes))
-    free = np.ones(len(events), dtype=bool)
-    # A slope of zero is uncertain too, if the steps leave anything to estimate it from.
-    level_throughout = not sizes[1::2].any() and len(events) <= len(problem.times)
-    free[1] = np.isfinite(problem.prices[1]) and (sizes[1] > 0 or level_throughout)
-    return variances(problem, events, free)[1]

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from skchange_graph._input.clock import Clock
 from skchange_graph._input.parameters import check_number
-from skchange_graph._typing import FloatArray, IntArray, TimeUnit
-from skchange_graph.monotone.filter_base import Output, Smoother, TrendFilter
+from skchange_graph._typing import FloatArray, TimeUnit
+from skchange_graph.monotone.filter_base import Output, TrendFilter
 from skchange_graph.monotone.kernels import gaussian
-from skchange_graph.monotone.moving_windows import MAX_SECONDS, WindowFit
+from skchange_graph.monotone.moving_windows import MAX_SECONDS, CausalColumn, Smoother
 
 
 class GaussianTrendFilter(TrendFilter):
@@ -94,22 +95,28 @@ class GaussianTrendFilter(TrendFilter):
         check_number("slope_penalty", self.slope_penalty, minimum=0, strict=True, allow_inf=True)
         check_number("jump_penalty", self.jump_penalty, minimum=0, strict=True, allow_inf=True)
 
-    def _smooth(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return gaussian.gaussian_trend(values, times, self.slope_penalty, self.jump_penalty)
+    def _smoother(self, clock: Clock) -> Smoother:
+        return partial(
+            gaussian.gaussian_trend,
+            slope_penalty=self.slope_penalty,
+            jump_penalty=self.jump_penalty,
+        )
 
-    def _causal_jobs(
-        self, smooth: Smoother, values: FloatArray, times: FloatArray, first: int, fit: FloatArray
-    ) -> list[tuple[IntArray, WindowFit]]:
-        window, times = int(self.window or 0), np.array(times)
+    def _causal_columns(
+        self, values: FloatArray, times: FloatArray, clock: Clock, window: int, first: int
+    ) -> list[CausalColumn]:
+        """One recursive pass settles the rows whose windows are longer than the filter's memory."""
+        # Writable, contiguous copies, so that each kernel is compiled for one layout only.
+        times = np.array(times)
         steps = gaussian.window_steps(times, window)
-        model = times, steps, window, 1 / self.slope_penalty, 1 / self.jump_penalty
-        jobs: list[tuple[IntArray, WindowFit]] = []
-        for column, series in enumerate(np.array(values.T, order="C")):
-            ends, same = gaussian.filter_recursively(series, *model)
-            fit[..., column] = ends[:, first:]
-            rows = first + np.flatnonzero(~same[first:])
-            jobs.append((rows, partial(gaussian.filter_windows, series, *model)))
-        return jobs
+        variances = gaussian.Variances(1 / self.slope_penalty, 1 / self.jump_penalty)
+        columns = []
+        for series in np.array(values.T, order="C"):
+            fit, settled = gaussian.filter_recursively(series, times, steps, window, variances)
+            pending = first + np.flatnonzero(~settled[first:])
+            fit_rows = partial(gaussian.filter_windows, series, times, steps, window, variances)
+            columns.append(CausalColumn(fit, pending, fit_rows))
+        return columns
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -1,15 +1,14 @@
 """The monotone trend as a transformer."""
 
 import math
-from functools import partial
 from typing import Any, Literal
 
 from skchange_graph._input.clock import Clock
 from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray, TimeUnit
-from skchange_graph.monotone.filter_base import Output, Smoother, TrendFilter
+from skchange_graph.monotone.filter_base import Output, TrendFilter
 from skchange_graph.monotone.fitting import fit_trend
-from skchange_graph.monotone.moving_windows import MAX_SECONDS
+from skchange_graph.monotone.moving_windows import MAX_SECONDS, Smoother
 from skchange_graph.monotone.options import (
     MAX_SIZE,
     Direction,
@@ -124,17 +123,18 @@ class MonotoneTrendFilter(TrendFilter):
         output = super()._apply(data)
         if self.window is None and self.resets is None:
             for column in range(len(data.columns)):
-                warn_unless_monotone(data, column, data.observed(column)[2], self.direction, None)
+                _, _, rows = data.observed(column)
+                warn_unless_monotone(data, column, rows, self.direction, resets=None)
         return output
 
     def _smoother(self, clock: Clock) -> Smoother:
-        return partial(self._smooth, clock=clock)
+        options = MonotoneOptions.of(self)
 
-    def _smooth(
-        self, values: FloatArray, times: FloatArray, clock: Clock | None = None
-    ) -> tuple[FloatArray, FloatArray]:
-        fit = fit_trend(values, times, MonotoneOptions.of(self), clock=clock)
-        return fit.trend, fit.slope
+        def smooth(values: FloatArray, times: FloatArray) -> tuple[FloatArray, FloatArray]:
+            fit = fit_trend(values, times, options, clock=clock)
+            return fit.trend, fit.slope
+
+        return smooth
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -1,63 +1,62 @@
-"""Fitting one window for each row of a causal filter: its cost, its progress and Ctrl-C."""
+"""A causal filter: each row gets the end of a fit of the window that ends at it."""
 
-import statistics
-import time
-from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from skchange_graph._input.resources import check_duration
-from skchange_graph._progress import progress_bar
+from skchange_graph._pace import batches
 from skchange_graph._typing import FloatArray, IntArray
 
-# The level and slope, of shape (2, len(rows)), at the end of the window of each of some rows.
-WindowFit: TypeAlias = Callable[[IntArray], FloatArray]
+# From one column's values and times, which are observed at two times or more, to its trend and
+# slope at each row.
+Smoother: TypeAlias = Callable[[FloatArray, FloatArray], tuple[FloatArray, FloatArray]]
 
 MAX_SECONDS = 600.0
-_BLOCK_SECONDS = 0.1  # between returns to Python
-_N_PROBES = 5
-_PROBE_SECONDS = 1e-3  # long enough to outweigh the cost of the call itself
 
 
-def fit_windows(
-    jobs: list[tuple[IntArray, WindowFit]], window: int, max_seconds: float
-) -> Iterator[tuple[int, IntArray, FloatArray]]:
-    """Yield the number of a job, a block of its rows, and their fit; or refuse at once."""
-    total = sum(len(rows) for rows, _ in jobs)
-    seconds = _seconds_per_window(jobs) if total > 10 * _N_PROBES else _BLOCK_SECONDS
-    if total > 10 * _N_PROBES:
-        remedy = f"Use a window below {window:,} rows, leave it out to fit all rows at once"
-        check_duration(total * seconds, max_seconds, remedy)
-    size = max(int(_BLOCK_SECONDS / seconds), 1)
-    with progress_bar(total, "row") as bar:
-        for number, (rows, fit) in enumerate(jobs):
-            for start in range(0, len(rows), size):
-                block = rows[start : start + size]
-                yield number, block, fit(block)
-                bar.update(len(block))
+class CausalColumn(NamedTuple):
+    """A column's trend and slope, of shape (2, n), of which the ``pending`` rows are not yet known.
+
+    ``fit_rows`` gives them for some of those rows, with shape (2, len(rows)).
+    """
+
+    fit: FloatArray
+    pending: IntArray
+    fit_rows: Callable[[IntArray], FloatArray]
 
 
-def _seconds_per_window(jobs: list[tuple[IntArray, WindowFit]]) -> float:
-    """Timed on windows spread over the work, since options change the cost a hundredfold."""
-    jobs = [job for job in jobs if len(job[0])]
-    seconds: list[float] = []
-    for share in (np.arange(_N_PROBES) + 0.5) / _N_PROBES:
-        rows, fit = jobs[int(share * len(jobs))]
-        block = rows[int(share * len(rows)) :]
-        size, elapsed = 1, _timed(fit, block[:1])
-        if not seconds:  # the first call may have compiled
-            elapsed = _timed(fit, block[:1])
-        while elapsed < _PROBE_SECONDS and size < len(block):
-            size = min(8 * size, len(block))
-            elapsed = _timed(fit, block[:size])
-        seconds.append(elapsed / size)
-        if elapsed > 10 * _BLOCK_SECONDS and len(seconds) > 1:
-            break
-    return max(statistics.median_low(seconds), 1e-9)
+def fit_pending(columns: list[CausalColumn], window: int, max_seconds: float) -> None:
+    """Fill in the pending rows of every column, or refuse once that looks like taking too long."""
+    # The rows of all columns are counted through as one piece of work.
+    offsets = np.cumsum([0] + [len(column.pending) for column in columns]).tolist()
+    remedy = f"Use a window below {window:,} rows, leave it out to fit all rows at once"
+    for batch in batches(offsets[-1], "row", max_seconds=max_seconds, remedy=remedy, stops=offsets):
+        number = np.searchsorted(offsets, batch.start, side="right") - 1
+        column = columns[number]
+        rows = column.pending[batch.start - offsets[number] : batch.stop - offsets[number]]
+        column.fit[:, rows] = column.fit_rows(rows)
 
 
-def _timed(fit: WindowFit, rows: IntArray) -> float:
-    start = time.perf_counter()
-    fit(rows)
-    return time.perf_counter() - start
+def window_ends(
+    smooth: Smoother, values: FloatArray, times: FloatArray, window: int, rows: IntArray
+) -> FloatArray:
+    """The last trend and slope of the window that ends at each row, of shape (2, len(rows))."""
+    ends = np.empty((2, len(rows)))
+    for i, row in enumerate(rows):
+        recent = slice(max(row + 1 - window, 0), row + 1)
+        trend, slope = smooth_any_rows(smooth, values[recent], times[recent])
+        ends[:, i] = trend[-1], slope[-1]
+    return ends
+
+
+def smooth_any_rows(
+    smooth: Smoother, values: FloatArray, times: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The trend and slope, even of rows that are all missing or observed at one time only."""
+    seen = ~np.isnan(values)
+    if not seen.any():
+        return values, values
+    if np.ptp(times[seen]) == 0:
+        return np.full(len(values), values[seen].mean()), np.zeros(len(values))
+    return smooth(values, times)

@@ -50,29 +50,37 @@ class MonotoneOptions:
         parameters.check_choice("refit", self.refit, (None, True, False))
         parameters.check_choice("solver", self.solver, get_args(Solver))
         parameters.check_integer("max_size", self.max_size, minimum=1)
-        uniform = self.increments == "uniform"
-        for name in ("slope_penalty", "jump_penalty"):
-            if not (isinstance(penalty := getattr(self, name), str) and penalty == "auto"):
-                parameters.check_number(f"{name}, if not 'auto',", penalty, minimum=0)
-                if uniform and penalty:
-                    raise ValueError(f"Uniform increments have no penalty; leave {name} out.")
-        bounds = [
-            parameters.check_number(name, getattr(self, name), 0, strict=True, allow_inf=True)
-            for name in ("max_jump", "max_inflection")
-        ]
-        if uniform != (min(bounds) < math.inf):
+        self._check_penalty("slope_penalty", self.slope_penalty)
+        self._check_penalty("jump_penalty", self.jump_penalty)
+        self._check_bounds()
+        self.prior()
+        self._check_shape()
+        self._check_resets()
+
+    def _check_penalty(self, name: str, penalty: Any) -> None:
+        if _is_auto(penalty):
+            return
+        parameters.check_number(f"{name}, if not 'auto',", penalty, minimum=0)
+        if self.increments == "uniform" and penalty:
+            raise ValueError(f"Uniform increments have no penalty; leave {name} out.")
+
+    def _check_bounds(self) -> None:
+        for name, bound in (("max_jump", self.max_jump), ("max_inflection", self.max_inflection)):
+            parameters.check_number(name, bound, minimum=0, strict=True, allow_inf=True)
+        is_bounded = min(self.max_jump, self.max_inflection) < math.inf
+        if is_bounded != (self.increments == "uniform"):
             raise ValueError(
                 "increments='uniform' goes with max_jump or max_inflection; give both or neither."
             )
-        self.prior()
-        self._check_shape_and_resets()
 
-    def _check_shape_and_resets(self) -> None:
+    def _check_shape(self) -> None:
         parameters.check_choice("shape", self.shape, get_args(Shape))
         if self.shape in ("concave", "any") and self.prior_mean is not None:
             raise ValueError(f"shape={self.shape!r} takes no prior; leave prior_mean out.")
         if self.shape == "any" and (self.increments, self.solver) != ("exponential", "exact"):
             raise ValueError("shape='any' needs the default increments and solver; leave them out.")
+
+    def _check_resets(self) -> None:
         if self.resets is None or self.finds_resets:
             return
         labels = np.asarray(self.resets)
@@ -107,7 +115,7 @@ class MonotoneOptions:
     @property
     def finds_resets(self) -> bool:
         """Whether the resets are left to be found."""
-        return isinstance(self.resets, str) and self.resets == "auto"
+        return _is_auto(self.resets)
 
     @property
     def refits(self) -> bool:
@@ -115,32 +123,48 @@ class MonotoneOptions:
         by_default = self.automatic and self.increments == "exponential"
         return by_default if self.refit is None else self.refit
 
+    @property
+    def quadratic(self) -> bool:
+        """Whether the penalties are on the squares of the increments."""
+        return self.increments == "half_gaussian"
+
     def penalties(self) -> FloatArray:
         """Of a jump and of an inflection; NaN where automatic."""
-        given = [np.nan if p == "auto" else p for p in (self.jump_penalty, self.slope_penalty)]
-        matter = (self.increments != "uniform") & (np.arange(2) < self.order)
-        return np.where(matter, given, 0.0)
+        if self.increments == "uniform":
+            return np.zeros(2)
+        of_jump = np.nan if _is_auto(self.jump_penalty) else self.jump_penalty
+        of_inflection = np.nan if _is_auto(self.slope_penalty) else self.slope_penalty
+        return np.array([of_jump, of_inflection if self.order == 2 else 0], dtype=float)
 
     def prior(self) -> tuple[FloatArray, FloatArray]:
         """The mean and the weight matrix of the first level and slope."""
         if self.prior_mean is None and self.prior_weight is None:
             return np.zeros(2), np.zeros((2, 2))
         try:
-            mean, weight = (
-                np.asarray(p, dtype=float) for p in (self.prior_mean, self.prior_weight)
-            )
-            weight = weight if weight.ndim == 2 else np.diag(np.broadcast_to(weight, 2))
+            mean = np.asarray(self.prior_mean, dtype=float)
+            weight = np.asarray(self.prior_weight, dtype=float)
+            if weight.ndim != 2:
+                weight = np.diag(np.broadcast_to(weight, 2))
+            is_valid = mean.shape == (2,) and np.isfinite(mean).all() and _is_precision(weight)
         except (TypeError, ValueError):
-            mean = weight = np.zeros(0)
-        if not (
-            (mean.shape, weight.shape) == ((2,), (2, 2))
-            and np.isfinite([*mean, *weight.flat]).all()
-            and np.allclose(weight, weight.T, atol=0)
-            and np.linalg.eigvalsh(weight)[0] >= -1e-12 * np.abs(weight).max()
-        ):
+            is_valid = False
+        if not is_valid:
             raise ValueError(
                 "A prior needs prior_mean=(level, slope), and as prior_weight a number, a pair or "
                 f"a symmetric 2 x 2 matrix, none negative; got {self.prior_mean!r} and "
                 f"{self.prior_weight!r}."
             )
         return mean, weight
+
+
+def _is_auto(option: Any) -> bool:
+    """Safe for an array too, which would compare element by element."""
+    return isinstance(option, str) and option == "auto"
+
+
+def _is_precision(matrix: FloatArray) -> bool:
+    """Whether it is 2 x 2, finite, symmetric and, but for rounding, positive semidefinite."""
+    if matrix.shape != (2, 2) or not np.isfinite(matrix).all():
+        return False
+    is_semidefinite = np.linalg.eigvalsh(matrix).min() >= -1e-12 * np.abs(matrix).max()
+    return bool(np.allclose(matrix, matrix.T, atol=0) and is_semidefinite)

@@ -1,4 +1,7 @@
-"""Automatic penalties: a warm-started path from no events to too many, and the best point on it."""
+"""Automatic penalties: a warm-started path from no events to too many, and the best point on it.
+
+Penalties and costs are arrays of shape (2,), indexed by the kind of event.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,30 +9,43 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
-from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph._typing import FloatArray
 from skchange_graph.monotone.kernels.active_set import solve
-from skchange_graph.monotone.kernels.chain import best_sizes, summarise, variances
+from skchange_graph.monotone.kernels.chain import best_sizes, summarise
 from skchange_graph.monotone.kernels.interior_point import solve_any_shape
-from skchange_graph.monotone.kernels.problem import HINGE, STEP, Problem, events_of
+from skchange_graph.monotone.kernels.problem import (
+    FIRST_EVENT,
+    FIRST_SLOPE,
+    HINGE,
+    NO_EVENTS,
+    STEP,
+    Problem,
+    by_row,
+    events_of,
+    kind_of,
+    with_first_state,
+)
+from skchange_graph.monotone.kernels.pruning import drop_weakest, size_variances
+from skchange_graph.monotone.settings import TREND
 
-_PATH_RATIO = 3.0  # of successive penalties; pruning makes a finer path needless
-_HINGE_SPAN = 0.02  # a hinge costs as much as the step that it builds over this share of the time
-EVENT_PENALTIES = np.array([3.0, 2.0])  # times log n; a jump has more distinct places than a hinge
-_FREE_JUMP_FACTOR = 2.0  # with corners of either sign, a small jump mostly mends a misplaced one
-_ROUNDING = 1e-9  # of a slope that is zero
-_RIDGE = 1e-12  # a jump between two hinges could stand in for them
-_NEIGHBOURS = 7  # of so many events in a row only the weakest is dropped at a time
+# In spreads per span. A slope is a sum of hinges of either sign, so one of zero is not exactly so.
+FLAT_SLOPE = 1e-8
+_RIDGE = 1e-12  # keeps least squares regular where a jump between two hinges could replace them
 
 
 class Choice(NamedTuple):
-    """A point of the path: its penalties, its solution, and the events kept of that."""
+    """A point of the path: its penalties, its solution, and the sizes of the events kept of it."""
 
     problem: Problem
     penalties: FloatArray
     sizes: FloatArray
     kept: FloatArray
+
+
+def event_costs(n_rows: int) -> FloatArray:
+    """What a jump and an inflection add to the information criterion."""
+    return np.array([TREND.jump_cost, TREND.inflection_cost]) * math.log(n_rows)
 
 
 @dataclass(frozen=True)
@@ -38,7 +54,7 @@ class Selector:
 
     problem: Problem
     given: FloatArray
-    quadratic: bool
+    quadratic: bool  # whether the penalties are on the squares of the sizes
     noise: float
     any_shape: bool = False  # whether the slope may fall too
 
@@ -47,87 +63,92 @@ class Selector:
         pruned = (point._replace(kept=self._prune(point.sizes)) for point in self._path())
         return min(pruned, key=lambda choice: self.criterion(choice.kept))
 
-    def criterion(self, sizes: FloatArray) -> float:
-        """n log(residual variance), plus 3 log n for each jump and 2 log n for each inflection."""
-        events = events_of(sizes)
-        return self._misfit(sizes, len(events) + 2) + float(self._penalties[events % 2].sum())
-
-    @property
-    def _penalties(self) -> FloatArray:
-        return EVENT_PENALTIES * math.log(len(self.problem.times))
-
     def smooth(self) -> Choice:
         """The point whose penalised trend has the best corrected AIC."""
+        return min(self._path(), key=self._corrected_aic)
+
+    def criterion(self, sizes: FloatArray) -> float:
+        """n log(residual variance), plus the costs of the events."""
         n = len(self.problem.times)
+        events = events_of(sizes)
+        variance = self._variance(sizes, FIRST_EVENT + len(events))
+        return n * math.log(variance) + float(event_costs(n)[kind_of(events)].sum())
 
-        def criterion(choice: Choice) -> float:
-            events = events_of(choice.sizes)
-            shrunk = choice.problem.ridges[events % 2] @ _variances(choice.problem, choice.sizes)
-            freedom = 1 + (choice.sizes[1] > 0) + len(events) - shrunk
-            return self._misfit(choice.sizes, 0) + 2 * freedom * n / max(n - freedom - 1, 1)
-
-        return min(self._path(), key=criterion)
+    def _corrected_aic(self, choice: Choice) -> float:
+        """Hurvich and Tsai's (1989), with the trace of the hat matrix for the parameters."""
+        n = len(self.problem.times)
+        events = events_of(choice.sizes)
+        has_slope = choice.sizes[FIRST_SLOPE] > 0
+        ridges = choice.problem.ridges[kind_of(events)]
+        shrinkage = ridges @ size_variances(choice.problem, choice.sizes, events)
+        n_parameters = 1 + has_slope + len(events) - shrinkage
+        misfit = n * math.log(self._variance(choice.sizes, n_parameters=0))
+        return misfit + 2 * n_parameters * n / max(n - n_parameters - 1, 1)
 
     def _path(self) -> Iterator[Choice]:
-        unit = np.array([1.0, _HINGE_SPAN]) ** (2 if self.quadratic else 1)
-        sizes = solve(self.problem.only(np.zeros(0, np.int64)))
-        usual = min(float(np.median(self.problem.weights)), 1.0)  # a few rows may hold most weight
-        if self.quadratic:
-            top, bottom = float(len(self.problem.times) ** 2), usual
-        else:  # from where the first event enters, to where single noisy values do
-            gains = self.problem.gains(sizes) / unit
-            top = float(np.abs(gains[np.isfinite(gains)]).max() if self.any_shape else gains.max())
-            bottom = self.noise * math.sqrt(usual)
-        level = max(top, bottom) * _PATH_RATIO
-        while level > bottom:
-            level /= _PATH_RATIO
-            penalties = np.where(np.isnan(self.given), level * unit, self.given)
+        """The solutions at falling penalties; both automatic ones are multiples of one level."""
+        per_level = np.array([1.0, TREND.hinge_span]) ** (2 if self.quadratic else 1)
+        sizes = solve(self.problem.only(NO_EVENTS))
+        highest, lowest = self._levels(sizes, per_level)
+        level = max(highest, lowest) * TREND.path_ratio
+        while level > lowest:
+            level /= TREND.path_ratio
+            penalties = np.where(np.isnan(self.given), level * per_level, self.given)
             problem = penalised(self.problem, penalties, self.quadratic)
-            sizes = solve_any_shape(problem)[0] if self.any_shape else solve(problem, sizes)
-            yield Choice(problem, penalties, sizes, sizes)
+            if self.any_shape:
+                sizes, _ = solve_any_shape(problem)
+            else:
+                sizes = solve(problem, start=sizes)
+            yield Choice(problem, penalties, sizes, kept=sizes)
+
+    def _levels(self, line: FloatArray, per_level: FloatArray) -> tuple[float, float]:
+        """The levels at which the trend leaves the straight ``line``, and follows single values."""
+        # The mean weight is 1, but a few rows may hold most of it.
+        usual_weight = min(float(np.median(self.problem.weights)), 1.0)
+        if self.quadratic:
+            return float(len(self.problem.times) ** 2), usual_weight
+        gains = self.problem.gains(line) / per_level
+        if self.any_shape:
+            gains = np.abs(gains[np.isfinite(gains)])
+        return float(gains.max()), self.noise * math.sqrt(usual_weight)
 
     def _prune(self, sizes: FloatArray) -> FloatArray:
-        """Refit, and drop events of an automatic kind until each F ratio exceeds its penalty."""
+        """Refit, and drop events of an automatic kind until each F ratio exceeds its cost."""
+        thresholds = event_costs(len(self.problem.times))
+        if self.any_shape:
+            thresholds[STEP] *= TREND.any_shape_jump_factor
+        thresholds[~np.isnan(self.given)] = 0
         while True:
             support = self.problem.only(events_of(sizes))
             sizes = refit_any_shape(support, sizes) if self.any_shape else solve(support, sizes)
             events = events_of(sizes)
-            worth = sizes[events] ** 2 / _variances(support, sizes) / self._penalties[events % 2]
-            if self.any_shape:
-                worth[events % 2 == STEP] /= _FREE_JUMP_FACTOR
-            worth[~np.isnan(self.given)[events % 2]] = np.inf
-            weak: BoolArray = worth <= self._variance(sizes, len(events) + 2)
-            if not weak.any():
+            variance = self._variance(sizes, FIRST_EVENT + len(events))
+            if not drop_weakest(support, sizes, events, variance, thresholds, TREND.prune_reach):
                 return sizes
-            sizes[events[weak & (worth <= minimum_filter1d(worth, _NEIGHBOURS))]] = 0
 
     def _variance(self, sizes: FloatArray, n_parameters: int) -> float:
         """Of the residuals; the floor keeps a trend through every value from looking perfect."""
         freedom = max(len(self.problem.times) - n_parameters, 1)
-        return max(self.problem.squared_error(sizes) / freedom, self.noise**2 / 4)
-
-    def _misfit(self, sizes: FloatArray, n_parameters: int) -> float:
-        return len(self.problem.times) * math.log(self._variance(sizes, n_parameters))
+        floor = (TREND.least_residual_share * self.noise) ** 2
+        return max(self.problem.squared_error(sizes) / freedom, floor)
 
 
 def penalised(problem: Problem, penalties: FloatArray, quadratic: bool) -> Problem:
     """The problem with linear or quadratic penalties on steps and hinges."""
-    return problem._replace(ridges=penalties) if quadratic else problem.priced(*penalties)
+    return problem._replace(ridges=penalties) if quadratic else problem.priced(penalties)
 
 
 def refit_any_shape(support: Problem, sizes: FloatArray) -> FloatArray:
     """Least squares on the events present; the slow solver only if that makes the trend fall."""
-    events, ridged = (
-        np.append([0, 1], events_of(sizes)),
-        support._replace(ridges=np.full(2, _RIDGE)),
-    )
-    best, free = np.zeros(len(sizes)), np.ones(len(events), dtype=bool)
-    best[events] = best_sizes(ridged, events, summarise(ridged, events), best[events], free)[0]
-    table = best.reshape(-1, 2)
-    rises = table[1:, STEP].min() >= 0 and np.cumsum(table[:, HINGE]).min() >= -_ROUNDING
-    return best if rises else solve_any_shape(support)[0]
+    events = with_first_state(events_of(sizes))
+    regular = support._replace(ridges=np.full(2, _RIDGE))
+    all_free = np.ones(len(events), dtype=bool)
+    best = np.zeros(len(sizes))
+    best[events] = best_sizes(regular, events, summarise(regular, events), best[events], all_free)
 
-
-def _variances(problem: Problem, sizes: FloatArray) -> FloatArray:
-    events = np.append([0, 1], events_of(sizes))
-    return variances(problem, events, (sizes[events] != 0) | (events == 0))[0][2:]
+    jumps = by_row(best)[1:, STEP]
+    slopes = np.cumsum(by_row(best)[:, HINGE])
+    if jumps.min() >= 0 and slopes.min() >= -FLAT_SLOPE:
+        return best
+    constrained, _ = solve_any_shape(support)
+    return constrained

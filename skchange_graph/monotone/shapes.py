@@ -6,60 +6,74 @@ from dataclasses import replace
 import numpy as np
 
 from skchange_graph._typing import FloatArray
-from skchange_graph.monotone.kernels.problem import Problem, events_of, trend_of
+from skchange_graph.monotone.kernels.problem import HINGE, STEP, Problem, events_of, kind_of, row_of
 from skchange_graph.monotone.penalty_selection import Choice, Selector
-
-_MOST_TIMES = 1000  # a longer series has its shape chosen on so many means
-_RUN_OF_JUMPS = 3
-_CLOSE = 1 / 8  # of the rows; a jump so near another, or an end, may be a steep stretch
-_CORRELATED = 2.33  # the Gaussian's 99th percentile, for the residuals' lag-one autocorrelation
+from skchange_graph.monotone.settings import TREND
 
 
 def choose_shape(selector: Selector, allows_any: bool) -> tuple[str, Choice | None]:
     """The shape with the best information criterion, and its fit unless that was of means.
 
-    Departing from Gorinevsky's convex shape costs log n, as does going on to "any". That one is
-    slow, and is tried only where the others leave a run of jumps or a pattern.
+    Departing from Gorinevsky's convex shape has a cost, as has going on to "any". That one is slow,
+    and is tried only where the others leave a run of jumps or a pattern.
     """
-    n = len(selector.problem.times)
-    problem = selector.problem if n <= _MOST_TIMES else _coarse(selector.problem)
-    selector, unit = replace(selector, problem=problem), math.log(len(problem.times))
-    shape, best = "convex", selector.sparse()
-    score, kinds = selector.criterion(best.kept), events_of(best.kept) % 2
-    if not (len(kinds) and kinds.all()):  # else it speeds up, and needs no jump
-        mirrored = replace(selector, problem=problem.mirrored())
-        choice = mirrored.sparse()
-        if (rival := mirrored.criterion(choice.kept) + unit) < score:
-            shape, best, score = "concave", choice, rival
+    is_long = len(selector.problem.times) > TREND.most_shape_rows
+    if is_long:
+        selector = replace(selector, problem=_block_means(selector.problem, TREND.most_shape_rows))
+    shape_cost = TREND.shape_cost * math.log(len(selector.problem.times))
+
+    shape = "convex"
+    best = selector.sparse()
+    best_score = selector.criterion(best.kept)
+    if not _only_speeds_up(best):
+        mirrored = replace(selector, problem=selector.problem.mirrored())
+        concave = mirrored.sparse()
+        score = mirrored.criterion(concave.kept) + shape_cost
+        if score < best_score:
+            shape = "concave"
+            best = concave
+            best_score = score
     if allows_any and _misfits(best, selector.noise):
         free = replace(selector, any_shape=True)
-        choice = free.sparse()
-        if free.criterion(choice.kept) + unit < score:
-            shape, best = "any", choice
-    return shape, best if n <= _MOST_TIMES else None
+        any_shape = free.sparse()
+        if free.criterion(any_shape.kept) + shape_cost < best_score:
+            shape = "any"
+            best = any_shape
+    return shape, None if is_long else best
 
 
 def is_autocorrelated(errors: FloatArray, negligible: float) -> bool:
     """Whether residuals, unless of ``negligible`` norm, have a significant lag-one correlation."""
     squares = max(float(errors @ errors), negligible**2)
-    return bool(errors[1:] @ errors[:-1] * math.sqrt(len(errors)) > _CORRELATED * squares)
+    return bool(errors[1:] @ errors[:-1] * math.sqrt(len(errors)) > TREND.correlation_z * squares)
+
+
+def _only_speeds_up(convex: Choice) -> bool:
+    """Whether a fit has inflections and no jump, so that a concave one cannot be better."""
+    kinds = kind_of(events_of(convex.kept))
+    return len(kinds) > 0 and bool((kinds == HINGE).all())
 
 
 def _misfits(choice: Choice, noise: float) -> bool:
-    problem, events = choice.problem, events_of(choice.kept)
-    errors = np.sqrt(problem.weights) * (problem.values - trend_of(choice.kept, problem.times))
-    n, correlated = len(errors), is_autocorrelated(errors, noise)
-    gaps = np.diff(events[events % 2 == 0] // 2, prepend=0, append=n)
-    return bool(correlated or len(gaps) > _RUN_OF_JUMPS or gaps.min() < _CLOSE * n)
+    """Whether a fit leaves a pattern, or has jumps that may stand in for a steep stretch."""
+    errors = np.sqrt(choice.problem.weights) * choice.problem.residuals(choice.kept)
+    if is_autocorrelated(errors, noise):
+        return True
+    events = events_of(choice.kept)
+    jump_rows = row_of(events[kind_of(events) == STEP])
+    shortest_stretch = np.diff(jump_rows, prepend=0, append=len(errors)).min()
+    is_crowded = shortest_stretch < TREND.close_share * len(errors)
+    return len(jump_rows) >= TREND.run_of_jumps or bool(is_crowded)
 
 
-def _coarse(problem: Problem) -> Problem:
-    starts = np.arange(_MOST_TIMES) * len(problem.times) // _MOST_TIMES
+def _block_means(problem: Problem, n_blocks: int) -> Problem:
+    """The problem for the weighted means of blocks of consecutive rows."""
+    starts = np.arange(n_blocks) * len(problem.times) // n_blocks
     weights = np.add.reduceat(problem.weights, starts)
-
-    def means(rows: FloatArray) -> FloatArray:
-        return np.add.reduceat(problem.weights * rows, starts) / weights
-
-    prices = np.append(problem.prices[:_MOST_TIMES], problem.prices[-_MOST_TIMES:])
-    times, values = means(problem.times), means(problem.values)
-    return problem._replace(times=times, values=values, weights=weights, prices=prices)
+    return problem._replace(
+        times=np.add.reduceat(problem.weights * problem.times, starts) / weights,
+        values=np.add.reduceat(problem.weights * problem.values, starts) / weights,
+        weights=weights,
+        # Events are barred only near the ends, so the two ends' prices are the ones to keep.
+        prices=np.append(problem.prices[:n_blocks], problem.prices[-n_blocks:]),
+    )

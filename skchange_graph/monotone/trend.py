@@ -1,7 +1,7 @@
 """Gorinevsky's monotone trend with sparse jumps."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from skchange_graph._input.series import Observations, as_floats, as_observations
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, TimeUnit
-from skchange_graph.monotone.fitting import MonotoneTrendResult, fit_trend
+from skchange_graph.monotone.fitting import MonotoneTrendResult, counted_rows, fit_trend
 from skchange_graph.monotone.options import (
     MAX_SIZE,
     Direction,
@@ -91,15 +91,27 @@ def monotone_trend(
     >>> monotone_trend(make_wear(noise=0.3).data).jumps.nonzero()[0]
     array([20, 55])
     """
-    arguments = locals()
-    options = MonotoneOptions(**{f.name: arguments[f.name] for f in fields(MonotoneOptions)})
+    options = MonotoneOptions(
+        slope_penalty=slope_penalty,
+        jump_penalty=jump_penalty,
+        direction=direction,
+        shape=shape,
+        resets=resets,
+        order=order,
+        coupling=coupling,
+        increments=increments,
+        max_jump=max_jump,
+        max_inflection=max_inflection,
+        prior_mean=prior_mean,
+        prior_weight=prior_weight,
+        loss=loss,
+        refit=refit,
+        solver=solver,
+        max_size=max_size,
+    )
     data = as_observations(y, t, name="y", time_unit=time_unit, min_rows=MIN_ROWS)
     fits = fit_columns(data, options, None if weights is None else _as_weights(weights, data))
-    if len(fits) == 1:
-        return fits[0]
-    names = {field.name for field in fields(MonotoneTrendResult)} - {"solver", "time_unit"}
-    stacked: dict[str, Any] = {n: np.stack([getattr(f, n) for f in fits], axis=-1) for n in names}
-    return replace(fits[0], **stacked)
+    return fits[0] if len(fits) == 1 else _side_by_side(fits)
 
 
 def fit_columns(
@@ -107,7 +119,7 @@ def fit_columns(
 ) -> list[MonotoneTrendResult]:
     """Fit each column on its own."""
     for label, values in zip(data.columns, data.values.T, strict=True):
-        require_trend(values if weights is None else np.where(weights, values, np.nan), label)
+        require_trend(values[counted_rows(values, weights)], label)
     fits = []
     with progress_bar(len(data.columns), "column") as bar:
         for column in range(len(data.columns)):
@@ -122,7 +134,7 @@ def fit_column(
     """Fit one column, and warn if it is plainly not monotone."""
     values = data.values[:, column]
     fit = fit_trend(values, data.times, options, weights, data.time_unit, clock=data.clock)
-    rows = np.flatnonzero(~np.isnan(values) & (weights is None or weights > 0))
+    rows = counted_rows(values, weights)
     resets = None if options.resets is None else np.flatnonzero(fit.resets[rows])
     warn_unless_monotone(data, column, rows, fit.direction, resets)
     return fit
@@ -130,11 +142,22 @@ def fit_column(
 
 def require_trend(values: FloatArray, label: Any) -> None:
     """Raise unless a column has enough observations for a trend."""
-    if (count := np.count_nonzero(~np.isnan(values))) < MIN_ROWS:
+    count = np.count_nonzero(~np.isnan(values))
+    if count < MIN_ROWS:
         raise ValueError(
             f"Column {label!r} has {count} sample(s) that are not missing, and a trend needs at "
             f"least {MIN_ROWS}. Drop it, or pass a longer series."
         )
+
+
+def _side_by_side(fits: list[MonotoneTrendResult]) -> MonotoneTrendResult:
+    """One result for several columns: each field that can differ gains a last axis."""
+    stacked: dict[str, Any] = {
+        name: np.stack([vars(fit)[name] for fit in fits], axis=-1)
+        for name in vars(fits[0])
+        if name not in ("solver", "time_unit")
+    }
+    return replace(fits[0], **stacked)
 
 
 def _as_weights(weights: Any, data: Observations) -> FloatArray:
@@ -144,8 +167,9 @@ def _as_weights(weights: Any, data: Observations) -> FloatArray:
     labelled = isinstance(weights, pd.Series) and not isinstance(data.index, pd.RangeIndex)
     if labelled and not weights.index.equals(data.index):
         raise ValueError("weights has another index than y; align it, or pass weights.to_numpy().")
-    numbers[np.isnan(data.values).all(axis=1)] = 0
-    if (bad := np.flatnonzero(~(numbers >= 0))).size:
+    numbers[np.isnan(data.values).all(axis=1)] = 0  # a missing row may lack its weight too
+    bad = np.flatnonzero(np.isnan(numbers) | (numbers < 0))
+    if len(bad):
         raise ValueError(
             f"weights holds {numbers[bad[0]]} at position {bad[0]}; use 0 to skip a row."
         )

@@ -18,6 +18,7 @@ from skchange_graph import (
     TooLargeError,
 )
 from skchange_graph.datasets import make_wear
+from skchange_graph.monotone import monotone_filter
 from tests.monotone.peer import clarabel_solution
 
 MONTHS = pd.period_range("2015-01", periods=100, freq="M")
@@ -174,7 +175,7 @@ def test_hours_of_causal_filtering_are_refused_with_an_estimate(causal):
 def test_an_interrupted_stream_has_lost_nothing(monkeypatch):
     stream = MonotoneTrendFilter(window=20).fit(WEAR[:70])
     before = pickle.dumps(stream)
-    monkeypatch.setattr(MonotoneTrendFilter, "_smooth", Mock(side_effect=KeyboardInterrupt))
+    monkeypatch.setattr(monotone_filter, "fit_trend", Mock(side_effect=KeyboardInterrupt))
     with pytest.raises(KeyboardInterrupt):
         stream.update_transform(WEAR[70:])
     assert pickle.dumps(stream) == before

@@ -25,15 +25,22 @@ class Bins(NamedTuple):
     def of(cls, values: FloatArray, times: FloatArray, n_even: int, foci: IntArray) -> "Bins":
         """About ``n_even`` equal bins, which shrink to single rows on either side of ``foci``."""
         n = len(values)
-        size = max(n / n_even, 1)
-        n_steps = int(np.log(size / (_GROWTH - 1)) / np.log(_GROWTH)) + 1
-        offsets = np.append(0, np.round(_GROWTH ** np.arange(n_steps)))
-        near = np.add.outer(foci, np.append(offsets, -offsets)).ravel()
-        starts = np.append(np.round(np.arange(0, n, size)), near).astype(np.int64)
+        even_size = max(n / n_even, 1)
+        even_starts = np.round(np.arange(0, n, even_size))
+        # Away from a focus the bins grow geometrically, until they are as large as the even ones.
+        n_growing = int(np.log(even_size / (_GROWTH - 1)) / np.log(_GROWTH)) + 1
+        distances = np.append(0, np.round(_GROWTH ** np.arange(n_growing)))
+        near_foci = np.add.outer(foci, np.append(distances, -distances))
+        starts = np.append(even_starts, near_foci).astype(np.int64)
         starts = np.unique(starts[(starts >= 0) & (starts < n)])
         counts = np.diff(starts, append=n)
-        mean_times, means = (np.add.reduceat(x, starts) / counts for x in (times, values))
-        return cls(starts, counts, mean_times, times[starts + counts - 1] - times[starts], means)
+        return cls(
+            starts=starts,
+            counts=counts,
+            times=np.add.reduceat(times, starts) / counts,
+            widths=times[starts + counts - 1] - times[starts],
+            values=np.add.reduceat(values, starts) / counts,
+        )
 
     def white(self) -> FloatArray:
         """The covariance under independent noise of unit variance."""
@@ -45,15 +52,21 @@ class Bins(NamedTuple):
         return np.minimum.outer(self.times, self.times) - np.diag(within)
 
     def autoregressive(self, ar1_coef: float) -> FloatArray:
-        """Under AR(1) noise of unit variance, from the variance V(h) of a sum of h rows."""
+        """Under AR(1) noise of unit variance.
+
+        With V(h) the variance of a sum of h rows, the covariance of the sums of two bins is minus
+        half the second difference of V over the distances between their edges.
+        """
         edges = np.append(self.starts, self.counts.sum())
         lags = np.abs(np.subtract.outer(edges, edges))
-        of_sums = lags * (1 - ar1_coef**2) - 2 * ar1_coef * -np.expm1(lags * np.log(ar1_coef))
-        second_differences = np.diff(np.diff(of_sums, axis=0), axis=1) / (1 - ar1_coef) ** 2
-        return -second_differences / (2 * np.outer(self.counts, self.counts))
+        decayed = -np.expm1(lags * np.log(ar1_coef))  # 1 - ar1_coef**lags
+        sum_variances = (lags * (1 - ar1_coef**2) - 2 * ar1_coef * decayed) / (1 - ar1_coef) ** 2
+        of_sums = -np.diff(np.diff(sum_variances, axis=0), axis=1) / 2
+        return of_sums / np.outer(self.counts, self.counts)
 
 
 def integrated_wiener(first: FloatArray, second: FloatArray) -> FloatArray:
     """The covariance at two sets of times of a curve whose slope is a standard Wiener process."""
-    earlier, later = np.minimum.outer(first, second), np.maximum.outer(first, second)
+    earlier = np.minimum.outer(first, second)
+    later = np.maximum.outer(first, second)
     return earlier**2 * (3 * later - earlier) / 6

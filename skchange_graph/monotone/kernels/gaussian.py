@@ -11,26 +11,53 @@ Sequential Estimation". Its weights then need no subtraction, so they stay accur
 infinite ones too, where a Cholesky factor of the normal equations loses every digit.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from skchange_graph._compilation import kernel
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 
-# (level, slope, c, u, v): the rows so far cost u (dl - c ds)**2 + v ds**2 more if the level and
-# the slope are moved by dl and ds.
-State = tuple[float, float, float, float, float]
-_DIFFUSE = (0.0, 0.0, 0.0, 0.0, 0.0)
-_ROUNDING = 1e-14  # a few dozen units in the last place
+# The rows of a fit of shape (2, n).
+LEVEL = 0
+SLOPE = 1
+
+_FORGOTTEN = 1e-14  # a relative difference of a few dozen units in the last place
 _SAME_STEP = 1e-9  # the jitter in the gaps of ten million evenly spaced floats
+
+
+class Variances(NamedTuple):
+    """Of the disturbances over one step, relative to the noise: the inverses of the penalties."""
+
+    slope: float
+    jump: float
+
+
+class State(NamedTuple):
+    """The best level and slope per step given the rows so far, and how firmly those hold them.
+
+    Moving them by dl and ds costs ``level_weight * (dl - lag * ds)**2 + slope_weight * ds**2``.
+    So the level is known best ``lag`` steps back.
+    """
+
+    level: float
+    slope: float
+    lag: float
+    level_weight: float
+    slope_weight: float
+
+
+_DIFFUSE = State(0.0, 0.0, 0.0, 0.0, 0.0)  # before any row
 
 
 def gaussian_trend(
     y: FloatArray, times: FloatArray, slope_penalty: float, jump_penalty: float
 ) -> tuple[FloatArray, FloatArray]:
     """The level and slope at each row, given all rows."""
-    offset, step = np.nanmean(y), _median_step(times)
-    level, slope = _smooth(y - offset, times, step, 1 / slope_penalty, 1 / jump_penalty)
+    offset = np.nanmean(y)
+    variances = Variances(1 / slope_penalty, 1 / jump_penalty)
+    level, slope = _smooth(y - offset, times, _median_step(times), variances)
     level += offset
     return level, slope
 
@@ -39,8 +66,9 @@ def window_steps(times: FloatArray, window: int) -> FloatArray:
     """The median step within the window that ends at each row; 1 if it holds a single time."""
     gaps = np.diff(times, prepend=times[0])
     gaps[gaps == 0] = np.nan
-    if np.fmin.reduce(gaps) == np.fmax.reduce(gaps):
-        return np.full(len(times), np.fmax.reduce(gaps))
+    longest = np.fmax.reduce(gaps)
+    if np.fmin.reduce(gaps) == longest:
+        return np.full(len(times), longest)
     medians = pd.Series(gaps).rolling(min(window - 1, len(gaps)), min_periods=1).median()
     return medians.bfill().fillna(1.0).to_numpy(copy=True)
 
@@ -50,43 +78,67 @@ def _median_step(times: FloatArray) -> float:
     return float(np.median(gaps[gaps > 0], overwrite_input=True))
 
 
+@kernel(inline="always")
+def _gap_before(times: FloatArray, row: int, step: float) -> float:
+    """The steps since the row before; none at the first."""
+    return (times[row] - times[max(row - 1, 0)]) / step
+
+
 @kernel
-def _advance(state: State, value: float, gap: float, slope_var: float, jump_var: float) -> State:
-    """Move on by ``gap`` steps and take in a value. The variances are those of one step."""
-    level, slope, c, u, v = state
-    level, c = level + gap * slope, c + gap
-    slope_noise = slope_var * gap
-    kept = 1 / (1 + v * slope_noise)
-    u /= 1 + u * (jump_var * gap + c * c * slope_noise * kept)
-    c, v = c * kept, v * kept
+def _advance(state: State, value: float, gap: float, variances: Variances) -> State:
+    """Move on by ``gap`` steps and take in a value, unless it is missing."""
+    level, slope, lag, level_weight, slope_weight = state
+
+    # Predict: the disturbances loosen both weights.
+    level += gap * slope
+    lag += gap
+    slope_noise = variances.slope * gap
+    kept = 1 / (1 + slope_weight * slope_noise)
+    level_weight /= 1 + level_weight * (variances.jump * gap + lag * lag * slope_noise * kept)
+    lag *= kept
+    slope_weight *= kept
     if np.isnan(value):
-        return level, slope, c, u, v
-    error, share = value - level, u / (u + 1)
-    v += c * c * share
-    turn = c * share * error / v if v > 0 else 0.0
-    return value - share * (error - c * turn), slope + turn, c * share, u + 1, v
+        return State(level, slope, lag, level_weight, slope_weight)
+
+    # Update: pool the past with one more row of unit weight.
+    error = value - level
+    past_share = level_weight / (level_weight + 1)
+    slope_weight += lag * lag * past_share
+    turn = lag * past_share * error / slope_weight if slope_weight > 0 else 0.0
+    level = value - past_share * (error - lag * turn)
+    return State(level, slope + turn, lag * past_share, level_weight + 1, slope_weight)
 
 
 @kernel
 def _smooth(
-    y: FloatArray, times: FloatArray, step: float, slope_var: float, jump_var: float
+    y: FloatArray, times: FloatArray, step: float, variances: Variances
 ) -> tuple[FloatArray, FloatArray]:
-    n, state = len(y), _DIFFUSE
-    level, slope, factors = np.empty(n), np.empty(n), np.empty((n, 3))
+    """Filter forwards, and then correct each row by the smoothed state of the next."""
+    n = len(y)
+    level = np.empty(n)
+    slope = np.empty(n)
+    lags = np.empty(n)
+    level_weights = np.empty(n)
+    slope_weights = np.empty(n)
+    state = _DIFFUSE
     for row in range(n):
-        gap = (times[row] - times[max(row - 1, 0)]) / step
-        state = _advance(state, y[row], gap, slope_var, jump_var)
-        level[row], slope[row], factors[row, 0], factors[row, 1], factors[row, 2] = state
+        state = _advance(state, y[row], _gap_before(times, row, step), variances)
+        level[row], slope[row], lags[row], level_weights[row], slope_weights[row] = state
+
     for row in range(n - 2, -1, -1):
-        gap = (times[row + 1] - times[row]) / step
-        c, u, v = factors[row, 0], factors[row, 1], factors[row, 2]
-        link, noise = u / (1 + u * jump_var * gap), slope_var * gap
+        gap = _gap_before(times, row + 1, step)
+        reach = lags[row] + gap  # from the next row back to where the level is known best
+        slope_noise = variances.slope * gap
+        # What the past costs if the next row's line is carried back unchanged: it is off by
+        # ``turn`` in slope, and by ``miss`` in level, which has the weight ``link``.
         turn = slope[row + 1] - slope[row]
-        miss = level[row + 1] - level[row] - c * turn - gap * slope[row + 1]
-        pull = noise * (link * (c + gap) * miss - v * turn)
-        pull /= 1 + noise * (v + link * (c + gap) ** 2)
-        slope[row] = slope[row + 1] + pull
-        jump = jump_var * gap * link * (miss - (c + gap) * pull)
+        miss = level[row + 1] - level[row] - lags[row] * turn - gap * slope[row + 1]
+        link = level_weights[row] / (1 + level_weights[row] * variances.jump * gap)
+        # The disturbances that lower that cost most, for what they cost themselves.
+        bend = slope_noise * (link * reach * miss - slope_weights[row] * turn)
+        bend /= 1 + slope_noise * (slope_weights[row] + link * reach**2)
+        jump = variances.jump * gap * link * (miss - reach * bend)
+        slope[row] = slope[row + 1] + bend
         level[row] = level[row + 1] - gap * slope[row] - jump
     slope /= step
     return level, slope
@@ -94,37 +146,43 @@ def _smooth(
 
 @kernel
 def filter_recursively(
-    y: FloatArray,
-    times: FloatArray,
-    steps: FloatArray,
-    window: int,
-    slope_var: float,
-    jump_var: float,
+    y: FloatArray, times: FloatArray, steps: FloatArray, window: int, variances: Variances
 ) -> tuple[FloatArray, BoolArray]:
-    """The level and slope given all earlier rows, and where the last ``window`` give the same.
+    """The fit given all earlier rows, of shape (2, n), and where the last ``window`` give the same.
 
     Two more filters start afresh in turn, every half window. Where the older of them agrees with
     the one that has seen everything, the rows before the window have been forgotten.
     """
-    fit, same = np.empty((2, len(y))), np.zeros(len(y), dtype=np.bool_)
+    fit = np.empty((2, len(y)))
+    same = np.zeros(len(y), dtype=np.bool_)
     whole = older = newer = _DIFFUSE
-    step, since = steps[0], 0
+    step = steps[0]
+    step_since = 0  # the row from which the median step has been the same
     for row in range(len(y)):
         if abs(steps[row] - step) > _SAME_STEP * step:
-            step, since = steps[row], row
+            step = steps[row]
+            step_since = row
         if row % (window // 2) == 0:
-            older, newer = newer, _DIFFUSE
-        gap = (times[row] - times[max(row - 1, 0)]) / step
-        whole = _advance(whole, y[row], gap, slope_var, jump_var)
-        older = _advance(older, y[row], gap, slope_var, jump_var)
-        newer = _advance(newer, y[row], gap, slope_var, jump_var)
-        fit[0, row], fit[1, row] = whole[0], whole[1] / step
-        if whole[4] > 0 and since <= max(row - window, 0):
-            apart = abs(whole[0] - older[0]) + abs(whole[1] - older[1])
-            size = abs(whole[0]) + abs(whole[1]) + (0.0 if np.isnan(y[row]) else abs(y[row]))
-            settled = abs(whole[4] - older[4]) <= _ROUNDING * whole[4]
-            same[row] = row < window or (settled and apart <= _ROUNDING * size)
+            older = newer
+            newer = _DIFFUSE
+        gap = _gap_before(times, row, step)
+        whole = _advance(whole, y[row], gap, variances)
+        older = _advance(older, y[row], gap, variances)
+        newer = _advance(newer, y[row], gap, variances)
+        fit[LEVEL, row] = whole.level
+        fit[SLOPE, row] = whole.slope / step
+        if whole.slope_weight > 0 and step_since <= max(row - window, 0):
+            same[row] = row < window or _agree(whole, older, y[row])
     return fit, same
+
+
+@kernel
+def _agree(one: State, other: State, value: float) -> bool:
+    """Whether two filters that have just read ``value`` differ by rounding alone."""
+    apart = abs(one.level - other.level) + abs(one.slope - other.slope)
+    size = abs(one.level) + abs(one.slope) + (0.0 if np.isnan(value) else abs(value))
+    as_firm = abs(one.slope_weight - other.slope_weight) <= _FORGOTTEN * one.slope_weight
+    return as_firm and apart <= _FORGOTTEN * size
 
 
 @kernel
@@ -133,17 +191,16 @@ def filter_windows(
     times: FloatArray,
     steps: FloatArray,
     window: int,
-    slope_var: float,
-    jump_var: float,
+    variances: Variances,
     rows: IntArray,
 ) -> FloatArray:
-    """The level and slope at each of ``rows``, from a filter that starts with its window."""
+    """The fit at ``rows``, of shape (2, len(rows)), by a fresh filter for each window."""
     fit = np.full((2, len(rows)), np.nan)
     for i, last in enumerate(rows):
         state = _DIFFUSE
         for row in range(max(last + 1 - window, 0), last + 1):
-            gap = (times[row] - times[max(row - 1, 0)]) / steps[last]
-            state = _advance(state, y[row], gap, slope_var, jump_var)
-        if state[3] > 0:
-            fit[0, i], fit[1, i] = state[0], state[1] / steps[last]
+            state = _advance(state, y[row], _gap_before(times, row, steps[last]), variances)
+        if state.level_weight > 0:  # else all its values are missing
+            fit[LEVEL, i] = state.level
+            fit[SLOPE, i] = state.slope / steps[last]
     return fit

@@ -1,159 +1,208 @@
 """The monotone trend whose slope may rise and fall, by a primal-dual interior-point method.
 
 It is l1 trend filtering (Kim, Koh, Boyd and Gorinevsky, 2009) with jumps, where neither a jump nor
-a slope may be negative. The unknowns z are each time's level and slope. Each jump, slope and hinge
-is a row of A z = p - q, with p, q >= 0 at linear costs; a constraint is a cost too high to pay.
+a slope may be negative. The unknowns z are each time's level and rate: the slope per mean step.
+Each time has three terms: its jump, its hinge and its slope. They are the rows of A z = p - q,
+whose parts p, q >= 0 have linear costs; a constraint is a cost too high to pay. A term's multiplier
+lies between minus the cost of q and the cost of p, and its distances from those are the slacks.
 Mehrotra's (1992) predictor-corrector steps solve a banded system, so each takes linear time.
+
+For m times, ``point`` has shape (5 m,), and ``parts`` and ``slacks`` have shape (3 m, 2).
 """
 
 import numpy as np
 
 from skchange_graph._compilation import kernel
-from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.monotone.kernels.problem import HINGE, STEP, Problem
+from skchange_graph._typing import FloatArray
+from skchange_graph.monotone.kernels.banded import (
+    BAND,
+    DIAGONAL,
+    N_SLOTS,
+    factorise,
+    slot,
+    substitute,
+)
+from skchange_graph.monotone.kernels.problem import HINGE, STEP, Problem, by_row
 
-_JUMP, _LEVEL, _HINGE, _RATE, _SLOPE = range(5)  # of a time: three multipliers and two unknowns
-_BAND = 4
-_GAP = 1e-13  # the mean product of a part and its multiplier's slack, at which to stop
+# A time's terms are STEP, HINGE and this one.
+_SLOPE = 2
+_N_TERMS = 3
+# A time's entries in ``point``. Multipliers and unknowns alternate, which keeps the band narrow.
+_N_ENTRIES = 5
+_OF_STEP, _LEVEL, _OF_HINGE, _RATE, _OF_SLOPE = range(_N_ENTRIES)
+# A term's parts, p and q.
+_RISE = 0
+_FALL = 1
+
+_GAP = 1e-13  # the mean product of a part and its slack, at which to stop
 _MAX_STEPS = 100
-_TO_BOUNDARY = 0.995
+_TO_BOUNDARY = 0.995  # the share of the way that a step may go
 
 
 def solve_any_shape(problem: Problem) -> tuple[FloatArray, bool]:
     """The sizes of all events, with hinges of either sign, and whether they are optimal."""
-    m, weights = len(problem.times), problem.weights
-    gaps = np.diff(problem.times) * m  # a rate is per mean step
-    # No multiplier exceeds the sum of the weighted residuals, times the longest lever.
-    barrier = 4 * (weights @ np.abs(problem.values) + 1) * np.array([1, m])
-    rising, falling = np.zeros((2, m, 3))
-    rising[:, :2] = np.minimum(problem.prices.reshape(-1, 2) * [1, m], barrier)
-    rising[0, :2] = 1  # the first time has no jump and no hinge
-    falling[:] = barrier[STEP], 0, 3 * barrier[HINGE]
-    falling[:, HINGE] = rising[:, HINGE]
+    m = len(problem.times)
+    gaps = np.diff(problem.times) * m
+    system = _system(gaps, problem.weights)
+    right_side = np.zeros((m, _N_ENTRIES))
+    right_side[:, _LEVEL] = problem.weights * problem.values
 
-    system, pull, point = _system(gaps, weights), np.zeros((m, 5)), np.zeros((m, 5))
-    pull[:, _LEVEL], point[:, _LEVEL] = weights * problem.values, problem.values
-    point[:, ::2] = (rising - falling) / 2
-    slacks = np.maximum((rising + falling).reshape(-1, 1) / 2, _GAP).repeat(2, axis=1)
+    # Start on the data, with each multiplier in the middle of its range.
+    rising, falling = _costs(problem)
+    point = np.zeros((m, _N_ENTRIES))
+    point[:, _LEVEL] = problem.values
+    point[:, [_OF_STEP, _OF_HINGE, _OF_SLOPE]] = (rising - falling) / 2
+    half_ranges = np.maximum((rising + falling).ravel() / 2, _GAP)
+    slacks = np.column_stack([half_ranges, half_ranges])
     parts = np.ones_like(slacks)
-    for _ in range(_MAX_STEPS):
-        if (gap := _step(system, pull.ravel(), point.ravel(), parts, slacks)) < _GAP:
-            break
 
-    level, rate, rows = point[:, _LEVEL], point[:, _RATE], np.zeros((m, 3))
-    rows[1:, STEP], rows[1:, HINGE] = np.diff(level) - gaps * rate[:-1], np.diff(rate)
-    rows[:, -1] = rate
-    above, below = np.maximum(slacks.T.reshape(2, m, 3), _GAP)
-    rows[(rows < above) & (-rows < below)] = 0  # of a part and its slack, the smaller is zero
-    rows[:, :2][np.isinf(problem.prices.reshape(-1, 2))] = 0
-    corners, sizes = np.append(0, np.flatnonzero(rows[:, HINGE])), np.zeros((m, 2))
-    sizes[:, STEP], sizes[0, STEP] = np.maximum(rows[:, STEP], 0), level[0]
-    sizes[corners, HINGE] = np.diff(np.maximum(rows[corners, -1], 0), prepend=0) * m
-    return sizes.ravel(), gap < _GAP
+    for _ in range(_MAX_STEPS):
+        converged = _step(system, right_side.ravel(), point.ravel(), parts, slacks) < _GAP
+        if converged:
+            break
+    return _sizes(problem, gaps, point[:, _LEVEL], point[:, _RATE], slacks), converged
+
+
+def _costs(problem: Problem) -> tuple[FloatArray, FloatArray]:
+    """What a unit of each term costs if it is positive, and if negative; each of shape (m, 3)."""
+    m = len(problem.times)
+    lever = np.array([1, m])  # the most that a unit of a step, and of a hinge, moves a level
+    # No multiplier exceeds the sum of the weighted residuals, times the longest lever.
+    prohibitive = 4 * (problem.weights @ np.abs(problem.values) + 1) * lever
+    rising = np.zeros((m, _N_TERMS))
+    rising[:, [STEP, HINGE]] = np.minimum(by_row(problem.prices) * lever, prohibitive)
+    rising[0, [STEP, HINGE]] = 1  # the first time has no jump and no hinge, so any cost will do
+    falling = np.empty((m, _N_TERMS))
+    falling[:, STEP] = prohibitive[STEP]
+    falling[:, HINGE] = rising[:, HINGE]
+    falling[:, _SLOPE] = 3 * prohibitive[HINGE]  # outweighs the hinges on both sides of it
+    return rising, falling
+
+
+def _sizes(
+    problem: Problem, gaps: FloatArray, level: FloatArray, rate: FloatArray, slacks: FloatArray
+) -> FloatArray:
+    """The events of a nearly optimal point, with exact zeros for those that are absent."""
+    m = len(level)
+    terms = np.zeros((m, _N_TERMS))
+    terms[1:, STEP] = np.diff(level) - gaps * rate[:-1]
+    terms[1:, HINGE] = np.diff(rate)
+    terms[:, _SLOPE] = rate
+    # At the optimum a part or its slack is zero: take it to be the smaller one.
+    slacks = np.maximum(slacks, _GAP).reshape(m, _N_TERMS, 2)
+    terms[(terms < slacks[..., _RISE]) & (-terms < slacks[..., _FALL])] = 0
+    terms[:, :_SLOPE][np.isinf(by_row(problem.prices))] = 0
+
+    sizes = np.zeros((m, 2))
+    sizes[:, STEP] = np.maximum(terms[:, STEP], 0)
+    sizes[0, STEP] = level[0]
+    corners = np.append(0, np.flatnonzero(terms[:, HINGE]))
+    rates = np.maximum(terms[corners, _SLOPE], 0)
+    sizes[corners, HINGE] = np.diff(rates, prepend=0) * m
+    return sizes.ravel()
 
 
 def _system(gaps: FloatArray, weights: FloatArray) -> FloatArray:
-    """The matrix [[W, A'], [A, 0]]; entry (i, j) is at (i, j - i + band), with room to pivot."""
-    system, first = np.zeros((5 * len(weights), 3 * _BAND + 1)), 5 * np.arange(len(weights))
-    now, before = first[1:], first[:-1]
+    """The symmetric matrix [[W, A'], [A, 0]] in the order of ``point``, stored as in ``banded``."""
+    system = np.zeros((_N_ENTRIES * len(weights), N_SLOTS))
+    each = _N_ENTRIES * np.arange(len(weights))
+    now = each[1:]
+    before = each[:-1]
     for row, column, entry in (
-        (first + _LEVEL, first + _LEVEL, weights),
-        (now + _JUMP, now + _LEVEL, 1),
-        (now + _JUMP, before + _LEVEL, -1),
-        (now + _JUMP, before + _RATE, -gaps),
-        (now + _HINGE, now + _RATE, 1),
-        (now + _HINGE, before + _RATE, -1),
-        (first + _SLOPE, first + _RATE, 1),
+        (each + _LEVEL, each + _LEVEL, weights),
+        (now + _OF_STEP, now + _LEVEL, 1),
+        (now + _OF_STEP, before + _LEVEL, -1),
+        (now + _OF_STEP, before + _RATE, -gaps),
+        (now + _OF_HINGE, now + _RATE, 1),
+        (now + _OF_HINGE, before + _RATE, -1),
+        (each + _OF_SLOPE, each + _RATE, 1),
     ):
-        system[row, column - row + _BAND] = system[column, row - column + _BAND] = entry
+        system[row, slot(row, column)] = entry
+        system[column, slot(column, row)] = entry
     return system
 
 
 @kernel(error_model="numpy")
 def _step(
-    system: FloatArray, pull: FloatArray, point: FloatArray, parts: FloatArray, slacks: FloatArray
+    system: FloatArray,
+    right_side: FloatArray,
+    point: FloatArray,
+    parts: FloatArray,
+    slacks: FloatArray,
 ) -> float:
-    """Move the unknowns and multipliers in ``point``, p and q, and their slacks. Gives the gap."""
-    n, k, gap = len(point), len(parts), 0.0
-    factors, residual = system.copy(), pull.copy()
-    for i in range(n):
-        for j in range(max(i - _BAND, 0), min(i + _BAND + 1, n)):
-            residual[i] -= system[i, j - i + _BAND] * point[j]
-    for r in range(k):
-        for side in range(2):
-            factors[_place(r), _BAND] -= parts[r, side] / slacks[r, side]
-            gap += parts[r, side] * slacks[r, side] / (2 * k)
-    pivots = _factorise(factors)
+    """Move ``point``, ``parts`` and ``slacks`` by one predictor-corrector step. Gives the gap."""
+    n_terms = len(parts)
+    residual = right_side.copy()
+    for row in range(len(point)):
+        for column in range(max(row - BAND, 0), min(row + BAND + 1, len(point))):
+            residual[row] -= system[row, slot(row, column)] * point[column]
+    # Eliminating the parts from Newton's equations leaves these on the diagonal.
+    factors = system.copy()
+    for term in range(n_terms):
+        for side in (_RISE, _FALL):
+            factors[_multiplier(term), DIAGONAL] -= parts[term, side] / slacks[term, side]
+    pivots = factorise(factors)
 
-    target, of_parts, move, length = np.zeros((k, 2)), np.zeros((k, 2)), residual, 0.0
-    for _ in range(2):  # the predictor, then the corrector
+    gap = _gap(parts, slacks)
+    targets = np.zeros((n_terms, 2))  # for each product of a part and its slack
+    part_moves = np.zeros((n_terms, 2))
+    move = residual
+    length = 0.0
+    for _ in range(2):  # the predictor aims at zero, and sets the targets of the corrector
         move = residual.copy()
-        for r in range(k):
-            move[_place(r)] += target[r, 0] / slacks[r, 0] - target[r, 1] / slacks[r, 1]
-        _substitute(factors, pivots, move)
-        steepest, linear, quadratic = _TO_BOUNDARY, 0.0, 0.0
-        for r in range(k):
+        for term in range(n_terms):
+            of_rise = targets[term, _RISE] / slacks[term, _RISE]
+            of_fall = targets[term, _FALL] / slacks[term, _FALL]
+            move[_multiplier(term)] += of_rise - of_fall
+        substitute(factors, pivots, move)
+
+        steepest = _TO_BOUNDARY  # the largest relative fall; so no step is longer than 1
+        linear = 0.0  # the gap is a quadratic in the length of the step
+        quadratic = 0.0
+        for term in range(n_terms):
             for side in range(2):
-                part, slack = parts[r, side], slacks[r, side]
-                of_slack = (2 * side - 1) * move[_place(r)]
-                of_part = of_parts[r, side] = (target[r, side] - part * of_slack) / slack - part
-                steepest = max(steepest, -of_part / part, -of_slack / slack)
-                linear += (part * of_slack + slack * of_part) / (2 * k)
-                quadratic += of_part * of_slack / (2 * k)
-                target[r, side] = -of_part * of_slack
+                part = parts[term, side]
+                slack = slacks[term, side]
+                slack_move = _slack_sign(side) * move[_multiplier(term)]
+                part_move = (targets[term, side] - part * slack_move) / slack - part
+                part_moves[term, side] = part_move
+                steepest = max(steepest, -part_move / part, -slack_move / slack)
+                linear += (part * slack_move + slack * part_move) / parts.size
+                quadratic += part_move * slack_move / parts.size
+                targets[term, side] = -part_move * slack_move
         length = _TO_BOUNDARY / steepest
         reached = gap + length * (linear + length * quadratic)
-        for r in range(k):
+        centring = reached**3 / gap**2  # Mehrotra's rule
+        for term in range(n_terms):
             for side in range(2):
-                target[r, side] += reached**3 / gap**2
+                targets[term, side] += centring
 
-    gap = 0.0
-    for i in range(n):
-        point[i] += length * move[i]
-    for r in range(k):
+    for row in range(len(point)):
+        point[row] += length * move[row]
+    for term in range(n_terms):
         for side in range(2):
-            parts[r, side] += length * of_parts[r, side]
-            slacks[r, side] += length * (2 * side - 1) * move[_place(r)]
-            gap += parts[r, side] * slacks[r, side] / (2 * k)
+            parts[term, side] += length * part_moves[term, side]
+            slacks[term, side] += length * _slack_sign(side) * move[_multiplier(term)]
+    return _gap(parts, slacks)
+
+
+@kernel(error_model="numpy")
+def _gap(parts: FloatArray, slacks: FloatArray) -> float:
+    """The mean product of a part and its slack, which is zero at the optimum."""
+    gap = 0.0
+    for term in range(len(parts)):
+        for side in range(2):
+            gap += parts[term, side] * slacks[term, side] / parts.size
     return gap
 
 
 @kernel(inline="always")
-def _place(r: int) -> int:
-    """Where the multiplier of row r of A lies in the system."""
-    return 5 * (r // 3) + 2 * (r % 3)
+def _multiplier(term: int) -> int:
+    """Where in ``point`` the multiplier of a term lies: at every other entry of its time."""
+    return _N_ENTRIES * (term // _N_TERMS) + 2 * (term % _N_TERMS)
 
 
-@kernel(error_model="numpy")
-def _factorise(a: FloatArray) -> IntArray:
-    """Banded LU with partial pivoting, in place; numba cannot cache a call to LAPACK's."""
-    n = len(a)
-    pivots = np.empty(n, np.int64)
-    for c in range(n):
-        best, stop, width = c, min(c + _BAND + 1, n), min(2 * _BAND + 1, n - c)
-        for i in range(c + 1, stop):
-            if abs(a[i, c - i + _BAND]) > abs(a[best, c - best + _BAND]):
-                best = i
-        pivots[c] = best
-        for j in range(_BAND, _BAND + width if best != c else 0):
-            a[c, j], a[best, c - best + j] = a[best, c - best + j], a[c, j]
-        for i in range(c + 1, stop):
-            if a[i, c - i + _BAND]:
-                ratio = a[i, c - i + _BAND] = a[i, c - i + _BAND] / a[c, _BAND]
-                for j in range(_BAND + 1, _BAND + width):
-                    a[i, c - i + j] -= ratio * a[c, j]
-    return pivots
-
-
-@kernel(error_model="numpy")
-def _substitute(a: FloatArray, pivots: IntArray, x: FloatArray) -> None:
-    n = len(a)
-    for c in range(n):
-        x[c], x[pivots[c]] = x[pivots[c]], x[c]
-        for i in range(c + 1, min(c + _BAND + 1, n)):
-            x[i] -= a[i, c - i + _BAND] * x[c]
-    for c in range(n - 1, -1, -1):
-        total = x[c]
-        for j in range(1, min(2 * _BAND + 1, n - c)):
-            total -= a[c, _BAND + j] * x[c + j]
-        x[c] = total / a[c, _BAND]
+@kernel(inline="always")
+def _slack_sign(side: int) -> int:
+    """Which way a slack moves as its multiplier rises."""
+    return -1 if side == _RISE else 1

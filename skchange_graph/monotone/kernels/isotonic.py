@@ -9,15 +9,24 @@ from skchange_graph._typing import FloatArray
 @kernel
 def prefix_errors(values: FloatArray) -> FloatArray:
     """The squared error of the best rising fit of the first 0, 1, ..., n values, by PAVA."""
-    n = len(values)
-    errors, means, counts, top = np.zeros(n + 1), np.empty(n), np.empty(n), 0
-    for row in range(n):
-        mean, count, error = values[row], 1.0, errors[row]
-        while top and means[top - 1] > mean:
-            top -= 1
-            share = counts[top] / (counts[top] + count)
-            error += share * count * (means[top] - mean) ** 2
-            mean, count = mean + share * (means[top] - mean), count + counts[top]
-        means[top], counts[top], errors[row + 1] = mean, count, error
-        top += 1
+    errors = np.zeros(len(values) + 1)
+    # The fit so far is a stack of blocks of rows, whose means rise.
+    means = np.empty(len(values))
+    counts = np.empty(len(values))
+    n_blocks = 0
+    for row in range(len(values)):
+        mean = values[row]
+        count = 1.0
+        error = errors[row]
+        while n_blocks and means[n_blocks - 1] > mean:  # pool the new block with the one before
+            n_blocks -= 1
+            share = counts[n_blocks] / (counts[n_blocks] + count)
+            excess = means[n_blocks] - mean
+            error += share * count * excess**2
+            mean += share * excess
+            count += counts[n_blocks]
+        means[n_blocks] = mean
+        counts[n_blocks] = count
+        n_blocks += 1
+        errors[row + 1] = error
     return errors
