@@ -181,7 +181,7 @@ class TrendFilter(SeriesTransformer):
         return slice(0, n_rows)
 
     def _store(self, values: FloatArray, times: FloatArray, n_fitted: int | None) -> None:
-        vars(self).update(times_=times, values_=values, n_fitted_=n_fitted)
+        self.__dict__.update(times_=times, values_=values, n_fitted_=n_fitted)
 
     def _update_series(self, X: Any, refit: bool) -> None:
         """Remember new rows, in place of those that were seen at the same or later times."""
@@ -269,23 +269,27 @@ class TrendFilter(SeriesTransformer):
 
     def _estimate(
         self, values: FloatArray, times: FloatArray, clock: Clock, first: int, labels: pd.Index
-    ) -> FloatArray:
-        """The trend and the slope from row ``first`` on, of shape (2, rows, columns)."""
+    ) -> tuple[FloatArray, FloatArray]:
+        """The trend and the slope from row ``first`` on, each of shape (rows, columns)."""
         if self.window is None:
             smooth = self._smoother(clock)
-            fit = np.empty((2, *values.shape))
+            trends = np.empty(values.shape)
+            slopes = np.empty(values.shape)
             with progress_bar(len(labels), "column") as bar:
                 for column, label in enumerate(labels):
                     require_trend(values[:, column], label)
-                    fit[:, :, column] = smooth_any_rows(smooth, values[:, column], times)
+                    trend, slope = smooth_any_rows(smooth, values[:, column], times)
+                    trends[:, column] = trend
+                    slopes[:, column] = slope
                     bar.update()
-            return fit[:, first:]
+            return trends[first:], slopes[first:]
 
         window = int(self.window)
         start = max(first + 1 - window, 0)  # earlier rows are in no window
         columns = self._causal_columns(values[start:], times[start:], clock, window, first - start)
         fit_pending(columns, window, self.max_seconds)
-        return np.stack([column.fit[:, first - start :] for column in columns], axis=-1)
+        trends, slopes = np.stack([column.fit[:, first - start :] for column in columns], axis=-1)
+        return trends, slopes
 
     def _causal_columns(
         self, values: FloatArray, times: FloatArray, clock: Clock, window: int, first: int

@@ -13,6 +13,7 @@ from skchange_graph._input.resources import check_memory
 from skchange_graph._input.values import require_squarable
 from skchange_graph._progress import progress_bar
 from skchange_graph._results import Result
+from skchange_graph._stats.outliers import OUTLIERS
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.monotone.direction import better_direction
@@ -168,7 +169,7 @@ def counted_rows(values: FloatArray, weights: FloatArray | None) -> IntArray:
 
 def without_outliers(values: FloatArray, fit: MonotoneTrendResult) -> FloatArray:
     """The values, with those that are outliers from a robust trend moved onto it."""
-    is_outlier = np.abs(values - fit.trend) > 3 * fit.noise
+    is_outlier = np.abs(values - fit.trend) > OUTLIERS.n_sigmas * fit.noise
     return np.where(is_outlier, fit.trend, values)
 
 

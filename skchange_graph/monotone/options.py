@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._input import parameters
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray
 
 MAX_SIZE = 10_000
@@ -166,5 +167,5 @@ def _is_precision(matrix: FloatArray) -> bool:
     """Whether it is 2 x 2, finite, symmetric and, but for rounding, positive semidefinite."""
     if matrix.shape != (2, 2) or not np.isfinite(matrix).all():
         return False
-    is_semidefinite = np.linalg.eigvalsh(matrix).min() >= -1e-12 * np.abs(matrix).max()
+    is_semidefinite = np.linalg.eigvalsh(matrix).min() >= -SUM_ROUNDING * np.abs(matrix).max()
     return bool(np.allclose(matrix, matrix.T, atol=0) and is_semidefinite)

@@ -4,15 +4,14 @@ Resets are given as the first row of each cycle after the first.
 """
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from skchange_graph._progress import progress_bar
 from skchange_graph._stats.noise_scale import noise_scale
 from skchange_graph._stats.outliers import hampel_filter
+from skchange_graph._stats.segmentation.binary_segmentation import Split, binary_segmentation
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.monotone.direction import in_units_of_range, sign_of
 from skchange_graph.monotone.event_selection import place_events, select_events
@@ -34,7 +33,7 @@ class Wear(NamedTuple):
     def of(cls, values: FloatArray, times: FloatArray, direction: str) -> "Wear":
         """From observed values that wear moves in ``direction``."""
         scaled = in_units_of_range(sign_of(direction) * values)
-        noise = noise_scale(scaled, times, np.ones(len(times)), 1e-12).outlier_scale
+        noise = noise_scale(values, times).outlier_scale / (np.ptp(values) or 1.0)
         return cls(scaled, times, max(noise, TREND.least_noise))
 
     def negated(self) -> "Wear":
@@ -43,7 +42,7 @@ class Wear(NamedTuple):
 
     def error(self, resets: IntArray) -> float:
         """The squared error of the best fit that rises between the resets."""
-        return sum(_isotonic_error(cycle) for cycle in np.split(self.values, resets))
+        return float(sum(prefix_errors(cycle)[-1] for cycle in np.split(self.values, resets)))
 
     @property
     def reset_cost(self) -> float:
@@ -78,7 +77,7 @@ def reset_interval(
     return start + step.low, start + step.high
 
 
-def large_drops(wear: Wear, at_most: float = math.inf) -> IntArray:
+def large_drops(wear: Wear, at_most: int | None = None) -> IntArray:
     """The resets, among ``at_most`` candidates."""
     if len(wear.values) < RESETS.fewest_rows:
         return NO_RESETS
@@ -87,26 +86,23 @@ def large_drops(wear: Wear, at_most: float = math.inf) -> IntArray:
         return NO_RESETS
     wear = wear._replace(values=hampel_filter(wear.values, wear.times, wear.noise))
     cuts = _abrupt_splits(wear, at_most)
-    if 0 < len(cuts) < at_most:  # else the residuals hold further drops
-        cuts = _beyond_slow_noise(wear, cuts)
     return _large_enough(wear, _beyond_wander(wear, cuts))
 
 
-def _abrupt_splits(wear: Wear, at_most: float) -> IntArray:
+def _abrupt_splits(wear: Wear, at_most: int | None) -> IntArray:
     """Split where a restart pays for itself and the fall is sudden, and go on in both parts."""
-    cuts: list[int] = []
-    pending = [(0, len(wear.values))]
     with progress_bar(len(wear.values), "row") as bar:
-        while pending and len(cuts) < at_most:
-            start, stop = pending.pop()
+
+        def find_split(start: int, stop: int) -> Split | None:
             part = wear.values[start:stop]
             row, gain = _best_split(part, wear.times[start:stop])
             if gain > wear.reset_cost and _is_abrupt(part[:row], part[row:]):
-                cuts.append(start + row)
-                pending += [(start, start + row), (start + row, stop)]
-            else:
-                bar.update(stop - start)
-    return np.array(sorted(cuts), np.int64)
+                return Split(start + row)
+            bar.update(stop - start)
+            return None
+
+        splits = binary_segmentation(0, len(wear.values), find_split, at_most)
+    return np.array([split.row for split in splits], np.int64)
 
 
 def _best_split(values: FloatArray, times: FloatArray) -> tuple[int, float]:
@@ -121,20 +117,6 @@ def _best_split(values: FloatArray, times: FloatArray) -> tuple[int, float]:
 
 def _is_abrupt(before: FloatArray, after: FloatArray) -> bool:
     return bool(_drop(before, after) > RESETS.abrupt_share * (before.mean() - after.mean()))
-
-
-def _beyond_slow_noise(wear: Wear, cuts: IntArray) -> IntArray:
-    """The cuts that still pay for themselves, when the noise has its long-run AR(1) variance."""
-    cycles = np.split(wear.values, cuts)
-    errors = np.concatenate([cycle - isotonic_regression(cycle).x for cycle in cycles])
-    squares, products = errors @ errors, max(errors[1:] @ errors[:-1], 0)
-    variance = squares / len(errors) * (squares + products) / (squares - products or 1.0)
-    cost = wear._replace(noise=math.sqrt(variance)).reset_cost
-    gains = [
-        _isotonic_error(np.append(before, after)) - _isotonic_error(before) - _isotonic_error(after)
-        for before, after in pairwise(cycles)
-    ]
-    return cuts[np.array(gains) > cost]
 
 
 def _beyond_wander(wear: Wear, cuts: IntArray) -> IntArray:
@@ -159,10 +141,6 @@ def _large_enough(wear: Wear, cuts: IntArray) -> IntArray:
 def _drop(before: FloatArray, after: FloatArray) -> float:
     """From the last few values of one part to the first few of the next."""
     return float(before[-RESETS.level_rows :].mean() - after[: RESETS.level_rows].mean())
-
-
-def _isotonic_error(values: FloatArray) -> float:
-    return float(prefix_errors(values)[-1])
 
 
 def _steps_and_hinges(rows: IntArray) -> IntArray:

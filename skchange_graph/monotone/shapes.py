@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skchange_graph._stats.autoregression import lag_one
 from skchange_graph._typing import FloatArray
 from skchange_graph.monotone.kernels.problem import HINGE, STEP, Problem, events_of, kind_of, row_of
 from skchange_graph.monotone.penalty_selection import Choice, Selector
@@ -15,7 +16,7 @@ def choose_shape(selector: Selector, allows_any: bool) -> tuple[str, Choice | No
     """The shape with the best information criterion, and its fit unless that was of means.
 
     Departing from Gorinevsky's convex shape has a cost, as has going on to "any". That one is slow,
-    and is tried only where the others leave a run of jumps or a pattern.
+    and is tried only where the others leave crowded jumps or a pattern.
     """
     is_long = len(selector.problem.times) > TREND.most_shape_rows
     if is_long:
@@ -44,8 +45,8 @@ def choose_shape(selector: Selector, allows_any: bool) -> tuple[str, Choice | No
 
 def is_autocorrelated(errors: FloatArray, negligible: float) -> bool:
     """Whether residuals, unless of ``negligible`` norm, have a significant lag-one correlation."""
-    squares = max(float(errors @ errors), negligible**2)
-    return bool(errors[1:] @ errors[:-1] * math.sqrt(len(errors)) > TREND.correlation_z * squares)
+    z = lag_one(errors) * math.sqrt(len(errors))
+    return bool(np.linalg.norm(errors) > negligible and z > TREND.correlation_z)
 
 
 def _only_speeds_up(convex: Choice) -> bool:
@@ -62,8 +63,7 @@ def _misfits(choice: Choice, noise: float) -> bool:
     events = events_of(choice.kept)
     jump_rows = row_of(events[kind_of(events) == STEP])
     shortest_stretch = np.diff(jump_rows, prepend=0, append=len(errors)).min()
-    is_crowded = shortest_stretch < TREND.close_share * len(errors)
-    return len(jump_rows) >= TREND.run_of_jumps or bool(is_crowded)
+    return bool(shortest_stretch < TREND.close_share * len(errors))
 
 
 def _block_means(problem: Problem, n_blocks: int) -> Problem:

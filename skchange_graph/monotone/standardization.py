@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 
 from skchange_graph._stats.noise_scale import noise_scale
-from skchange_graph._stats.outliers import GROSS_SIGMAS, hampel_filter
+from skchange_graph._stats.outliers import OUTLIERS, hampel_filter
 from skchange_graph._typing import FloatArray
 from skchange_graph.monotone.direction import better_direction, sign_of
 from skchange_graph.monotone.kernels.problem import (
@@ -51,17 +51,16 @@ class Standardised:
         self.times = times[self.starts]
         self.counts = np.diff(self.starts, append=len(times))
 
+        noise = noise_scale(values, times, self.weights)
         self.offset = float(np.median(values))
         values = values - self.offset
-        rounding = 8 * np.spacing(abs(self.offset) + np.abs(values).max())
-        noise = noise_scale(values, times, self.weights, rounding)
         filtered = values
         if options.loss == "huber":
             row_scales = noise.outlier_scale / np.sqrt(self.weights)
             filtered = hampel_filter(values, times, row_scales)
             if options.automatic:
                 # Even a bounded pull would bend a lightly penalised trend near its ends.
-                is_gross = np.abs(values - filtered) > GROSS_SIGMAS * row_scales
+                is_gross = np.abs(values - filtered) > OUTLIERS.gross_sigmas * row_scales
                 values = np.where(is_gross, filtered, values)
 
         self.direction = options.direction

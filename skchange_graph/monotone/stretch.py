@@ -1,10 +1,10 @@
 """Generalised least squares for a line with a few dozen events, on the means of ``kernels.bins``.
 
-The noise models are white noise, white noise plus a Wiener process, and AR(1) noise. Under each,
-backward elimination finds the events with the best information criterion, and the best of all is
-taken. Correlated noise costs as much as a jump, except that a random walk with no jump is the null
-hypothesis, and free. Once that is rejected, further jumps need less evidence, as in a step-down
-test.
+The noise models are white noise, and white noise plus more and more of a Wiener process, which
+serves for autocorrelated noise too. Under each, backward elimination finds the events with the best
+information criterion, and the best of all is taken. A faint wander costs as much as a jump, but a
+random walk with no jump is the null hypothesis, and free. Once that is rejected, further jumps need
+less evidence, as in a step-down test.
 
 Shapes are given for b bins, k candidate events and q noise models.
 """
@@ -109,8 +109,10 @@ class Stretch:
 
     def eliminate(self, candidates: IntArray, in_trend: BoolArray) -> Elimination:
         """The best noise model and events. White noise starts from the candidates ``in_trend``."""
-        covariances, wiener_ratios = self._noise_models()
-        roots = np.linalg.cholesky(covariances)
+        wiener_ratios = self._wiener_ratios()
+        wiener = len(self._times) * self._bins.wiener()  # with a unit variance for each row
+        covariances = self._bins.white() + wiener_ratios[:, None, None] * wiener
+        roots = np.asarray(np.linalg.cholesky(covariances), dtype=np.float64)
         regressions = self._regressions(roots, candidates)
         is_step = kind_of(candidates) == STEP
         costs = event_costs(self._n_rows)[kind_of(candidates)]
@@ -161,25 +163,18 @@ class Stretch:
         left, right = np.searchsorted(np.cumsum(posterior), tails)
         return min(int(firsts[left]), row), max(int(lasts[right]), row)
 
-    def _noise_models(self) -> tuple[FloatArray, FloatArray]:
-        """Their covariances, (q, b, b), and the variance of a Wiener step over the noise, (q,)."""
-        n = len(self._times)
-        ratios = np.geomspace(
-            JUMPS.least_wander / n**2, JUMPS.most_wiener_ratio, JUMPS.n_wiener_ratios
-        )
-        ratios = np.r_[0, ratios, JUMPS.pure_wiener_ratio]
-        white = self._bins.white()
-        wiener = n * self._bins.wiener()  # with a unit variance for each row
-        covariances = [white + ratio * wiener for ratio in ratios]
-        covariances += [self._bins.autoregressive(ar1_coef) for ar1_coef in JUMPS.ar1_coefs]
-        return np.array(covariances), np.append(ratios, np.zeros(len(JUMPS.ar1_coefs)))
+    def _wiener_ratios(self) -> FloatArray:
+        """For each noise model, the variance of a Wiener step over that of the white noise."""
+        least = JUMPS.least_wander / len(self._times) ** 2
+        grid = np.geomspace(least, JUMPS.most_wiener_ratio, JUMPS.n_wiener_ratios)
+        return np.r_[0, grid, JUMPS.pure_wiener_ratio]
 
     def _noise_costs(self, wiener_ratios: FloatArray, has_jump: BoolArray) -> FloatArray:
         """What the noise models add to the criteria: less, the more they are a random walk."""
         halving = np.where(has_jump, JUMPS.half_cost_ratio_with_jumps, JUMPS.half_cost_ratio)
         shares = halving / (wiener_ratios + halving)
         shares[:, _WHITE] = 0
-        return JUMPS.correlation_cost * math.log(self._n_rows) * shares
+        return JUMPS.wander_cost * math.log(self._n_rows) * shares
 
     def _table(self, events: IntArray) -> FloatArray:
         """A row for each bin, and columns for the level, the slope, each event, and the values."""

@@ -21,8 +21,6 @@ def test_bins_have_the_covariance_of_their_rows_means():
     assert {99, 100, 101, 299} < set(bins.starts)
     assert_allclose(bins.values, mean @ np.sin(rows))
     assert_allclose(bins.wiener(), mean @ np.minimum.outer(rows, rows) @ mean.T / 7)
-    correlations = 0.8 ** abs(np.subtract.outer(rows, rows))
-    assert_allclose(bins.autoregressive(0.8), mean @ correlations @ mean.T, atol=1e-11)
 
 
 def test_a_random_walk_is_seldom_taken_for_jumps():

@@ -1,4 +1,4 @@
-"""Means of consecutive rows, and their covariance under each kind of noise.
+"""Means of consecutive rows, and their covariance under white noise and a Wiener process.
 
 Generalised least squares on a few dozen means costs the same however long the series is.
 """
@@ -50,19 +50,6 @@ class Bins(NamedTuple):
         """Under a standard Wiener process from time 0: min(s, t), averaged over the rows."""
         within = self.widths * (1 + 1 / self.counts) / 6  # half the mean distance of two rows
         return np.minimum.outer(self.times, self.times) - np.diag(within)
-
-    def autoregressive(self, ar1_coef: float) -> FloatArray:
-        """Under AR(1) noise of unit variance.
-
-        With V(h) the variance of a sum of h rows, the covariance of the sums of two bins is minus
-        half the second difference of V over the distances between their edges.
-        """
-        edges = np.append(self.starts, self.counts.sum())
-        lags = np.abs(np.subtract.outer(edges, edges))
-        decayed = -np.expm1(lags * np.log(ar1_coef))  # 1 - ar1_coef**lags
-        sum_variances = (lags * (1 - ar1_coef**2) - 2 * ar1_coef * decayed) / (1 - ar1_coef) ** 2
-        of_sums = -np.diff(np.diff(sum_variances, axis=0), axis=1) / 2
-        return of_sums / np.outer(self.counts, self.counts)
 
 
 def integrated_wiener(first: FloatArray, second: FloatArray) -> FloatArray:

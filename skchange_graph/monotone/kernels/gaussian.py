@@ -17,13 +17,13 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._compilation import kernel
+from skchange_graph._stats.rounding import ROUNDING
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 
 # The rows of a fit of shape (2, n).
 LEVEL = 0
 SLOPE = 1
 
-_FORGOTTEN = 1e-14  # a relative difference of a few dozen units in the last place
 _SAME_STEP = 1e-9  # the jitter in the gaps of ten million evenly spaced floats
 
 
@@ -181,8 +181,8 @@ def _agree(one: State, other: State, value: float) -> bool:
     """Whether two filters that have just read ``value`` differ by rounding alone."""
     apart = abs(one.level - other.level) + abs(one.slope - other.slope)
     size = abs(one.level) + abs(one.slope) + (0.0 if np.isnan(value) else abs(value))
-    as_firm = abs(one.slope_weight - other.slope_weight) <= _FORGOTTEN * one.slope_weight
-    return as_firm and apart <= _FORGOTTEN * size
+    as_firm = abs(one.slope_weight - other.slope_weight) <= ROUNDING * one.slope_weight
+    return as_firm and apart <= ROUNDING * size
 
 
 @kernel
