@@ -179,3 +179,86 @@ def test_an_interrupted_stream_has_lost_nothing(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         stream.update_transform(WEAR[70:])
     assert pickle.dumps(stream) == before
+
+
+@each_filter
+def test_new_rows_may_end_at_the_last_time_but_not_before(cls):
+    stream = cls(window=5).fit(WEAR[:10])
+    stream.update(WEAR[8:10] + 1)
+    assert_allclose(stream.values_[-3:, 0], np.add(WEAR[7:10], [0, 1, 1]))
+    assert len(stream.update_transform(WEAR[9:10])) == 1
+    for method in (stream.update, stream.update_transform):
+        with pytest.raises(ValueError, match="before the rows already seen"):
+            method(WEAR[7:9])
+
+
+def test_a_streamed_chunk_that_reaches_back_replaces_rows():
+    stream = GaussianTrendFilter(window=5, output="residual")
+    expected = stream.fit_transform(WEAR[:12])
+    stream.fit(WEAR[:10].where(np.arange(10) < 8, 7))
+    assert_allclose(stream.update_transform(WEAR[8:12]), expected[8:])
+
+
+@pytest.mark.parametrize(("index", "times"), [([0, 1, 4], [7, 10]), ([0, 4, 4], [5, 6])])
+@pytest.mark.parametrize("chunk", [np.ones(2), pd.Series(np.ones(2))])
+def test_rows_without_times_follow_on_at_the_last_step(index, times, chunk):
+    stream = GaussianTrendFilter(window=5).fit(pd.Series([1.0, 2, 3], np.array(index, float)))
+    stream.update_transform(chunk)
+    assert_allclose(stream.times_ - stream.times_[0], index + times)
+
+
+def test_a_chunk_with_later_row_numbers_keeps_its_gap():
+    stream = GaussianTrendFilter(window=5, output="slope").fit(pd.Series(np.arange(5.0)))
+    assert_allclose(stream.update_transform(pd.Series([20.0, 21], pd.RangeIndex(20, 22))), 1)
+
+
+def test_a_causal_filter_remembers_a_window_and_a_detrender_everything():
+    assert_allclose(GaussianTrendFilter(window=5).fit(WEAR).values_[:, 0], WEAR[-5:])
+    assert len(GaussianTrendFilter(window=5, output="residual").fit(WEAR).values_) == 100
+    assert not hasattr(GaussianTrendFilter().fit(WEAR).update(WEAR), "values_")
+    ignoring = GaussianTrendFilter(window=5).fit(WEAR[:10]).update(WEAR[9:11] + 1, None, False)
+    assert_allclose(ignoring.values_[-2:, 0], WEAR[9:11] + 1)
+
+
+@each_filter
+@pytest.mark.parametrize("window", [None, 4])
+def test_each_column_has_its_slope_per_unit_of_time(cls, window):
+    hours = pd.date_range("2020", periods=8, freq="6h")
+    X = pd.DataFrame(np.outer(np.arange(8), [1.0, 3.0]), hours)
+    slopes = cls(output="slope", window=window, time_unit="day").fit_transform(X)
+    assert_allclose(slopes[1:], [[4, 12]] * 7)
+
+
+@each_filter
+def test_a_window_with_one_time_is_level_and_an_empty_one_missing(cls):
+    y = pd.Series([np.nan, 1, 3, 4], [0.0, 1, 1, 2])
+    assert_allclose(cls(window=3).fit_transform(y), [np.nan, 1, 2, 4])
+    assert_allclose(cls(window=3, output="slope").fit_transform(y), [np.nan, 0, 0, 2])
+
+
+def test_the_trend_is_put_back_on_the_line_of_the_row_before():
+    t = np.arange(20.0)
+    y = pd.Series(-t - 5 * (t >= 10) - np.maximum(t - 15, 0), t)
+    detrender = MonotoneTrendFilter(output="residual", direction="decreasing").fit(y)
+    zeros = pd.Series(0.0, [-2, 9.5, 10, 21])
+    assert_allclose(detrender.inverse_transform(zeros), [2, -9.5, -15, -32])
+    assert MonotoneTrendFilter().fit(-y).inverse_transform(zeros) is zeros
+    with pytest.raises(ValueError, match="time index like"):
+        detrender.inverse_transform(WEAR)
+
+
+def test_a_held_trend_serves_only_rows_that_reach_past_it():
+    detrender = GaussianTrendFilter(output="residual").fit(WEAR[:20])
+    expected = detrender.transform(WEAR[:20] ** 2)
+    detrender.update(WEAR[19:30] + 5, update_params=False)
+    assert_allclose(detrender.transform(WEAR[:20] ** 2), expected)
+    assert_allclose(detrender.values_[:, 0], np.r_[WEAR[:20], WEAR[20:30] + 5])
+
+
+@pytest.mark.parametrize(
+    "options", [{"window": 2}, {"max_seconds": 0}, {"window": 5, "prior_mean": (0, 0)}]
+)
+def test_bad_options_of_a_filter(options):
+    prior = {"prior_weight": 1} if "prior_mean" in options else {}
+    with pytest.raises(ValueError, match=next(iter(options))):
+        MonotoneTrendFilter(**options, **prior).fit(WEAR)

@@ -10,8 +10,17 @@ from skchange_graph import (
     MonotoneTrendForecaster,
     monotone_trend,
 )
+from skchange_graph.monotone.direction import better_direction
 from skchange_graph.monotone.kernels.isotonic import prefix_errors
-from skchange_graph.monotone.resets import NotMonotoneWarning
+from skchange_graph.monotone.reset_search import (
+    Wear,
+    _abrupt_splits,
+    _large_enough,
+    find_resets,
+    large_drops,
+    reset_interval,
+)
+from skchange_graph.monotone.resets import NotMonotoneWarning, _runs_the_other_way, given_resets
 
 T = np.arange(100)
 SAW = T % 40 / 4
@@ -100,3 +109,82 @@ def test_a_large_drop_and_a_wrong_direction_get_warnings(use):
 def test_bad_resets(resets):
     with pytest.raises(ValueError, match="resets must be"):
         monotone_trend(pd.Series(SAW, DAYS), resets=resets)
+
+
+@pytest.mark.parametrize(("drop", "expected"), [(5.0, [20, 60]), (4.7, [20])])
+def test_a_reset_undoes_a_quarter_of_the_wear_since_the_last(drop, expected):
+    # The second cycle wears by 19.5, from 10 to 29.5.
+    y = np.r_[[0] * 5, [50] * 15, [10] * 20, [29.5] * 20, [29.5 - drop] * 20]
+    assert _large_enough(Wear(y, 1.0 * T[:80], 0.01), np.array([20, 60])).tolist() == expected
+
+
+@pytest.mark.parametrize(("drop", "expected"), [(2.3, [200]), (1.7, [])])
+def test_a_reset_drops_by_two_deviations(drop, expected):
+    values = np.r_[np.zeros(200), np.full(200, -drop)]
+    assert large_drops(Wear(values, np.arange(400.0), noise=1.0)).tolist() == expected
+
+
+def test_a_reset_must_save_as_much_as_two_jumps():
+    # Pooling two levels of 10 rows that are 1 apart has a squared error of 5.
+    values = np.repeat([1.0, 0.0], 10)
+    even = np.sqrt(5 / (6 * np.log(20)))
+    assert large_drops(Wear(values, 1.0 * T[:20], 0.93 * even)).tolist() == [10]
+    assert Wear(values, T[:20], even).reset_cost == pytest.approx(5)
+    assert Wear(values, T[:20], even).error(np.array([], int)) == pytest.approx(5)
+
+
+def test_a_reset_needs_eight_rows_and_a_new_time():
+    y = np.array([0, 1, 2, 3, -9, -8, -7, -6])
+    assert large_drops(Wear(1.0 * y, 1.0 * T[:8], 0.1)).tolist() == [4]
+    assert large_drops(Wear(1.0 * y[:7], 1.0 * T[:7], 0.1)).tolist() == []
+    assert set(find_resets(SAW, T // 3 * 1.0, "increasing")[0] % 3) == {0}
+
+
+def test_a_steady_fall_is_not_split():
+    assert not len(_abrupt_splits(Wear(-1.0 * T, 1.0 * T, 0.01), None))
+
+
+def test_the_interval_of_a_reset_is_wide_where_its_row_is_in_doubt():
+    y = np.r_[T[:20], T[:20], 9.5, T[:20]]
+    resets = np.array([20, 40])
+    assert reset_interval(y, 1.0 * T[:61], resets, 20) == (20, 20)
+    assert reset_interval(y, 1.0 * T[:61], resets, 40) == (40, 41)
+
+
+def test_given_resets_lie_inside_the_record():
+    assert given_resets([9, 0, 2.5, 3, 9.5], 1.0 * T[:10], None).tolist() == [3, 9]
+
+
+@pytest.mark.parametrize("reset", ["2023-05", pd.Period("2023-05"), pd.Timestamp("2023-05-01")])
+def test_one_label_names_a_month(reset):
+    y = pd.Series(SAW[:80], pd.period_range("2020-01", periods=80, freq="M"))
+    assert np.flatnonzero(monotone_trend(y, resets=reset).resets).tolist() == [40]
+
+
+def test_the_direction_heeds_weights_and_is_increasing_in_a_tie():
+    y = np.array([0.0, 1, 0])
+    assert better_direction(y, np.array([1.0, 1, 1])) == "increasing"
+    assert better_direction(y, np.array([1.0, 1, 2])) == "decreasing"
+
+
+def test_a_warning_names_the_column_and_the_label_of_the_first_drop():
+    y = pd.DataFrame({"a": 1.0 * T, "b": np.where(T < 5, np.nan, -SAW)}, T + 1000)
+    with pytest.warns(NotMonotoneWarning, match="Column 'b' has a large drop in wear at 1040"):
+        monotone_trend(y.assign(a=-y["a"]), direction="decreasing", shape="convex")
+    with pytest.warns(NotMonotoneWarning, match="The series is increasing, but"):
+        monotone_trend(T[:4], direction="decreasing")
+
+
+@pytest.mark.parametrize(
+    ("values", "noise", "expected"),
+    [
+        ([1, 3, 0], 0, True),
+        ([0.8, 3, 0], 0, False),
+        ([1, 3, 0], 0.27, True),
+        ([1, 3, 0], 0.28, False),
+    ],
+)
+def test_the_other_way_must_halve_the_error_and_pay_for_a_reset(values, noise, expected):
+    # Rising leaves a squared error of 4.5, and falling one of 2 or 2.42. 6 log(3) 0.275² is 0.5.
+    wear = Wear(np.array(values, float), 1.0 * T[:3], noise)
+    assert _runs_the_other_way(wear, np.array([], int)) == expected
