@@ -1,128 +1,133 @@
 """Optimal partitioning (Jackson and others, 2005) into least-squares levels and lines.
 
-A stretch is summarised, for each column, by its count, the means of time and value, and their
-centred sums of squares and products. Summaries merge without cancellation, so short stretches of
-a long series keep their precision.
+A piece costs its squared error over each column's penalty, plus a share for each slope that it
+uses. It is summarised, for each column, by its count, the means of time and value, and their
+centred sums of squares and products. Summaries merge without cancellation, so short stretches of a
+long series keep their precision.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skchange_graph._compilation import kernel
+from skchange_graph._stats.rounding import SUM_ROUNDING
+from skchange_graph._stats.segmentation.settings import SEGMENTATION
 from skchange_graph._typing import FloatArray, IntArray
 
-MIN_PIECE = 3  # a line fits two rows exactly
-SLOPE_COST = 0.5  # of a change, which has a level and a position to fit
-_COUNT, _TIME, _VALUE, _TT, _TV, _VV = range(6)
-_SHORTEST_WINDOW = 16  # of the seeded intervals that propose changes
+# The kernels have these compiled in: delete their cache after changing either.
+_MIN_PIECE = SEGMENTATION.min_piece
+_SLOPE_COST = SEGMENTATION.slope_cost
+# A summary has shape (column, field).
+_N_FIELDS = 6
+_COUNT, _MEAN_TIME, _MEAN_VALUE, _TIME_SQUARES, _PRODUCTS, _VALUE_SQUARES = range(_N_FIELDS)
 
 
 class Lines(NamedTuple):
-    """A row for each piece and a column for each column."""
+    """The ``fitted`` values, (row, column), and which pieces are ``sloped``, (piece, column)."""
 
-    n_rows: FloatArray
-    time: FloatArray
-    value: FloatArray
-    slope: FloatArray
-    cost: FloatArray
-
-    def at(self, piece: Any, time: Any) -> FloatArray:
-        """The value of a piece's line at a time."""
-        return self.value[piece] + self.slope[piece] * (time - self.time[piece])
+    fitted: FloatArray
+    sloped: np.ndarray
 
 
 class Pieces:
-    """Columns of values, with NaN where missing, and the rows at which a piece may start.
+    """Values (row, column), with NaN where missing, and the rows at which a piece may start.
 
     With at most ``max_starts`` rows that is every row, and the segmentation is exact. Else it is
     the strongest splits of windows of all lengths, and each change is then placed on single rows.
+    If all times are equal, no piece has a slope.
     """
 
     def __init__(self, values: FloatArray, times: FloatArray, max_starts: int) -> None:
         self.values = np.ascontiguousarray(values)
-        self.span = float(np.ptp(times)) or 1.0
-        self.times = (times - times[0]) / self.span
+        self.times = (times - times[0]) / (np.ptp(times) or 1.0)
         self.exact = len(times) <= max_starts
-        self.edges = np.arange(len(times) + 1) if self.exact else self._likely_edges(max_starts)
-        self.blocks = _summaries(self.values, self.times, self.edges)
+        if self.exact:
+            self.candidates = np.arange(len(times) + 1)
+        else:
+            self.candidates = self._likely_edges(max_starts)
+        self.blocks = _summaries(self.values, self.times, self.candidates)
 
     def best_edges(self, penalties: FloatArray, change_cost: float) -> IntArray:
-        """From 0 to n, the edges of least cost: squared error over each column's penalty."""
-        previous = _partition(self.blocks, self.edges, change_cost, penalties)
-        chosen = [len(self.blocks)]
-        while chosen[-1]:
-            chosen.append(previous[chosen[-1]])
-        edges = self.edges[chosen[::-1]]
-        for i in range(1, 1 if self.exact else len(edges) - 1):
-            edges[i] = _best_split(self.values, self.times, edges[i - 1], edges[i + 1], penalties)[
-                0
-            ]
+        """From 0 to n, the edges of least cost; ``penalties`` has one for each column."""
+        previous = _partition(self.blocks, self.candidates, change_cost, penalties)
+        backwards = [len(self.candidates) - 1]
+        while backwards[-1] > 0:
+            backwards.append(previous[backwards[-1]])
+        edges = self.candidates[backwards[::-1]]
+        if not self.exact:
+            for i in range(1, len(edges) - 1):
+                row, _ = _best_split(self.values, self.times, edges[i - 1], edges[i + 1], penalties)
+                edges[i] = row
         return edges
 
-    def lines(self, edges: IntArray, penalties: FloatArray) -> "Lines":
-        """Each piece's line; its slope is zero where a slope does not pay."""
-        count, time, value, tt, tv, vv = np.moveaxis(
-            _summaries(self.values, self.times, edges), -1, 0
-        )
-        sloped = tv**2 > SLOPE_COST * penalties * tt
-        per_tt = np.divide(1, tt, out=np.zeros_like(tt), where=sloped)
-        cost = (vv - tv**2 * per_tt) / penalties + SLOPE_COST * sloped
-        return Lines(count, time, value, tv * per_tt, cost)
+    def lines(self, edges: IntArray, penalties: FloatArray) -> Lines:
+        """Each piece's line, or its level where a slope does not pay."""
+        summaries = _summaries(self.values, self.times, edges)
+        time_squares = summaries[..., _TIME_SQUARES]
+        products = summaries[..., _PRODUCTS]
+        # A slope lowers the squared error by products^2 / time_squares.
+        sloped = products**2 > _SLOPE_COST * penalties * time_squares
+        slopes = np.divide(products, time_squares, out=np.zeros_like(products), where=sloped)
 
-    def fitted(self, edges: IntArray, lines: "Lines") -> FloatArray:
-        """The value of the lines at each row."""
-        piece = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-        return lines.at(piece, self.times[:, None])
+        piece_of_row = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+        from_centre = self.times[:, None] - summaries[piece_of_row, :, _MEAN_TIME]
+        fitted = summaries[piece_of_row, :, _MEAN_VALUE] + slopes[piece_of_row] * from_centre
+        return Lines(fitted, sloped)
 
     def _likely_edges(self, max_starts: int) -> IntArray:
-        n, splits = len(self.times), []
-        penalties = np.maximum(
-            np.diff(np.nan_to_num(self.values), axis=0).var(axis=0), 1e-12
-        ) * np.log(n)
+        """Both ends, and the best splits of half-overlapping windows of n, n / 2, ... rows."""
+        n = len(self.times)
+        step_variances = np.diff(np.nan_to_num(self.values), axis=0).var(axis=0)
+        penalties = np.maximum(step_variances, SUM_ROUNDING) * np.log(n)
+        splits = []
         width = n
-        while width >= _SHORTEST_WINDOW:
-            starts = np.linspace(0, n - width, 2 * (n // width) - 1).astype(np.int64)
+        while width >= SEGMENTATION.shortest_window:
+            n_windows = 2 * (n // width) - 1
+            starts = np.linspace(0, n - width, n_windows).astype(np.int64)
             splits.append(_window_splits(self.values, self.times, starts, width, penalties))
             width //= 2
         rows, gains = np.hstack(splits)
-        return np.union1d(
-            [0, n], rows[np.argsort(-gains, kind="stable")[:max_starts]].astype(np.int64)
-        )
+        strongest = np.argsort(-gains, kind="stable")[:max_starts]
+        return np.union1d([0, n], rows[strongest].astype(np.int64))
 
 
 @kernel(inline="always")
-def _merge(total: FloatArray, c: int, count: float, time: float, value: float) -> None:
-    """Add to column ``c`` a part with these means; its own sums of squares are added apart."""
+def _merge(summary: FloatArray, column: int, count: float, time: float, value: float) -> None:
+    """Add ``count`` rows at this time and value, by Welford's update of centred sums."""
     if count:
-        share = count / (total[c, _COUNT] + count)
-        later, higher, weight = (
-            time - total[c, _TIME],
-            value - total[c, _VALUE],
-            total[c, _COUNT] * share,
-        )
-        total[c, _COUNT] += count
-        total[c, _TIME] += share * later
-        total[c, _VALUE] += share * higher
-        total[c, _TT] += weight * later * later
-        total[c, _TV] += weight * later * higher
-        total[c, _VV] += weight * higher * higher
+        share = count / (summary[column, _COUNT] + count)
+        later = time - summary[column, _MEAN_TIME]
+        higher = value - summary[column, _MEAN_VALUE]
+        weight = summary[column, _COUNT] * share
+        summary[column, _COUNT] += count
+        summary[column, _MEAN_TIME] += share * later
+        summary[column, _MEAN_VALUE] += share * higher
+        summary[column, _TIME_SQUARES] += weight * later * later
+        summary[column, _PRODUCTS] += weight * later * higher
+        summary[column, _VALUE_SQUARES] += weight * higher * higher
 
 
 @kernel(inline="always")
-def _cost(total: FloatArray, c: int, penalty: float) -> float:
-    gain = total[c, _TV] ** 2 / total[c, _TT] if total[c, _TT] else 0.0
-    return min(total[c, _VV] / penalty, (total[c, _VV] - gain) / penalty + SLOPE_COST)
+def _cost(summary: FloatArray, column: int, penalty: float) -> float:
+    """That of a level or of a line, whichever is less."""
+    about_level = summary[column, _VALUE_SQUARES]
+    about_line = about_level
+    if summary[column, _TIME_SQUARES]:
+        about_line -= summary[column, _PRODUCTS] ** 2 / summary[column, _TIME_SQUARES]
+    return min(about_level / penalty, about_line / penalty + _SLOPE_COST)
 
 
 @kernel
 def _summaries(values: FloatArray, times: FloatArray, edges: IntArray) -> FloatArray:
-    blocks = np.zeros((len(edges) - 1, values.shape[1], 6))
+    """(block, column, field), for the blocks of rows between the edges."""
+    blocks = np.zeros((len(edges) - 1, values.shape[1], _N_FIELDS))
     for block in range(len(blocks)):
-        total = blocks[block]
+        summary = blocks[block]
         for row in range(edges[block], edges[block + 1]):
-            for c in range(values.shape[1]):
-                _merge(total, c, 1.0 - np.isnan(values[row, c]), times[row], values[row, c])
+            for column in range(values.shape[1]):
+                count = 1.0 - np.isnan(values[row, column])
+                _merge(summary, column, count, times[row], values[row, column])
     return blocks
 
 
@@ -130,26 +135,28 @@ def _summaries(values: FloatArray, times: FloatArray, edges: IntArray) -> FloatA
 def _partition(
     blocks: FloatArray, edges: IntArray, change_cost: float, penalties: FloatArray
 ) -> IntArray:
-    """For each edge, where the last piece of the best segmentation up to it starts."""
-    best, previous = np.full(len(edges), np.inf), np.zeros(len(edges), np.int64)
-    best[0] = 0.0
+    """For each edge, the edge at which the last piece of the best segmentation up to it starts."""
+    least_cost = np.full(len(edges), np.inf)
+    least_cost[0] = 0.0
+    previous = np.zeros(len(edges), np.int64)
     for stop in range(1, len(edges)):
-        total = np.zeros((blocks.shape[1], 6))
+        # The last piece grows backwards, by one block at a time.
+        piece = np.zeros((blocks.shape[1], _N_FIELDS))
         for start in range(stop - 1, -1, -1):
-            cost = best[start] + change_cost
-            for c in range(len(total)):
-                _merge(
-                    total,
-                    c,
-                    blocks[start, c, _COUNT],
-                    blocks[start, c, _TIME],
-                    blocks[start, c, _VALUE],
-                )
-                for sums in range(_TT, _VV + 1):
-                    total[c, sums] += blocks[start, c, sums]
-                cost += _cost(total, c, penalties[c])
-            if cost <= best[stop] and edges[stop] - edges[start] >= MIN_PIECE:
-                best[stop], previous[stop] = cost, start
+            cost = least_cost[start] + change_cost
+            for column in range(len(piece)):
+                count = blocks[start, column, _COUNT]
+                time = blocks[start, column, _MEAN_TIME]
+                value = blocks[start, column, _MEAN_VALUE]
+                _merge(piece, column, count, time, value)
+                # That placed the block's rows at their mean; their scatter about it is added here.
+                piece[column, _TIME_SQUARES] += blocks[start, column, _TIME_SQUARES]
+                piece[column, _PRODUCTS] += blocks[start, column, _PRODUCTS]
+                piece[column, _VALUE_SQUARES] += blocks[start, column, _VALUE_SQUARES]
+                cost += _cost(piece, column, penalties[column])
+            if cost <= least_cost[stop] and edges[stop] - edges[start] >= _MIN_PIECE:
+                least_cost[stop] = cost
+                previous[stop] = start
     return previous
 
 
@@ -157,24 +164,32 @@ def _partition(
 def _best_split(
     values: FloatArray, times: FloatArray, start: int, stop: int, penalties: FloatArray
 ) -> tuple[int, float]:
-    """The best place for one change in a stretch, and what it gains."""
-    costs = np.zeros(stop - start + 1)
+    """The best row for one change in a stretch, and by how much it lowers the cost."""
+    n = stop - start
+    # costs[k] is for a split after k rows: one pass adds the earlier side, and one the later.
+    costs = np.zeros(n + 1)
     for backwards in range(2):
-        total = np.zeros((values.shape[1], 6))
-        for step in range(stop - start):
-            row = stop - 1 - step if backwards else start + step
-            for c in range(len(total)):
-                _merge(total, c, 1.0 - np.isnan(values[row, c]), times[row], values[row, c])
-                costs[row - start + 1 - backwards] += _cost(total, c, penalties[c])
-    split = MIN_PIECE + np.argmin(costs[MIN_PIECE:-MIN_PIECE])
-    return start + int(split), costs[0] - costs[split]
+        side = np.zeros((values.shape[1], _N_FIELDS))
+        for n_taken in range(1, n + 1):
+            row = stop - n_taken if backwards else start + n_taken - 1
+            n_before = n - n_taken if backwards else n_taken
+            for column in range(len(side)):
+                count = 1.0 - np.isnan(values[row, column])
+                _merge(side, column, count, times[row], values[row, column])
+                costs[n_before] += _cost(side, column, penalties[column])
+    best = _MIN_PIECE + np.argmin(costs[_MIN_PIECE:-_MIN_PIECE])
+    unsplit = costs[0]
+    return start + int(best), unsplit - costs[best]
 
 
 @kernel
 def _window_splits(
     values: FloatArray, times: FloatArray, starts: IntArray, width: int, penalties: FloatArray
 ) -> FloatArray:
+    """(2, window): the row of each window's best split, and its gain."""
     splits = np.empty((2, len(starts)))
-    for i, start in enumerate(starts):
-        splits[0, i], splits[1, i] = _best_split(values, times, start, start + width, penalties)
+    for window, start in enumerate(starts):
+        row, gain = _best_split(values, times, start, start + width, penalties)
+        splits[0, window] = row
+        splits[1, window] = gain
     return splits

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from skchange_graph._stats.autocorrelation import ar1_bias
+from skchange_graph._stats.autoregression import corrected_for_bias, lag_one, long_run_factor
+from skchange_graph._stats.noise_scale import MAD_TO_SIGMA
 from skchange_graph._typing import FloatArray
 from skchange_graph.kalman.llr.kernels.self_starting import (
     COLUMN,
@@ -19,7 +20,6 @@ LEVEL_ROWS = 2 * LASTING_ROWS - 1  # their median passes over an outlier
 _OTHER_SCALE = 2.5  # the first look's scale is this far out in one Gaussian regime of 500
 _TAIL_EXPONENT = 1.5  # 1 for the mean, and a half for the standard deviation
 _LEAST_LEFT = 0.2  # of the freedom, where there are more columns than rows
-_MEDIAN_STEP = 0.6745  # the median absolute value of a standard Gaussian
 _SIGNIFICANT = 2.0  # standard errors
 # What the noise of the last regime counts for in the next, in rows.
 VARIANCE_ROWS, SHAPE_ROWS = 8.0, 60.0
@@ -71,7 +71,7 @@ def take_first_look(columns: np.ndarray, rows: FloatArray, roughness: FloatArray
             column["level"] = _median(series[:LEVEL_ROWS])
         if len(series) > LEVEL_ROWS:
             steps = np.diff(series)
-            scale = _median(np.abs(steps - _median(steps))) / _MEDIAN_STEP / roughness[j]
+            scale = MAD_TO_SIGMA * _median(np.abs(steps - _median(steps))) / roughness[j]
             before = math.sqrt(column["variance"])
             if scale > _OTHER_SCALE * before:
                 column["variance"] = scale**2
@@ -87,11 +87,10 @@ def learn_early_correlation(noise: Noise, n: int, age: int, needed: float) -> bo
     errors = np.nan_to_num(noise.recent[0, :n])
     before, after = errors[: n - age - 1], errors[n - age - 1 :]
     rest = np.vstack([_off_line(part) for part in (before, after) if len(part)])
-    ar1_coef = np.sum(rest[1:] * rest[:-1], axis=0) / (np.sum(rest**2, axis=0) + 1e-300)
-    ar1_coef = ar1_coef + ar1_bias(ar1_coef, n, 4)
+    ar1_coef = corrected_for_bias(lag_one(rest), n, n_fitted=4)  # two levels and two slopes
     ar1_coef = np.where(ar1_coef > _SIGNIFICANT / math.sqrt(n), ar1_coef, 0).clip(0, MOST_AR1_COEF)
     squares = after.mean(axis=0) ** 2 + 1e-300
-    if squares @ ((1 - ar1_coef) / (1 + ar1_coef)) >= min(needed, 1) * squares.sum() * (1 - 1e-9):
+    if np.sum(squares / long_run_factor(ar1_coef)) >= min(needed, 1) * squares.sum() * (1 - 1e-9):
         return False
     known = noise.columns["ar1_coef"]
     known[:] = (1 - (1 - known) * (1 - ar1_coef)).clip(None, MOST_AR1_COEF)

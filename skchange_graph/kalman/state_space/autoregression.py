@@ -4,57 +4,90 @@ import math
 
 import numpy as np
 
-from skchange_graph._stats.autocorrelation import ar1_bias
-from skchange_graph._stats.segmentation.level_breaks import NOISE_FLOOR
+from skchange_graph._stats.autoregression import (
+    MAX_AR1_COEF,
+    corrected_for_bias,
+    fit_autoregressions,
+    lag_table,
+)
 from skchange_graph._typing import FloatArray
 
 MAX_ORDER = 4  # two damped cycles; higher orders seldom pay on the length of a training series
+NOISE_FLOOR = 1e-8  # a variance relative to the column's, so that exact data keep a likelihood
 _ROWS_PER_COEFFICIENT = 10  # the usual rule of thumb for a regression
-_MAX_RADIUS = 0.99  # the correction of the bias must not make the model explosive
 
 
 def fit_autoregression(
     deviations: FloatArray, n_levels: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The coefficients, lag by lag, and the noise covariance; BIC picks the order and the form.
+    """The coefficients [A1 ... Ap], (d, p * d), and the noise covariance, (d, d).
 
-    ``n_levels`` is the number of means that were taken out of each column.
+    ``deviations`` is (row, column), and ``n_levels`` the number of means that were taken out of
+    each column. BIC picks the order, and whether the columns drive one another.
     """
-    d = deviations.shape[1]
-    for longest in range(min(MAX_ORDER, len(deviations) - 2), 0, -1):
-        table = np.hstack(
-            [deviations[longest - lag : len(deviations) - lag] for lag in range(longest + 1)]
-        )
-        complete = table[~np.isnan(table).any(axis=1)]
-        if len(complete) >= _ROWS_PER_COEFFICIENT * longest:
-            table = complete
-            break
-    else:  # too few complete rows: a missing lag counts as no deviation
-        table = np.nan_to_num(table)
-    now, past, n = table[:, :d], table[:, d:], len(table)
-    fits = []
-    for order in range(1, longest + 1):
-        own = np.zeros((d, d * order))
-        for i in range(d):
-            own[i, i::d] = np.linalg.lstsq(past[:, i : d * order : d], now[:, i])[0]
-        fits.append((own, d * order))
-        if d > 1 and n >= _ROWS_PER_COEFFICIENT * d * order:
-            fits.append((np.linalg.lstsq(past[:, : d * order], now)[0].T, d * d * order))
+    table = _usable_rows(deviations)
+    n, _, d = table.shape
+    now = table[:, 0]
+    past = table[:, 1:].reshape(n, -1)
 
     def noise_of(lags: FloatArray) -> FloatArray:
-        errors = now - past[:, : lags.shape[1]] @ lags.T
-        cov = errors.T @ errors / max(n - n_levels.max() - lags.shape[1] / d, 1)
+        order = lags.shape[1] // d
+        errors = now - past[:, : order * d] @ lags.T
+        cov = errors.T @ errors / max(n - n_levels.max() - order, 1)
         # Shrinking keeps the covariance invertible when there are few rows for the columns.
         return cov * n / (n + d) + np.diag(cov.diagonal() * d / (n + d) + NOISE_FLOOR)
 
-    lags = min(fits, key=lambda f: n * np.linalg.slogdet(noise_of(f[0]))[1] + f[1] * math.log(n))[0]
-    ar1_coef = lags.reshape(d, -1, d).sum(axis=1).diagonal()
-    lags[:, :d] += np.diag(ar1_bias(ar1_coef, n, n_levels))
-    radius = np.abs(np.linalg.eigvals(companion(lags))).max()
-    lags *= (_MAX_RADIUS / max(radius, _MAX_RADIUS)) ** (1 + np.arange(lags.shape[1]) // d)
+    candidates = _candidates(table)
+    bics = [
+        n * np.linalg.slogdet(noise_of(lags)).logabsdet + n_coefficients * math.log(n)
+        for lags, n_coefficients in candidates
+    ]
+    lags, _ = candidates[np.argmin(bics)]
+
+    # The bias is that of the sum of a column's own coefficients, and is made up at the first lag.
+    own_sums = lags.reshape(d, -1, d).sum(axis=1).diagonal()
+    lags[:, :d] += np.diag(corrected_for_bias(own_sums, n, n_levels) - own_sums)
+    lags = _stationary(lags)
     return lags, noise_of(lags)
+
+
+def _usable_rows(deviations: FloatArray) -> FloatArray:
+    """The complete rows of the longest lag table that has enough of them; (row, lag, column)."""
+    for order in range(min(MAX_ORDER, len(deviations) - 2), 0, -1):
+        table = lag_table(deviations, order)
+        complete = table[~np.isnan(table).any(axis=(1, 2))]
+        if len(complete) >= _ROWS_PER_COEFFICIENT * order:
+            return complete
+    # Too few even for one lag: a missing value counts as no deviation.
+    return np.nan_to_num(lag_table(deviations, 1))
+
+
+def _candidates(table: FloatArray) -> list[tuple[FloatArray, int]]:
+    """Coefficients and their number, at each order: of the columns alone, and of all together."""
+    n, width, d = table.shape
+    alone = [fit_autoregressions(table[:, :, column]) for column in range(d)]
+    candidates = []
+    for order in range(1, width):
+        own = np.zeros((d, order, d))
+        for column, fits in enumerate(alone):
+            own[column, :, column] = fits.coefficients(order)
+        candidates.append((own.reshape(d, -1), d * order))
+        if d > 1 and n >= _ROWS_PER_COEFFICIENT * d * order:
+            together = fit_autoregressions(table[:, : order + 1]).coefficients(order)
+            candidates.append((together, d * d * order))
+    return candidates
+
+
+def _stationary(lags: FloatArray) -> FloatArray:
+    """With no root beyond the cap. Scaling lag k by c^k scales every root by c."""
+    d, width = lags.shape
+    largest_root = np.abs(np.linalg.eigvals(companion(lags))).max()
+    shrinkage = MAX_AR1_COEF / max(largest_root, MAX_AR1_COEF)
+    lag_of_coefficient = 1 + np.arange(width) // d
+    return lags * shrinkage**lag_of_coefficient
 
 
 def companion(lags: FloatArray) -> FloatArray:
     """The transition matrix of the state that holds the latest rows."""
-    return np.vstack([lags, np.eye(lags.shape[1] - len(lags), lags.shape[1])])
+    d, width = lags.shape
+    return np.vstack([lags, np.eye(width - d, width)])

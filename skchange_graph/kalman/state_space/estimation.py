@@ -11,12 +11,17 @@ from scipy.special import chdtri
 
 from skchange_graph._input.values import require_squarable
 from skchange_graph._progress import progress_bar
+from skchange_graph._stats.autoregression import lag_one, lag_table
 from skchange_graph._stats.noise_scale import trimmed_rms
 from skchange_graph._stats.outliers import beyond_both_sides
-from skchange_graph._stats.segmentation.level_breaks import NOISE_FLOOR, find_breaks
+from skchange_graph._stats.segmentation.level_breaks import find_breaks
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kalman.llr.kernels.self_starting import CLIP
-from skchange_graph.kalman.state_space.autoregression import companion, fit_autoregression
+from skchange_graph.kalman.state_space.autoregression import (
+    NOISE_FLOOR,
+    companion,
+    fit_autoregression,
+)
 from skchange_graph.kalman.state_space.local_level import find_wander
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
@@ -145,7 +150,7 @@ def _estimate(
             columns.append(_Column(deviations[:, j]))
     lags, noise = fit_autoregression(deviations, np.array([c.n_levels + trend for c in columns]))
     order = lags.shape[1] // d
-    past = np.hstack([deviations[order - lag : n - lag] for lag in range(1, order + 1)])
+    past = lag_table(deviations, order)[:, 1:].reshape(n - order, -1)
     errors = deviations[order:] - np.nan_to_num(past) @ lags.T
     lags = lags * scales[:, None] / np.tile(scales, order)
     gains = np.array([column.gain for column in columns])
@@ -240,7 +245,7 @@ def _significant_harmonics(cycle: FloatArray, rest: FloatArray) -> tuple[FloatAr
     """Keep those that pay for themselves by BIC, against the AR(1) spectrum of the rest."""
     n, period, harmonics = len(rest), len(cycle), np.fft.rfft(cycle)
     variance = rest @ rest / max(n - period, 1)
-    ar1_coef = float(rest[1:] @ rest[:-1] / (rest @ rest)) if variance else 0.0
+    ar1_coef = lag_one(rest)
     turns = np.exp(2j * np.pi * np.arange(len(harmonics)) / period)
     spectrum = variance * (1 - ar1_coef**2) / np.abs(1 - ar1_coef * turns) ** 2
     kept = n * np.abs(harmonics / period) ** 2 > math.log(n) * spectrum

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from skchange_graph._stats.segmentation.adaptive_penalty import BIC_PENALTY
-from skchange_graph._stats.segmentation.level_breaks import NOISE_FLOOR
+from skchange_graph._stats.autoregression import fit_autoregressions, lag_table
+from skchange_graph._stats.segmentation.settings import BIC_PENALTY
 from skchange_graph._typing import FloatArray
-from skchange_graph.kalman.state_space.autoregression import MAX_ORDER
+from skchange_graph.kalman.state_space.autoregression import MAX_ORDER, NOISE_FLOOR
 
 _GAINS = (0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.65, 1.0)  # the likelihood is flat between these
 _DICKEY_FULLER = -3.43  # the 1% point of the t statistic, with a constant (Fuller, 1976)
@@ -87,21 +87,11 @@ def _distances(series: FloatArray, gain: float) -> FloatArray:
     return lfilter([1, -1], [1, gain - 1], series - series[: math.ceil(1 / gain)].mean())
 
 
-def _lagged(series: FloatArray) -> FloatArray:
-    """Each row beside its lags."""
-    return np.array([series[MAX_ORDER - lag : len(series) - lag] for lag in range(MAX_ORDER + 1)])
-
-
 def _best_autoregression(series: FloatArray) -> _Fit:
-    table = np.roll(_lagged(series), -1, axis=0)  # the lags, then the row
-    n = table.shape[1]
-    # The last row of the Cholesky factor holds what each further lag explains.
-    root = np.linalg.cholesky(table @ table.T / n + NOISE_FLOOR / 10 * np.eye(len(table)))
-    variances = np.cumsum(root[-1, ::-1] ** 2)[::-1]
-    bics = n * np.log(variances) + np.arange(len(table)) * math.log(n)
+    fits = fit_autoregressions(lag_table(series, MAX_ORDER))
+    bics = fits.bic()
     order = int(bics.argmin())
-    coefficients = np.linalg.solve(root[:order, :order].T, root[-1, :order])
-    return _Fit(bics[order], coefficients, variances[order])
+    return _Fit(bics[order], fits.coefficients(order), fits.variances()[order, 0])
 
 
 def _best_intervention(
@@ -127,7 +117,7 @@ def _best_intervention(
 
 def _dickey_fuller(series: FloatArray, order: int) -> float:
     """The augmented t statistic of a series whose mean was taken out."""
-    table = _lagged(series)
+    table = lag_table(series, MAX_ORDER).T
     changes = table[:-1] - table[1:]
     design = np.vstack([table[1], changes[1 : max(order, 1)]])
     inverse = np.linalg.pinv(design @ design.T, hermitian=True)
