@@ -54,6 +54,7 @@ IMPORTS = {
 USERS_OF_COMPAT = {
     "base.bridge",
     "base.detector_methods",
+    "kalman.llr.detector",
     "monotone.fitting",
     "prognostics.forecaster",
 }

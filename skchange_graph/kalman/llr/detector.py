@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
+from skchange_graph._compat.kalman_streams import Format1Stream
 from skchange_graph._input import parameters
 from skchange_graph._input.containers import table_like
 from skchange_graph._input.panel import as_panel
@@ -207,8 +208,7 @@ class KalmanLLRDetector(ChangePointDetector):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if (saved := state.get("stream_")) is not None:
-            kind: Any = ModelStream if "filter" in saved else WindowedStream
-            self.stream_ = (EstimatedStream if "fitted" in saved else kind).load(self.model_, saved)
+            self.stream_ = _kind_of_stream(saved).load(self.model_, saved)
 
     @property
     def _shift_is_known(self) -> bool:
@@ -409,8 +409,8 @@ class KalmanLLRDetector(ChangePointDetector):
                 stream = ModelStream.start(model, self.window, shift)
             else:
                 alternative = Alternative.of(model, shift)
-                limits = self._target(n_rows).windowed(alternative, self.window, n_rows, 0.0)
-                stream = self._windowed(alternative, limits, None)
+                limits = self._target(n_rows).windowed(alternative, self.window)
+                stream = WindowedStream(alternative, limits, self._floor(limits))
         if not isinstance(stream, WindowedStream):
             self._target(n_rows).calibrate(stream, self._looks_back)
         return learned | {
@@ -439,9 +439,13 @@ class KalmanLLRDetector(ChangePointDetector):
         fitted, target = self.stream_, self._target(n_rows)
         same = target == self._target(self.n_training_rows_)
         if isinstance(fitted, WindowedStream):
-            problem = fitted.alternative, self.window, self.n_training_rows_, self.outlier_
-            limits = self.threshold_ if same else target.windowed(*problem)
-            return self._windowed(fitted.alternative, limits, fitted.outlier_thresholds)
+            if same:
+                limits = self.threshold_
+            elif isinstance(fitted, Format1Stream):
+                limits = fitted.thresholds(target, self.n_training_rows_, self.outlier_)
+            else:
+                limits = target.windowed(fitted.alternative, self.window)
+            return fitted.fresh(limits, self._floor(limits))
         stream = fitted.fresh()
         if isinstance(stream, EstimatedStream) and values is not None and self.cycle_.any():
             stream.phase = phase_of(values, self.drift_, self.cycle_)
@@ -451,13 +455,11 @@ class KalmanLLRDetector(ChangePointDetector):
             target.calibrate(stream, self._looks_back)
         return stream
 
-    def _windowed(
-        self, alternative: Alternative, limits: FloatArray, outlier_thresholds: FloatArray | None
-    ) -> WindowedStream:
+    def _floor(self, limits: FloatArray) -> float:
+        """The least threshold of the windowed test while its filter is unsettled."""
         # A strong known shift has low or negative thresholds, which suit only the settled filter.
         computed = self._shift_is_known and isinstance(self.threshold, str)
-        floor = max(float(limits.max()), _LEAST_FLOOR) if computed else -np.inf
-        return WindowedStream(alternative, limits, floor, outlier_thresholds)
+        return max(float(limits.max()), _LEAST_FLOOR) if computed else -np.inf
 
     def _known_shift(self, model: StateSpaceModel) -> KnownShift | None:
         if not self._shift_is_known:
@@ -474,6 +476,15 @@ class KalmanLLRDetector(ChangePointDetector):
         """Parameter sets for sktime's checks."""
         model = StateSpaceModel(0.5, 0.5, 1, 1)
         return [{}, {"model": model, "observation_shift": 2.0, "threshold": "ld", "llr": "steady"}]
+
+
+def _kind_of_stream(saved: dict[str, Any]) -> type[AnyStream]:
+    """The class whose ``save`` gives these keys."""
+    if "fitted" in saved:
+        return EstimatedStream
+    if "filter" in saved:
+        return ModelStream
+    return Format1Stream if saved["estimated"] else WindowedStream
 
 
 def _positions(findings: Findings) -> IntArray:

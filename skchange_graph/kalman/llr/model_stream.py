@@ -16,6 +16,12 @@ from skchange_graph.kalman.llr.localisation import DECISIVE, largest_shift
 from skchange_graph.kalman.llr.regime_noise import new_noise
 from skchange_graph.kalman.llr.shifts import KnownShift, shift_units, unknown_signatures
 from skchange_graph.kalman.llr.stream import Stream
+from skchange_graph.kalman.state_space.initialisation import (
+    first_filter,
+    is_stable,
+    restarted_filter,
+    system_of,
+)
 from skchange_graph.kalman.state_space.kernels.diffuse import DiffuseFilter, fix_level
 from skchange_graph.kalman.state_space.kernels.filtering import System
 from skchange_graph.kalman.state_space.model import StateSpaceModel
@@ -36,7 +42,7 @@ class ModelStream(Stream):
         noise = new_noise(np.zeros((d, 0)), np.zeros((d, 0, d)), np.ones((d, 2)), 0)
         super().__init__(model, bank, settled, size, noise, np.full(d, np.sqrt(2)), window)
         noise.columns["least_variance"] = _FADED**2
-        self.filter = model._start_filter()
+        self.filter = first_filter(model)
 
     @classmethod
     def start(cls, model: StateSpaceModel, window: int, shift: KnownShift | None) -> Self:
@@ -76,7 +82,7 @@ class ModelStream(Stream):
         )
         later = stream.later_model if saved["regime_start"] else model
         known_level = len(saved["filter"]["state"]) == len(later.transition)
-        stream.filter = DiffuseFilter.load(later._system(False, known_level), saved["filter"])
+        stream.filter = DiffuseFilter.load(system_of(later, False, known_level), saved["filter"])
         return stream._restore(saved)
 
     @cached_property
@@ -84,7 +90,8 @@ class ModelStream(Stream):
         """After an alarm. Under a unit root a shift of the state is a drift, which no level takes
         up, so it joins the state.
         """
-        if (model := self.model)._is_stable:
+        model = self.model
+        if is_stable(model.transition):
             return model
         into_state = np.eye(len(model.transition))[:, model.state_cov.diagonal() > 0]
         k, n_more = into_state.shape
@@ -96,12 +103,12 @@ class ModelStream(Stream):
     @cached_property
     def restarted(self) -> DiffuseFilter:
         """The filter with which each new regime starts."""
-        return self.later_model._restart_filter()
+        return restarted_filter(self.later_model)
 
     @cached_property
     def later_system(self) -> System:
         """Of the filter that goes on once the level is fixed."""
-        return self.later_model._system(known_state=False)
+        return system_of(self.later_model, known_state=False)
 
     def _prepare(self, rows: FloatArray) -> FloatArray:
         if self.regime_start and len(self.filter.units) > len(self.later_model.transition):

@@ -5,8 +5,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from skchange_graph._typing import FloatArray
+from skchange_graph.kalman.state_space.initialisation import noise_variances, system_of
 from skchange_graph.kalman.state_space.kernels.filtering import start_filter, whiten_rows
-from skchange_graph.kalman.state_space.model import StateSpaceModel, SteadyState
+from skchange_graph.kalman.state_space.model import (
+    StateSpaceModel,
+    SteadyState,
+    as_shifts,
+    shift_signature,
+)
 
 SETTLING_ROWS = 5000  # after which a filter that never settles, as for a fixed season, all but has
 _LEAST_STRENGTH = 1e-12  # a squared signature that is only rounding
@@ -27,10 +33,10 @@ class KnownShift(NamedTuple):
         cls, model: StateSpaceModel, state_shift: Any, observation_shift: Any, llr: str, lasts: bool
     ) -> Self:
         """Check the shift; if it need not last, one that fades has the size of its first row."""
-        into_state, into_sensor = model._shifts(state_shift, observation_shift)
+        into_state, into_sensor = as_shifts(model, state_shift, observation_shift)
         steady = model.steady_state()
         limit, cov = (
-            model._signature(steady.gain, into_state, into_sensor, None),
+            shift_signature(model, steady.gain, into_state, into_sensor, None),
             steady.innovation_cov,
         )
         strength = float(limit @ np.linalg.solve(cov, limit))
@@ -54,12 +60,12 @@ class KnownShift(NamedTuple):
         """In the units of the data, (age, column)."""
         if self.steady_signature is not None:
             return np.tile(self.steady_signature, (window, 1))
-        return model._signature(self.steady.gain, self.into_state, self.into_sensor, window)
+        return shift_signature(model, self.steady.gain, self.into_state, self.into_sensor, window)
 
 
 def _settled_gains(model: StateSpaceModel) -> tuple[FloatArray, FloatArray]:
     """The whitener and predictor gain to which the filter tends."""
-    system, rows = model._system(), np.zeros((10, len(model.mean)))
+    system, rows = system_of(model), np.zeros((10, len(model.mean)))
     running = start_filter(system, rows[0])
     for _ in range(SETTLING_ROWS // len(rows)):
         whiten_rows(system, running, rows)
@@ -88,4 +94,4 @@ def unknown_signatures(model: StateSpaceModel, window: int) -> list[FloatArray]:
 
 def shift_units(model: StateSpaceModel) -> tuple[FloatArray, FloatArray]:
     """The standard deviations of the noise of each sensor and of each state."""
-    return np.sqrt(model._noise_variances), np.sqrt(model.state_cov.diagonal())
+    return np.sqrt(noise_variances(model)), np.sqrt(model.state_cov.diagonal())

@@ -1,7 +1,6 @@
 """The windowed test of Kuhn, Mandjes and Taimre, with its exact ratio, alarm after alarm.
 
-Signatures follow the filter through its start and through gaps. Streams saved in format 1 are of
-this kind too, and only they have an estimated model and thresholds for outliers.
+Signatures follow the filter through its start and through gaps.
 """
 
 import copy
@@ -12,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skchange_graph._stats.outliers import no_history, screened
+from skchange_graph._stats.outliers import no_history
 from skchange_graph._typing import BoolArray, FloatArray
 from skchange_graph.kalman.llr.kernels.likelihood_ratio import (
     Evidence,
@@ -24,6 +23,12 @@ from skchange_graph.kalman.llr.kernels.matched_filters import Bank
 from skchange_graph.kalman.llr.kernels.steady_state_scan import BLOCK, skip_blocks_without_alarm
 from skchange_graph.kalman.llr.localisation import DECISIVE, position_interval
 from skchange_graph.kalman.llr.shifts import SETTLING_ROWS, KnownShift
+from skchange_graph.kalman.state_space.initialisation import (
+    first_filter,
+    is_stable,
+    noise_variances,
+    system_of,
+)
 from skchange_graph.kalman.state_space.kernels.diffuse import (
     SAVED_OF_FILTER,
     DiffuseFilter,
@@ -37,7 +42,6 @@ _BLOCK_COST = 100_000_000  # products between returns to Python
 _LEARNING_WINDOWS = 100  # the level's error then adds 1% to the variance of a score
 _NO_MARGINS = np.empty(0)
 # These names are the stored form of a stream: changing one needs a new format version.
-_SAVED_OF_RECENT_ROWS = ("recent", "recently_seen", "recently_held")
 _SAVED_OF_EVIDENCE = ("bias", "signature", "information", "root", "score", "ages")
 
 
@@ -46,7 +50,7 @@ class Alternative:
     """What is looked for: ``shift`` is a known M and N, and ``signature`` its limit if used."""
 
     model: StateSpaceModel
-    estimated: bool
+    follows_state: bool  # whether unknown shifts of the state are told from those of the sensors
     shift: tuple[FloatArray, FloatArray] | None
     signature: FloatArray | None
     size: float  # of a known shift: the norm of its limiting signature, in standard deviations
@@ -55,21 +59,21 @@ class Alternative:
     def of(cls, model: StateSpaceModel, shift: KnownShift | None) -> Self:
         """For a given model."""
         if shift is None:
-            return cls(model, False, None, None, np.nan)
+            return cls(model, True, None, None, np.nan)
         return cls(
-            model, False, (shift.into_state, shift.into_sensor), shift.steady_signature, shift.size
+            model, True, (shift.into_state, shift.into_sensor), shift.steady_signature, shift.size
         )
 
     def start(self, window: int, known_state: bool, known_level: bool) -> "Run":
         """A fresh filter and evidence."""
-        system = self.model._system(known_state, known_level)
+        system = system_of(self.model, known_state, known_level)
         d, k = self.model.observation.shape
         if self.shift is None:
             into_sensor, into_state = (
-                np.diag(np.sqrt(self.model._noise_variances)),
+                np.diag(np.sqrt(noise_variances(self.model))),
                 np.zeros((d, k)),
             )
-            if not self.estimated:  # shifts of the state are followed too, to tell the two apart
+            if self.follows_state:
                 into_sensor = np.vstack([into_sensor, np.zeros((k, d))])
                 into_state = np.vstack(
                     [into_state, np.diag(np.sqrt(self.model.state_cov.diagonal()))]
@@ -86,7 +90,7 @@ class Alternative:
 
     def settled_evidence(self, window: int) -> Evidence:
         """The signatures and information of the directions tested, once the filter has settled."""
-        run = replace(self, estimated=True).start(window, True, True)
+        run = replace(self, follows_state=False).start(window, True, True)
         row, limits = self.model.mean[None], np.full(window, np.inf)
         for _ in range(SETTLING_ROWS + window):
             run.scan(row, limits)
@@ -159,54 +163,45 @@ class WindowedStream:
     """Rows seen so far, reduced to what the next alarm needs."""
 
     def __init__(
-        self,
-        alternative: Alternative,
-        limits: FloatArray,
-        floor: float = -math.inf,
-        outlier_thresholds: FloatArray | None = None,
+        self, alternative: Alternative, limits: FloatArray, floor: float = -math.inf
     ) -> None:
-        self.alternative, self.limits, self.floor, self.n_rows = alternative, limits, floor, 0
-        self.recent = no_history(n_columns := len(alternative.model.mean))
-        self.outlier_thresholds = (
-            np.full(n_columns, np.inf) if outlier_thresholds is None else outlier_thresholds
-        )
-        self.run = alternative.start(
-            len(limits), known_state=True, known_level=not alternative.estimated
-        )
-        self.diffuse_start = (
-            None if alternative.model._is_stable else alternative.model._start_filter()
-        )
+        model = alternative.model
+        self.alternative = alternative
+        self.limits = limits
+        self.floor = floor
+        self.n_rows = 0
+        self.run = alternative.start(len(limits), known_state=True, known_level=True)
+        self.diffuse_start = None if is_stable(model.transition) else first_filter(model)
         self.n_learning: int | None = _LEARNING_WINDOWS * len(limits)  # None: for ever
         self.restarted = 0
         # An unsettled filter takes the product of all three sizes for each age.
         n_directions, k = self.run.hypotheses.into_state.shape
-        cost = n_directions * (n_columns + k) ** 2 * len(limits)
+        cost = n_directions * (len(model.mean) + k) ** 2 * len(limits)
         self.block = max(_BLOCK_COST // cost, 1)
         self.recently_seen: BoolArray = np.zeros(0, dtype=bool)
-        self.recently_held: BoolArray = np.zeros(0, dtype=bool)
+
+    def fresh(self, limits: FloatArray, floor: float) -> Self:
+        """The same stream before its first row, with these thresholds."""
+        return type(self)(self.alternative, limits, floor)
 
     def feed(
         self, rows: FloatArray, advance: Callable[[int], Any] | None = None
     ) -> list[dict[str, Any]]:
         """Take in rows, and return the changes that they reveal, with positions in the stream."""
-        given, rows = rows, self.screened(rows)
         findings, start = [], self._start_exactly(rows)
-        self._passed(given[:start], rows[:start])
+        self._passed(rows[:start])
         while start < len(rows):
             end = min(start + self._next_block(), len(rows))
             found = self.run.scan(rows[start:end], self.limits, floor=self.floor)
             end = end if found < 0 else start + found + 1
-            self._passed(given[start:end], rows[start:end])
+            self._passed(rows[start:end])
             if advance:
                 advance(end - start)
             start = end
             if found < 0:
                 continue
             age, what = self.run.describe(self.alternative.size)
-            age -= int(self.recently_seen[-age - 1 :].argmax())  # on to the first row observed
-            while self.recently_held[-age - 2 : -age - 1].any():  # a large shift is held at first
-                age += 1
-            self.recently_held[:] = False
+            age = self._age_of_onset(age)
             alarm = self.n_rows - 1
             ratios = self.run.evidence.ratio[: self.run.evidence.ages[0]]
             ratios = np.append(ratios, np.full(max(age + 1 - len(ratios), 0), -np.inf))
@@ -220,7 +215,7 @@ class WindowedStream:
 
     def margins(self, rows: FloatArray, advance: Callable[[int], Any]) -> FloatArray:
         """At each row of a fresh stream, the largest ratio less its threshold, with no restart."""
-        rows, margins = self.screened(rows), np.full(len(rows), -max(self.limits[0], self.floor))
+        margins = np.full(len(rows), -max(self.limits[0], self.floor))
         for start in range(self._start_exactly(rows), len(rows), self.block):
             part = slice(start, start + self.block)
             self.run.scan(rows[part], self.limits, margins[part], self.floor)
@@ -231,15 +226,11 @@ class WindowedStream:
         """A stream that goes on by itself."""
         return copy.deepcopy(self)
 
-    def screened(self, rows: FloatArray) -> FloatArray:
-        """The next rows, without their gross outliers."""
-        return screened(rows, self.outlier_thresholds, self.recent)
-
     def save(self) -> dict[str, Any]:
         """All but the model, as named numbers and arrays, so that no internal class is stored."""
         alternative, run = self.alternative, self.run
+        n_columns = len(alternative.model.mean)
         return {
-            "estimated": alternative.estimated,
             "shift": alternative.shift,
             "steady_signature": alternative.signature,
             "size": alternative.size,
@@ -249,23 +240,27 @@ class WindowedStream:
             "n_learning": self.n_learning,
             "restarted": self.restarted,
             "diffuse_start": self.diffuse_start and self.diffuse_start.save(),
-            "gates": self.outlier_thresholds,
-            **{name: getattr(self, name) for name in _SAVED_OF_RECENT_ROWS},
+            "recently_seen": self.recently_seen,
             **{name: getattr(run.running, name) for name in SAVED_OF_FILTER},
             **{name: getattr(run.evidence, name) for name in _SAVED_OF_EVIDENCE},
+            # The stored form has room for an estimated model, and for rows held as outliers.
+            "estimated": not alternative.follows_state,
+            "gates": np.full(n_columns, np.inf),
+            "recent": no_history(n_columns),
+            "recently_held": np.zeros_like(self.recently_seen),
         }
 
     @classmethod
     def load(cls, model: StateSpaceModel, saved: dict[str, Any]) -> Self:
         """The stream that ``save`` described."""
         alternative = Alternative(
-            model, saved["estimated"], saved["shift"], saved["steady_signature"], saved["size"]
+            model, not saved["estimated"], saved["shift"], saved["steady_signature"], saved["size"]
         )
-        stream = cls(alternative, np.array(saved["limits"]), saved["floor"], saved["gates"])
+        stream = cls(alternative, np.array(saved["limits"]), saved["floor"])
         stream.n_rows, stream.restarted = saved["n_rows"], saved.get("restarted", 0)
         stream.n_learning, start = saved.get("n_learning"), saved.get("diffuse_start")
-        stream.diffuse_start = start and DiffuseFilter.load(model._system(), start)
-        vars(stream).update({name: np.array(saved[name]) for name in _SAVED_OF_RECENT_ROWS})
+        stream.diffuse_start = start and DiffuseFilter.load(system_of(model), start)
+        stream.recently_seen = np.array(saved["recently_seen"])
         known_level = len(saved["state"]) == len(model.transition)
         run = stream.run = alternative.start(len(stream.limits), False, known_level)
         for part, names in ((run.running, SAVED_OF_FILTER), (run.evidence, _SAVED_OF_EVIDENCE)):
@@ -302,9 +297,13 @@ class WindowedStream:
             getattr(self.run.evidence, name)[...] = kept[:, :k] if name == "bias" else kept
         return self.block
 
-    def _passed(self, given: FloatArray, rows: FloatArray) -> None:
+    def _age_of_onset(self, age: int) -> int:
+        """The age of the first row observed since a start of this age."""
+        return age - int(self.recently_seen[-age - 1 :].argmax())
+
+    def _passed(self, rows: FloatArray) -> None:
+        """Count the rows that were scanned, and note which of the latest had any value."""
         window = len(self.limits)
-        missing, blank = np.isnan(given[-window:]), np.isnan(rows[-window:])
-        self.recently_seen = np.append(self.recently_seen, ~missing.all(axis=1))[-window:]
-        self.recently_held = np.append(self.recently_held, (blank > missing).any(axis=1))[-window:]
+        seen = ~np.isnan(rows[-window:]).all(axis=1)
+        self.recently_seen = np.append(self.recently_seen, seen)[-window:]
         self.n_rows += len(rows)

@@ -6,9 +6,8 @@ import numpy as np
 
 from skchange_graph._input.parameters import check_size
 from skchange_graph._typing import FloatArray
-from skchange_graph.kalman.state_space.model import StateSpaceModel
-
-_SECONDS_PER_PRODUCT, _SET_UP_ROWS = 2e-9, 20  # measured; the latter is per column
+from skchange_graph.kalman.state_space.initialisation import is_stable
+from skchange_graph.kalman.state_space.model import StateSpaceModel, require_model_columns
 
 
 def check_model(model: Any) -> None:
@@ -24,13 +23,12 @@ def check_model(model: Any) -> None:
 
 def check_columns(values: FloatArray, max_size: int) -> None:
     """Refuse more columns than ``max_size``."""
-    n, d = values.shape
-    seconds = _SECONDS_PER_PRODUCT * d**2 * (n + _SET_UP_ROWS * d)
+    n_columns = values.shape[1]
     check_size(
         "The number of columns",
-        d,
+        n_columns,
         max_size,
-        estimate=f"it would take about {seconds:,.0f} s",
+        estimate=f"each row would take work on a matrix of {n_columns**2:,} covariances",
         remedy="take the leading principal components, or pass groups of columns as a panel",
     )
 
@@ -38,7 +36,7 @@ def check_columns(values: FloatArray, max_size: int) -> None:
 def as_model(model: Any, values: FloatArray) -> StateSpaceModel:
     """The model, if it is one for these columns."""
     model = model if isinstance(model, StateSpaceModel) else _from_statsmodels(model)
-    model._check_columns(values)
+    require_model_columns(model, values)
     return model
 
 
@@ -63,7 +61,7 @@ def _from_statsmodels(fitted: Any) -> StateSpaceModel:
     a, b, selection, drift = map(constant, ("transition", "design", "selection", "state_intercept"))
     mean = constant("obs_intercept")
     if drift.any():
-        if np.abs(np.linalg.eigvals(a)).max() > 1 - 1e-9:
+        if not is_stable(a):
             raise ValueError("The model has a unit root and a drift; difference the series first.")
         mean = mean + b @ np.linalg.solve(np.eye(len(a)) - a, drift)
     q, r = selection @ constant("state_cov") @ selection.T, constant("obs_cov")

@@ -14,6 +14,7 @@ from skchange_graph._typing import FloatArray
 from skchange_graph.base.transformer import SeriesTransformer
 from skchange_graph.kalman.state_space.estimation import estimate_stationary
 from skchange_graph.kalman.state_space.given_model import as_model, check_columns, check_model
+from skchange_graph.kalman.state_space.initialisation import first_filter
 from skchange_graph.kalman.state_space.kernels.diffuse import DiffuseFilter
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
@@ -126,7 +127,7 @@ class KalmanInnovations(SeriesTransformer):
         return _whiten(self._resumed(), self._read(X, min_rows=0).values)
 
     def _resumed(self) -> DiffuseFilter:
-        resumed = self.model_._start_filter()
+        resumed = first_filter(self.model_)
         resumed.running.state[:], resumed.running.cov[:] = self.next_state_, self.next_state_cov_
         resumed.diffuse = self.next_state_diffuse_
         return resumed
@@ -137,11 +138,11 @@ class KalmanInnovations(SeriesTransformer):
     def _learn(self, data: Observations) -> dict[str, Any]:
         check_columns(values := data.values, self.max_size)
         model = estimate_stationary(values) if self.model is None else as_model(self.model, values)
-        _whiten(running := model._start_filter(), values)
+        _whiten(running := first_filter(model), values)
         return {"model_": model, **_next_state(running), "latest_date_": latest_date(data.stamps)}
 
     def _apply(self, data: Observations) -> FloatArray:
-        return _whiten(self.model_._start_filter(), data.values)
+        return _whiten(first_filter(self.model_), data.values)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

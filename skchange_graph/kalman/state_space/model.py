@@ -1,27 +1,18 @@
 """The linear Gaussian state space model."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.linalg import (
-    block_diag,
-    matrix_balance,
-    schur,
     solve_discrete_are,
-    solve_discrete_lyapunov,
 )
 
 from skchange_graph._input.parameters import as_generator, check_integer
 from skchange_graph._input.series import as_floats, as_observations
 from skchange_graph._results import Result
 from skchange_graph._typing import FloatArray, Seed
-from skchange_graph.kalman.state_space.kernels.diffuse import DiffuseFilter
-from skchange_graph.kalman.state_space.kernels.filtering import System
-
-_DIFFUSE = 1e6  # a prior variance, relative to the noise, that says next to nothing
-_UNIT_ROOT = 1 - 1e-4  # rounding moves a triple unit root by up to 1e-5
+from skchange_graph.kalman.state_space.initialisation import first_filter, is_stable, system_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,8 +137,8 @@ class StateSpaceModel:
             The innovations and the log-likelihood.
         """
         rows = as_observations(X).values
-        self._check_columns(rows)
-        return FilterResult(*self._start_filter().run(rows))
+        require_model_columns(self, rows)
+        return FilterResult(*first_filter(self).run(rows))
 
     def steady_state(self) -> SteadyState:
         """Solve the Riccati equation.
@@ -189,20 +180,8 @@ class StateSpaceModel:
         ndarray of shape (n_columns,) or (n, n_columns)
             The signature, in the units of the rows.
         """
-        shift = self._shifts(state_shift, observation_shift)
-        return self._signature(self.steady_state().gain, *shift, n)
-
-    def _signature(
-        self, gain: FloatArray, into_state: FloatArray, into_sensor: FloatArray, n: int | None
-    ) -> FloatArray:
-        closed, drive = self.transition - gain @ self.observation, into_state - gain @ into_sensor
-        if n is None:
-            bias = np.linalg.solve(np.eye(len(closed)) - closed, drive)
-        else:
-            bias = np.zeros((check_integer("n", n, minimum=1), len(closed)))
-            for age in range(1, n):
-                bias[age] = closed @ bias[age - 1] + drive
-        return bias @ self.observation.T + into_sensor
+        shift = as_shifts(self, state_shift, observation_shift)
+        return shift_signature(self, self.steady_state().gain, *shift, n)
 
     def simulate(
         self,
@@ -234,11 +213,11 @@ class StateSpaceModel:
             The rows.
         """
         check_integer("change_point", change_point, 0, check_integer("n", n, minimum=1))
-        into_state, into_sensor = self._shifts(state_shift, observation_shift)
+        into_state, into_sensor = as_shifts(self, state_shift, observation_shift)
         rng, origin = as_generator(random_state), np.zeros(len(self.transition))
         states = rng.multivariate_normal(origin, self.state_cov, size=n)
-        if self._is_stable:
-            states[0] = rng.multivariate_normal(origin, self._system().initial_cov)
+        if is_stable(self.transition):
+            states[0] = rng.multivariate_normal(origin, system_of(self).initial_cov)
         states[change_point + 1 :] += into_state
         for row in range(1, n):
             states[row] += self.transition @ states[row - 1]
@@ -246,70 +225,44 @@ class StateSpaceModel:
         rows[change_point:] += into_sensor
         return rows + states @ self.observation.T
 
-    @property
-    def _is_stable(self) -> bool:
-        return bool(np.abs(np.linalg.eigvals(self.transition)).max() < 1 - 1e-9)
 
-    @property
-    def _noise_variances(self) -> FloatArray:
-        noise = self.observation @ self.state_cov @ self.observation.T + self.observation_cov
-        return np.where(noise.diagonal() > 0, noise.diagonal(), self.state_cov.max())
-
-    def _system(self, known_state: bool = True, known_level: bool = True) -> System:
-        """The model for the filter; an unknown level becomes a constant, diffuse state."""
-        a, b, q, r = self.transition, self.observation, self.state_cov, self.observation_cov
-        if known_state and self._is_stable:
-            # Balancing keeps the solve accurate when the states' units differ widely.
-            balanced, (units, _) = matrix_balance(a, permute=False, separate=True)
-            squares = np.outer(units, units)
-            first = np.ascontiguousarray(solve_discrete_lyapunov(balanced, q / squares) * squares)
-        else:
-            reach = q
-            for _ in a[1:]:  # states without noise of their own inherit the scale of others
-                reach = a @ reach @ a.T + q
-            scales = np.where(reach.diagonal() > 0, reach.diagonal(), max(q.max(), r.max()))
-            first = _DIFFUSE * np.diag(scales)
-        if known_level:
-            return System(a, b, q, r, first)
-        eye = np.eye(len(b))
-        first = block_diag(first, _DIFFUSE * np.diag(self._noise_variances))
-        return System(block_diag(a, eye), np.hstack([b, eye]), block_diag(q, 0 * eye), r, first)
-
-    def _start_filter(self) -> DiffuseFilter:
-        """A filter whose first state is stationary where it decays, and else exactly diffuse."""
-        system, k = self._system(), len(self.transition)
-        if self._is_stable:
-            return DiffuseFilter(system, self.mean, np.zeros((k, 0)))
-        units = np.sqrt(system.initial_cov.diagonal() / _DIFFUSE)
-        scaled = self.transition * units / units[:, None]
-        form, basis, n_diffuse = schur(scaled, sort=lambda re, im: math.hypot(re, im) > _UNIT_ROOT)
-        decaying, first = basis[:, n_diffuse:], np.zeros((k, k))
-        if n_diffuse < k:
-            noise = decaying.T @ (self.state_cov / np.outer(units, units)) @ decaying
-            first = decaying @ solve_discrete_lyapunov(form[n_diffuse:, n_diffuse:], noise)
-            first = first @ decaying.T * np.outer(units, units)
-        system = system._replace(initial_cov=first)
-        return DiffuseFilter(system, self.mean, units[:, None] * basis[:, :n_diffuse], units)
-
-    def _restart_filter(self) -> DiffuseFilter:
-        """A filter that knows neither the state nor the level, which is its last states."""
-        system = self._system(known_state=False, known_level=False)
-        units = np.sqrt(system.initial_cov.diagonal() / _DIFFUSE)
-        system = system._replace(initial_cov=0 * system.initial_cov)
-        return DiffuseFilter(system, np.full(len(self.mean), np.nan), np.diag(units), units)
-
-    def _check_columns(self, values: FloatArray) -> None:
-        if values.shape[1] != len(self.mean):
-            raise ValueError(
-                f"X has {values.shape[1]} columns, but the model observes {len(self.mean)}. "
-                "Pass one column for each row of its observation matrix."
-            )
-
-    def _shifts(self, state_shift: Any, observation_shift: Any) -> tuple[FloatArray, FloatArray]:
-        return (
-            _vector("state_shift", state_shift, len(self.transition)),
-            _vector("observation_shift", observation_shift, len(self.mean)),
+def require_model_columns(model: StateSpaceModel, values: FloatArray) -> None:
+    """Refuse values (row, column) with more or fewer columns than the model observes."""
+    if values.shape[1] != len(model.mean):
+        raise ValueError(
+            f"X has {values.shape[1]} columns, but the model observes {len(model.mean)}. "
+            "Pass one column for each row of its observation matrix."
         )
+
+
+def as_shifts(
+    model: StateSpaceModel, state_shift: Any, observation_shift: Any
+) -> tuple[FloatArray, FloatArray]:
+    """M and N, checked, as vectors (state,) and (column,); None is no shift."""
+    return (
+        _vector("state_shift", state_shift, len(model.transition)),
+        _vector("observation_shift", observation_shift, len(model.mean)),
+    )
+
+
+def shift_signature(
+    model: StateSpaceModel,
+    gain: FloatArray,
+    into_state: FloatArray,
+    into_sensor: FloatArray,
+    n: int | None,
+) -> FloatArray:
+    """``StateSpaceModel.signature``, for a steady gain that is already known."""
+    # The error of the predicted state follows bias[t + 1] = closed_loop @ bias[t] + drive.
+    closed_loop = model.transition - gain @ model.observation
+    drive = into_state - gain @ into_sensor
+    if n is None:
+        bias = np.linalg.solve(np.eye(len(drive)) - closed_loop, drive)
+    else:
+        bias = np.zeros((check_integer("n", n, minimum=1), len(drive)))
+        for age in range(1, n):
+            bias[age] = closed_loop @ bias[age - 1] + drive
+    return bias @ model.observation.T + into_sensor
 
 
 def _vector(name: str, value: Any, size: int) -> FloatArray:

@@ -22,7 +22,6 @@ _MANY_COLUMNS = 10  # from here, a shift of one column needs a third less eviden
 # Half of this holds alpha on simulated local levels of 300 to 1,000 rows. The rest is for real
 # sensors, which wander less evenly; it was chosen on the runs of a pump.
 _WANDER_WIDENING = 0.5
-_FORMAT_1_EFFORT = 0.05  # an estimated model's own error dwarfs that of a shorter calibration
 
 
 class Target(NamedTuple):
@@ -80,22 +79,13 @@ class Target(NamedTuple):
         limit *= widening
         stream.set_limits(clumps.limits(limit), clumps.old_limit(limit) if looks_back else np.inf)
 
-    def windowed(
-        self, alternative: Alternative, window: int, n_training_rows: int, outlier: float
-    ) -> FloatArray:
-        """The thresholds by age of the windowed test."""
+    def windowed(self, alternative: Alternative, window: int, effort: float = 1.0) -> FloatArray:
+        """The thresholds by age of the windowed test, from ``effort`` times the usual draws."""
         if self.threshold != "exact":
             return self.by_formula(alternative.size, window)
-        bank, d = (
-            alternative.settled_bank(min(window, self.horizon or window)),
-            len(alternative.model.mean),
-        )
-        n_draws = np.clip(_DRAW_BUDGET / (len(bank.family) * d * bank.window), *_DRAW_RANGE)
-        n_draws *= _FORMAT_1_EFFORT if alternative.estimated else 1.0
-        clumps = Clumps(bank, np.ones(d), self.horizon, looks_back=False)
-        limit = sampled_threshold(clumps, self.expected, n_draws, self.progress)
-        if alternative.estimated and alternative.shift is None:
-            limit = approximations.studentised(limit, d, n_training_rows)
-        if not outlier:
-            return np.full(window, limit)
-        return approximations.beyond_outlier(limit, outlier, alternative.settled_evidence(window))
+        bank = alternative.settled_bank(min(window, self.horizon or window))
+        n_columns = len(alternative.model.mean)
+        row_cost = len(bank.family) * n_columns * bank.window
+        n_draws = effort * np.clip(_DRAW_BUDGET / row_cost, *_DRAW_RANGE)
+        clumps = Clumps(bank, np.ones(n_columns), self.horizon, looks_back=False)
+        return np.full(window, sampled_threshold(clumps, self.expected, n_draws, self.progress))
