@@ -1,6 +1,4 @@
-"""Sample autocorrelations, and the bias of an AR(1) coefficient."""
-
-from typing import Any
+"""Sample autocorrelations at all lags."""
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -9,18 +7,12 @@ from skchange_graph._typing import FloatArray
 
 
 def autocorrelations(values: FloatArray) -> FloatArray:
-    """At every lag from 0; all zero for a constant series."""
+    """Of values (n,) about their mean, at lags 0 to n - 1; all zero for a constant series."""
+    n = len(values)
     if not np.ptp(values):
-        return np.zeros(len(values))
-    size = next_fast_len(2 * len(values), real=True)
-    covariances = irfft(np.abs(rfft(values - values.mean(), size)) ** 2, size)[: len(values)]
+        return np.zeros(n)
+    # Padding to twice the length keeps the circular products from wrapping around.
+    padded = next_fast_len(2 * n, real=True)
+    power = np.abs(rfft(values - values.mean(), padded)) ** 2
+    covariances = irfft(power, padded)[:n]
     return covariances / covariances[0]
-
-
-def ar1_bias(ar1_coef: Any, n_samples: int, n_regressors: Any) -> Any:
-    """How far least squares falls short of an AR(1) coefficient phi, to first order.
-
-    It is (2 phi + k (1 + phi)) / n with k levels and slopes fitted. For one mean that is the
-    (1 + 3 phi) / n of Kendall (1954) and of Marriott and Pope (1954).
-    """
-    return (2 * ar1_coef + n_regressors * (1 + ar1_coef)) / n_samples

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from skchange_graph._stats.autoregression import ar1_coefficient, block_length, lag_one
+from skchange_graph._stats.autoregression import ar1_coefficient, block_length
 from skchange_graph._stats.segmentation.adaptive_penalty import find_structure
 from skchange_graph._stats.segmentation.settings import SEGMENTATION
-from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph._typing import FloatArray
 
 DEPENDENCE = ("auto", "independent")
 
@@ -52,17 +52,4 @@ def serial_correlation(values: FloatArray, times: FloatArray) -> SerialCorrelati
     ar1_coef = ar1_coefficient(structure.residuals, structure.n_fitted)
     # For independent noise the coefficient has variance 1 / n. The columns share the significance.
     critical = -ndtri(SEGMENTATION.significance / n_columns) / math.sqrt(n)
-    significant = (ar1_coef > critical) & _shows_in_differences(structure.residuals)
-    return SerialCorrelation(structure.signal, np.where(significant, ar1_coef, 0.0))
-
-
-def _shows_in_differences(residuals: FloatArray) -> BoolArray:
-    """Whether each column's differences point to a positive coefficient too, by one standard error.
-
-    Changes too weak to be fitted pass for correlation in residuals, but not in their differences.
-    Those of an AR(1) have the lag-one autocorrelation (phi - 1) / 2, with variance 1 / 2n at 0.
-    """
-    steps = np.diff(residuals, axis=0)
-    ar1_coef = 1 + 2 * lag_one(steps)
-    is_noisy = np.nan_to_num(steps).any(axis=0)
-    return is_noisy & (ar1_coef > math.sqrt(2 / len(residuals)))
+    return SerialCorrelation(structure.signal, np.where(ar1_coef > critical, ar1_coef, 0.0))

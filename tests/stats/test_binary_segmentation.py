@@ -25,7 +25,3 @@ def test_a_pvalue_is_at_least_those_of_the_stretches_around_it():
     }
     splits = binary_segmentation(0, 9, lambda *stretch: found.get(stretch))
     assert splits == [(2, 0.02), (4, 0.02), (7, 0.04), (8, 0.04)]
-
-
-def test_a_limited_search_spreads_its_splits():
-    assert [split.row for split in binary_segmentation(0, 64, halve, max_splits=3)] == [16, 32, 48]

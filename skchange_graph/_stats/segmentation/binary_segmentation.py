@@ -1,6 +1,5 @@
 """Binary segmentation with any test: split a stretch, and then examine each side."""
 
-from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,10 +12,7 @@ class Split(NamedTuple):
 
 
 def binary_segmentation(
-    start: int,
-    stop: int,
-    find_split: Callable[[int, int], Split | None],
-    max_splits: int | None = None,
+    start: int, stop: int, find_split: Callable[[int, int], Split | None]
 ) -> list[Split]:
     """The splits of rows ``start`` to ``stop`` (excluded), in order.
 
@@ -24,13 +20,12 @@ def binary_segmentation(
     stretch whole, as it must if that is too short. A stretch is examined only because those around
     it were split, so each p-value is raised to the largest of theirs.
 
-    The search is depth first, and takes the later side first. With ``max_splits`` it is breadth
-    first, so that no one end of the series uses them up.
+    The search is depth first, and takes the later side first.
     """
     splits: list[Split] = []
-    pending = deque([(start, stop, 0.0)])
-    while pending and len(splits) != max_splits:
-        start, stop, parent_pvalue = pending.pop() if max_splits is None else pending.popleft()
+    pending = [(start, stop, 0.0)]
+    while pending:
+        start, stop, parent_pvalue = pending.pop()
         split = find_split(start, stop)
         if split is None:
             continue

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
+from skchange_graph._stats.noise_scale import resolution
 from skchange_graph._typing import FloatArray
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
 from skchange_graph.kalman.llr.kernels.self_starting import CLIP, COLUMN
@@ -146,8 +147,9 @@ def _first_noise(estimate: Estimate, values: FloatArray) -> tuple[np.ndarray, Fl
     standard = np.zeros(estimate.errors.shape)
     for j, (column, errors) in enumerate(zip(columns, estimate.errors.T, strict=True)):
         seen, series = ~np.isnan(errors), values[: len(errors), j]
-        steps, n = np.abs(np.diff(series[~np.isnan(series)])), max(int(seen.sum()), 1)
-        column["resolution"] = steps[steps > 0].min() if steps.any() else -1.0
+        n = max(int(seen.sum()), 1)
+        # With -1 the stream takes the least step that it meets.
+        column["resolution"] = resolution(series[~np.isnan(series)]) or -1.0
         if trend or estimate.cycle_terms[j]:
             column["resolution"] = 0.0
         least = max(column["resolution"], 0.0) ** 2 / 12

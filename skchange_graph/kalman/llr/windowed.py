@@ -37,7 +37,7 @@ from skchange_graph.kalman.state_space.kernels.diffuse import (
 from skchange_graph.kalman.state_space.kernels.filtering import Filter, System, start_filter
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
-_ROUNDING = 1e-8  # of a ratio: what two ways of solving for the same one may differ by
+_SOLVER_TOLERANCE = 1e-8  # of a ratio: what two ways of solving for it may differ by
 _BLOCK_COST = 100_000_000  # products between returns to Python
 _LEARNING_WINDOWS = 100  # the level's error then adds 1% to the variance of a score
 _NO_MARGINS = np.empty(0)
@@ -149,7 +149,7 @@ class Run:
             scores = evidence.score[n_free:, : len(ratios)].T
             spread = np.linalg.pinv(evidence.information[n_free:, n_free:, : len(ratios)].T, 1e-9)
             of_state = np.einsum("ap,apq,aq->a", scores, spread, scores) / 2
-            decisive = DECISIVE + _ROUNDING * ratios[age]
+            decisive = DECISIVE + _SOLVER_TOLERANCE * ratios[age]
             if of_state.max() - ratios[age] > decisive:
                 age, kind = int(of_state.argmax()), "state"
                 standard, units = spread[age] @ scores[age], into_state[n_free:].diagonal()

@@ -12,8 +12,8 @@ from scipy.special import chdtri
 from skchange_graph._input.values import require_squarable
 from skchange_graph._progress import progress_bar
 from skchange_graph._stats.autoregression import lag_one, lag_table
-from skchange_graph._stats.noise_scale import trimmed_rms
-from skchange_graph._stats.outliers import beyond_both_sides
+from skchange_graph._stats.noise_scale import resolution, trimmed_rms
+from skchange_graph._stats.outliers import OUTLIERS, hampel_filter
 from skchange_graph._stats.segmentation.level_breaks import find_breaks
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kalman.llr.kernels.self_starting import CLIP
@@ -31,7 +31,6 @@ _MOST_VALUES = 2_000_000  # for a model that nothing will correct later
 _FALSE_OUTLIER_RATE = 0.01
 _LEAST_SCALE = 1e-30
 _FEWEST_CYCLES = 2
-_FEWEST_ROWS_FOR_SPIKES = 11  # a median on each side
 _ROUNDS = 3  # of fitting the breaks, and the drift and cycle, in turn
 
 
@@ -195,14 +194,17 @@ def _level_and_noise(series: FloatArray, wander: bool, trend: bool) -> _Column:
 
 
 def _without_spikes(series: FloatArray) -> FloatArray:
-    """Hampel's filter, which pulls in what lies far beyond the medians on both sides."""
-    if len(series) < _FEWEST_ROWS_FOR_SPIKES:
-        return series
-    steps = np.abs(np.diff(series))
-    least = steps[steps > 0].min(initial=np.inf) / math.sqrt(12) if steps.any() else 0.0
-    bound = CLIP * max(trimmed_rms(steps, CLIP) / math.sqrt(2), least)
-    spikes = beyond_both_sides(series)
-    return series - (spikes - spikes.clip(-bound, bound))
+    """With outliers pulled in as the stream clips its errors, so that both see the same variance.
+
+    The scale is therefore a root mean square, which for skewed noise is far above the MAD.
+    """
+    of_steps = trimmed_rms(np.abs(np.diff(series)), CLIP) / math.sqrt(2)
+    scale = max(of_steps, resolution(series) / math.sqrt(12))
+    filtered = hampel_filter(series, scale=scale, n_sigmas=CLIP)
+    # The filter puts a gross value on the median, where it would add nothing to the variance.
+    removed = series - filtered
+    is_gross = np.abs(removed) > OUTLIERS.gross_sigmas * scale
+    return filtered + is_gross * np.sign(removed) * CLIP * scale
 
 
 def _drift_and_cycle(

@@ -106,7 +106,9 @@ class Clumps:
             counts = 1.0 if self.n_rows is None else (self.n_rows - np.arange(window)).clip(0)
             young = np.exp(self.log_chances(limit)) * by_start
             young = young if self.n_rows is None else young * by_end * counts
-            return float(young.sum()) + self.from_old_starts(limit) - expected
+            n_clumps = float(young.sum()) + self.from_old_starts(limit)
+            # The logarithm is nearly linear in the threshold, so its root is found in few steps.
+            return math.log(max(n_clumps, 1e-300)) - math.log(expected)
 
         return brentq(excess, 0.0, 1e4) if excess(0.0) > 0 else 0.0
 
