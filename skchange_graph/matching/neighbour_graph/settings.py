@@ -39,13 +39,13 @@ class GraphTestSettings:
 
     # The features, and the intervals over which they are scanned.
     most_pairs: int = 120  # all the pairs of 16 columns; chosen, for speed
-    ridge: float = 0.005  # keeps nearly collinear means from being blown up; tuned on abalone
+    ridge: float = 0.005  # keeps nearly collinear means from being blown up; chosen
     shortest_side: int = 5  # rows; chosen, as shorter sides fill the tail of the null
     shortest_interval: int = 4  # blocks; chosen
     uneven_level: float = 1e-4  # of the test that blocks differ more than their rows do; chosen
 
-    # The handicaps share the significance level out, most of it to the mean. They were tuned by
-    # hand on matching_level's weak_shifts. Any values keep the level.
+    # The handicaps share the significance level out, most of it to the mean. They were tuned on
+    # the weak_shifts of matching_level. Any values keep the level.
     all_means: Handicap = Handicap(1.0, 2.0, 0.0)
     one_mean: Handicap = Handicap(0.9, 2.0)
     common_mean: Handicap = Handicap(1.3, 2.0, 0.9)

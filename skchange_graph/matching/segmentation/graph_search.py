@@ -38,7 +38,7 @@ class GraphSearch:
 
         A stretch is tested at its share of ``alpha``, by length, and only inside a stretch that
         was rejected. Unchanged stretches that get tested are disjoint, so they share ``alpha``.
-        A p-value is the least ``alpha`` at which those tests would all reject.
+        A change's p-value is its test's over that share, and at least those of the outer stretches.
         """
         n = len(self.points)
         with progress_bar(n, "rows", self.progress) as bar:

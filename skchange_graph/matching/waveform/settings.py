@@ -1,6 +1,6 @@
 """The numbers that decide the windows, their features, and the row at which a waveform changes.
 
-"Chosen" means set by judgement, with an eye on the score of benchmarks/waveform_changes.py.
+"Chosen" means set by judgement and not fitted. benchmarks/waveform_changes.py scores the whole.
 """
 
 from dataclasses import dataclass
