@@ -15,6 +15,7 @@ from skchange_graph._input import parameters
 from skchange_graph._input.series import as_observations
 from skchange_graph._input.values import require_squarable
 from skchange_graph._stats.noise_scale import robust_scale
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray, IntArray, Seed
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.matching.ensemble import Solver, as_distances, check_n_points, matching_ensemble
@@ -180,7 +181,7 @@ def _standardised(points: FloatArray) -> FloatArray:
 def _whitened(points: FloatArray, residuals: FloatArray) -> FloatArray:
     """The points on the principal axes along which ``residuals`` vary, in units of that scatter."""
     variances, axes = np.linalg.eigh(residuals.T @ residuals)
-    varying = variances > 1e-12 * variances.max()
+    varying = variances > SUM_ROUNDING * variances.max()
     if not varying.any():
         return np.zeros_like(points)
     return points @ axes[:, varying] / np.sqrt(variances[varying])

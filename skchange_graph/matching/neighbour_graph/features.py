@@ -43,7 +43,7 @@ def block_features(scores: np.ndarray, width: int) -> BlockFeatures:
     uneven = bool(np.any(varies & too_variable))
 
     # Nearly constant features keep their small variance: blown up, they would have heavy tails.
-    wanted_variances = np.minimum(2 * row_variances, 1)
+    wanted_variances = np.minimum(row_variances / GRAPH_TEST.small_variance, 1)
     weights = np.sqrt(wanted_variances / np.where(varies, block_variances, np.inf))
     means, spreads, products = np.split(sums * weights, [n_columns, 2 * n_columns], axis=1)
     return BlockFeatures(means, spreads, products, uneven)

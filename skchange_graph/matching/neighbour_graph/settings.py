@@ -39,6 +39,7 @@ class GraphTestSettings:
 
     # The features, and the intervals over which they are scanned.
     most_pairs: int = 120  # all the pairs of 16 columns; chosen, for speed
+    small_variance: float = 0.5  # a feature with less is not scaled up to 1; chosen
     ridge: float = 0.005  # keeps nearly collinear means from being blown up; chosen
     shortest_side: int = 5  # rows; chosen, as shorter sides fill the tail of the null
     shortest_interval: int = 4  # blocks; chosen

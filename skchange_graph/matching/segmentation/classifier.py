@@ -122,7 +122,8 @@ def log_likelihood_ratios(votes: FloatArray, split: int) -> FloatArray:
     n = len(votes)
     late = np.arange(n) >= split
     # The rows next to the split are not learned from, or a guess that is a row off would stick.
-    doubtful = min(SEGMENTATION.doubtful_rows, min(split, n - split) // 4)
+    shorter_side = min(split, n - split)
+    doubtful = min(SEGMENTATION.doubtful_rows, int(shorter_side * SEGMENTATION.doubtful_share))
     known = np.r_[: split - doubtful, split + doubtful : n]
     votes = (votes - votes.mean(axis=0)) / np.maximum(votes.std(axis=0), NO_VARIANCE)
     prior_log_odds = math.log((n - split - doubtful) / (split - doubtful))

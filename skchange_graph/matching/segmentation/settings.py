@@ -26,6 +26,7 @@ class SegmentationSettings:
     coverage: float = 0.9  # of the interval, as the report promises
     rounds: int = 4  # of learning the two sides and moving the split; chosen
     doubtful_rows: int = 3  # beside the split, on each side; the waveform score needs some
+    doubtful_share: float = 0.25  # and at most this much of the shorter side; chosen
     optimism: float = 10.0  # in log likelihood; tuned so that intervals cover weak changes too
     ridge: float = 0.1  # on the weights of the votes, which keeps a clean split finite; chosen
     most_quadratic_columns: int = 32  # that vote's cost and noise are quadratic in them; chosen
