@@ -91,17 +91,22 @@ def large_drops(wear: Wear, at_most: int | None = None) -> IntArray:
 
 def _abrupt_splits(wear: Wear, at_most: int | None) -> IntArray:
     """Split where a restart pays for itself and the fall is sudden, and go on in both parts."""
+    n_found = 0
     with progress_bar(len(wear.values), "row") as bar:
 
         def find_split(start: int, stop: int) -> Split | None:
+            nonlocal n_found
+            if n_found == at_most:
+                return None
             part = wear.values[start:stop]
             row, gain = _best_split(part, wear.times[start:stop])
             if gain > wear.reset_cost and _is_abrupt(part[:row], part[row:]):
+                n_found += 1
                 return Split(start + row)
             bar.update(stop - start)
             return None
 
-        splits = binary_segmentation(0, len(wear.values), find_split, at_most)
+        splits = binary_segmentation(0, len(wear.values), find_split)
     return np.array([split.row for split in splits], np.int64)
 
 

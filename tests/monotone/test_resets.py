@@ -140,6 +140,11 @@ def test_a_reset_needs_eight_rows_and_a_new_time():
     assert set(find_resets(SAW, T // 3 * 1.0, "increasing")[0] % 3) == {0}
 
 
+def test_a_search_stops_at_so_many_candidates():
+    wear = Wear(T % 20 * 1.0, 1.0 * T, 0.01)
+    assert [len(_abrupt_splits(wear, at_most)) for at_most in (3, None)] == [3, 4]
+
+
 def test_a_steady_fall_is_not_split():
     assert not len(_abrupt_splits(Wear(-1.0 * T, 1.0 * T, 0.01), None))
 
