@@ -18,12 +18,9 @@ from skchange_graph.kendall.kernels import window_scan
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.slopes import fit_slope
 
-# In simulations, whitening holds the significance level under AR(0.8) from this length on.
+# In simulations, whitening holds the significance level under AR(0.8) from this length on. A
+# trend in a shorter record must pass the calibrated test too.
 _WHITENED_ROWS = 200
-# A short record must also pass the calibrated test, at up to 1.6 alpha. That keeps false alarms
-# well under 2 alpha, and gives up less power on independent data. Past 40 values the allowance
-# shrinks in proportion, as the calibrated test catches up with the plain one.
-_ALLOWANCE, _ALLOWANCE_ROWS = 0.6, 40
 SEASONAL_TEST_CYCLES = 3  # a shorter window has about one pair in each season, or none
 _MIN_WINDOW = 5  # fewer untied values cannot be significant at 0.05
 _MAX_OTHER_WINDOWS = 20  # on either side; more add little to what is known of the autocorrelation
@@ -154,7 +151,7 @@ class ScanningDetector(TrendSegmentDetector):
         )
         pvalue = one_or_two_sided(*calibrated_test(*own, tuple(rest)), direction)
         n_tails = 2 if self.alternative == "two-sided" else 1
-        return float(n_tails * pvalue / (1 + _ALLOWANCE * min(_ALLOWANCE_ROWS / n, 1)))
+        return float(n_tails * pvalue)
 
     def _stretches(
         self, record: Record, windows: list[window_scan.Stretch]

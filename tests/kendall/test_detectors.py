@@ -83,13 +83,13 @@ def test_spikes_do_not_move_the_ends_of_a_ramp():
     assert window_scan.ramp_ends(spiked, "increasing") == approx((40, 81), abs=2)
 
 
-@pytest.mark.parametrize(("n", "allowance"), [(30, 1.6), (80, 1.3)])
+@pytest.mark.parametrize("n", [30, 80])
 @pytest.mark.parametrize("alternative", ["two-sided", "increasing"])
-def test_a_short_record_is_confirmed_by_the_calibrated_test(n, allowance, alternative):
+def test_a_short_record_is_confirmed_by_the_calibrated_test(n, alternative):
     x = ar1(0.5, 1, n)[0] + np.linspace(0, 3, n)
     calibrated = sg.mann_kendall(x, correction="calibrated", alternative=alternative).pvalue
     (row,) = report(x, alpha=0.5, alternative=alternative).to_dict("records")
-    assert (row["pvalue"], row["dependence"]) == (approx(calibrated / allowance), "calibrated")
+    assert (row["pvalue"], row["dependence"]) == (approx(calibrated), "calibrated")
 
 
 def test_the_rest_of_the_record_informs_the_test_of_a_window(monkeypatch):
