@@ -25,7 +25,6 @@ class OutlierSettings:
 
 
 OUTLIERS = OutlierSettings()
-GROSS_SIGMAS = OUTLIERS.gross_sigmas
 
 
 def hampel_filter(
@@ -139,20 +138,3 @@ def clip_extremes(values: FloatArray) -> FloatArray:
     low, high = np.quantile(values, [OUTLIERS.tail_share, 1 - OUTLIERS.tail_share])
     width = high - low
     return values.clip(low - width, high + width) if width > 0 else values
-
-
-def screened(rows: FloatArray, limits: FloatArray, recent: FloatArray) -> FloatArray:
-    """Another name for `causal_hampel_filter`."""
-    return causal_hampel_filter(rows, limits, recent)
-
-
-def beyond_both_sides(series: FloatArray) -> FloatArray:
-    """How far each value lies outside the medians of the rows before it and of those after."""
-    shift = OUTLIERS.median_rows // 2 + 1
-    medians = median_filter(np.pad(series, shift, "edge"), OUTLIERS.median_rows, mode="nearest")
-    return series - np.median([medians[: -2 * shift], series, medians[2 * shift :]], axis=0)
-
-
-def winsorize(values: FloatArray, share: float) -> FloatArray:
-    """Clip this share of the values at either end."""
-    return np.clip(values, *np.quantile(values, [share, 1 - share]))
