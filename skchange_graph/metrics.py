@@ -210,7 +210,8 @@ def relative_error(true: Any, predicted: Any) -> float:
     >>> relative_error([100, 50, 10], [90, 60, 30])
     0.2
     """
-    lives, forecasts = np.ravel(as_floats(true, name="true")), np.ravel(predicted).astype(float)
+    lives = np.ravel(as_floats(true, name="true"))
+    forecasts = np.ravel(predicted).astype(float)
     if len(lives) != len(forecasts) or not len(lives):
         raise ValueError(
             f"true has {len(lives)} values and predicted {len(forecasts)}; give one of each for "
@@ -235,7 +236,8 @@ def _hits(marks: IntArray, found: IntArray, margin: int) -> int:
     for mark in marks:
         unused = max(unused, int(np.searchsorted(found, mark - margin)))
         if unused < len(found) and found[unused] <= mark + margin:
-            hits, unused = hits + 1, unused + 1
+            hits = hits + 1
+            unused = unused + 1
     return hits
 
 

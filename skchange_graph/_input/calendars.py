@@ -9,7 +9,8 @@ from skchange_graph._input.names import month_number, role_of
 from skchange_graph._input.suspicion import warn
 
 # Numbers without a name are taken for years only within the span of records and projections.
-FIRST_YEAR, LAST_YEAR = 1700, 2300
+FIRST_YEAR = 1700
+LAST_YEAR = 2300
 _DAYS_IN_YEAR = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0}
 _FINER = ("day", "hour", "minute", "second")
 
@@ -117,7 +118,8 @@ def _assemble(parts: list[pd.Index]) -> pd.Index | None:
         return month_periods(year, within)
     if role == "month":
         day = rest.pop(0)
-        days, end = days_of(year, within, day), first_days(year, within + 1)
+        days = days_of(year, within, day)
+        end = first_days(year, within + 1)
         if day.min() < 1 or day.max() > 31:
             return None
     elif role == "week" and (mondays := _iso_mondays(year, within)) is not None:
@@ -148,7 +150,8 @@ def _iso_mondays(year: np.ndarray, week: np.ndarray) -> pd.DatetimeIndex | None:
 
 def _subdivision(part: pd.Index, numbers: np.ndarray, has_days: bool) -> str | None:
     """Which subdivision of the year these numbers count."""
-    role, last = role_of(part.name), numbers.max()
+    role = role_of(part.name)
+    last = numbers.max()
     if numbers.min() < 1:
         return None
     if part.dtype.kind not in "iuf" and month_number(part[0]):

@@ -87,7 +87,8 @@ def apply_limit(
         limit = _as_limits(detection_limit, values.shape)
         with np.errstate(over="ignore"):  # single precision may have rounded the limit itself up
             below = (values <= limit) | (values == np.asarray(limit).astype(np.float32))
-        values, flags = np.where(below, limit, values), below if flags is None else flags | below
+        values = np.where(below, limit, values)
+        flags = below if flags is None else flags | below
     if flags is not None:
         flags = flags & ~np.isnan(values)
     return values, flags if flags is not None and flags.any() else None
@@ -162,13 +163,15 @@ def _as_limits(detection_limit: Any, shape: tuple[int, ...]) -> Any:
 def _limits_of_text(x: Any, detection_limit: Any, name: str) -> tuple[Any, Any]:
     """``x`` with each non-detect's limit as a number, and a copy with the next larger number."""
     if isinstance(x, pd.DataFrame):
-        limits, nudged = x, None
+        limits = x
+        nudged = None
         for i in (i for i, dtype in enumerate(x.dtypes) if dtype.kind in "OU"):
             label = f"Column {x.columns[i]!r} of {name}"
             column, larger = _limits_of_text(x.iloc[:, i], detection_limit, label)
             if larger is not None:
                 if nudged is None:
-                    limits, nudged = x.copy(), x.copy()
+                    limits = x.copy()
+                    nudged = x.copy()
                 limits.isetitem(i, column.to_numpy())
                 nudged.isetitem(i, larger.to_numpy())
         return limits, nudged
@@ -180,7 +183,8 @@ def _limits_of_text(x: Any, detection_limit: Any, name: str) -> tuple[Any, Any]:
     flags = np.zeros(cells.shape, bool)
     for i, cell in enumerate(cells.flat):
         if isinstance(cell, str) and (limit := _limit_of(cell, detection_limit, name)) is not None:
-            cells.flat[i], flags.flat[i] = limit, True
+            cells.flat[i] = limit
+            flags.flat[i] = True
     if not flags.any():
         return x, None
     values = as_floats(cells, name=name)

@@ -60,7 +60,8 @@ class Clock:
             return self.origin + count
         if is_cftime(self.origin):
             return self._cftime_stamp(count)
-        origin, whole = _as_date(self.origin), int(np.floor(count))
+        origin = _as_date(self.origin)
+        whole = int(np.floor(count))
         if self.basis == "month":
             start = origin + pd.DateOffset(months=whole)
             if origin.is_month_end:
@@ -82,7 +83,8 @@ class Clock:
         if self.basis == "number":
             numbers = stamps.to_numpy(np.int64 if stamps.dtype.kind in "iu" else np.float64)
             return (numbers - self.origin).astype(np.float64, copy=False)
-        dates, origin = _as_dates(stamps), _as_date(self.origin)
+        dates = _as_dates(stamps)
+        origin = _as_date(self.origin)
         _require_comparable(dates, origin, self.basis)
         if self.basis != "elapsed" and isinstance(dates, pd.DatetimeIndex):
             dates = _local(dates, origin.tz)
@@ -136,7 +138,8 @@ def make_clock(stamps: pd.Index, time_unit: str | None) -> Clock:
     if not is_temporal(stamps):
         return _number_clock(stamps, time_unit)
     check_time_unit(time_unit)
-    origin, dates = stamps[0], _as_dates(stamps)
+    origin = stamps[0]
+    dates = _as_dates(stamps)
     if time_unit is None and frequencies.is_uneven(offset := getattr(dates, "freq", None)):
         return _offset_clock(origin, offset)
     basis = _basis(dates)
@@ -173,7 +176,8 @@ def _basis(dates: pd.Index) -> str:
         return "elapsed"
     if isinstance(dates, pd.DatetimeIndex):
         dates = _local(dates, None)
-        ticks, day = dates.asi8, np.timedelta64(1, "D") // np.timedelta64(1, dates.unit)
+        ticks = dates.asi8
+        day = np.timedelta64(1, "D") // np.timedelta64(1, dates.unit)
         if any(((part - ticks[0]) % day).any() for part in (ticks[:2], ticks)):
             return "elapsed"
     elif len({(date.hour, date.minute, date.second) for date in dates}) > 1:

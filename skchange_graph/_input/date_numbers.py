@@ -43,7 +43,8 @@ _FIELDS = {
     "f": (3, 0, 999),
 }
 # Chances of an accidental fit below which numbers are dates, and below which they may be.
-_SURE, _DOUBTFUL = 1e-6, 1e-3
+_SURE = 1e-6
+_DOUBTFUL = 1e-3
 _SAMPLE = 8  # a format is tried on about this many numbers before it is tried on all
 _PROBES = np.arange(1, 513) * (np.sqrt(5) - 1) / 2 % 1  # spread evenly, but in step with no digit
 _DAY = 86400
@@ -153,7 +154,8 @@ def _fitting(sample: list[int]) -> list[str]:
 
 def _places(form: str) -> list[tuple[str, int, int, int, int]]:
     """Each field's letter, place value, modulus and range, from the last field to the first."""
-    places, place = [], 1
+    places = []
+    place = 1
     for letter in form[::-2]:
         digits, low, high = _FIELDS[letter]
         places.append((letter, place, 10**digits, low, high))

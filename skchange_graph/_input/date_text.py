@@ -63,7 +63,8 @@ def parse_dates(labels: pd.Index, first: str, name: str) -> pd.Index:
     if _YEAR_SPAN.fullmatch(first) and (years := _first_years(labels)) is not None:
         return years
     if re.fullmatch(r"\d{4}-?W\d\d", first):  # an ISO week, from its Monday
-        labels, first = labels.str.strip() + "-1", f"{first}-1"
+        labels = labels.str.strip() + "-1"
+        first = f"{first}-1"
     formats = _formats(_tidy(first))
     readings = _readings(labels, formats)
     if formats and not readings:
@@ -148,7 +149,8 @@ def _numbers_in(labels: pd.Index, first: str) -> pd.Index | None:
 def _first_years(labels: pd.Index) -> pd.Index | None:
     """The first years of spans such as "2000/01", unless these are months."""
     spans = labels.str.strip().str.extract(f"^{_YEAR_SPAN.pattern}$").astype(float)
-    start, end = spans[0].to_numpy(), spans[1].to_numpy()
+    start = spans[0].to_numpy()
+    end = spans[1].to_numpy()
     may_be_month = labels.nunique() == 1 and 1 <= end[0] <= 12
     if may_be_month or not (((start + 1) % 100 == end) | labels.isna()).all():
         return None
@@ -168,7 +170,8 @@ def _formats(label: str | None) -> list[str]:
     label = label or ""
     if re.fullmatch(r"\d{4}-?W\d\d-?\d", label):
         return [re.sub(r"\d{4}(-?)W\d\d(-?)\d", r"%G\1W%V\2%u", label)]
-    time, clock = _TIME.search(label), ""
+    time = _TIME.search(label)
+    clock = ""
     if time:
         clock = ("%I" if time[3] else "%H") + ":%M" + ":%S" * bool(time[1]) + ".%f" * bool(time[2])
         clock += re.sub(r"\S+", "%p", time[3] or "")
@@ -243,12 +246,12 @@ def _why_unreadable(labels: pd.Index, first: str, formats: list[str], name: str)
 
 def stray_label(label: object, row: int, n_rows: int, name: str) -> str:
     """The message for text that stands among times."""
-    cause, remedy = "a repeated header, a subtotal or a note", "Drop that row"
+    cause = "a repeated header, a subtotal or a note"
+    remedy = "Drop that row"
     if row < min(3, n_rows / 2):
-        cause, remedy = "a header under a title row, or a row of units", "Use read_csv's skiprows="
+        cause = "a header under a title row, or a row of units"
+        remedy = "Use read_csv's skiprows="
     elif row >= n_rows - 3:
-        cause, remedy = (
-            "a total row or a footer",
-            "Drop it, for example with read_csv's skipfooter=",
-        )
+        cause = "a total row or a footer"
+        remedy = "Drop it, for example with read_csv's skipfooter="
     return f"{name} holds {label!r} among its times, in row {row}: {cause}. {remedy}."

@@ -83,7 +83,8 @@ def _unit(class_name: str) -> str | None:
 @lru_cache(maxsize=16)
 def _ticks(origin: pd.Timestamp, offset: Any, reach: float) -> FloatArray:
     """The distance in seconds of each step from ``origin``, up to the first past ``reach``."""
-    date, ticks = origin.as_unit("us"), [0.0]
+    date = origin.as_unit("us")
+    ticks = [0.0]
     while ticks[-1] < reach:
         later = date + offset
         date = (

@@ -179,7 +179,8 @@ def grid_table(x: Any, dim: Hashable | None, name: str) -> pd.Series | pd.DataFr
     """Lay an array out with time down the rows, and a column for each of its series."""
     array = as_data_array(x, name)
     dim = time_dimension(array, dim, name)
-    index, others = time_labels(array, dim), [each for each in array.dims if each != dim]
+    index = time_labels(array, dim)
+    others = [each for each in array.dims if each != dim]
     if not others:
         return pd.Series(array.to_numpy(), index=index, name=array.name, copy=False)
     labels = [array.get_index(each) for each in others]
@@ -223,9 +224,11 @@ def like_grid(x: Any, result: pd.Series | pd.DataFrame) -> Any:
     """Give the rows of ``grid_table`` or ``grid_panel`` their dimensions and coordinates back."""
     import xarray
 
-    array, table = as_data_array(x, "X"), pd.DataFrame(result)
+    array = as_data_array(x, "X")
+    table = pd.DataFrame(result)
     dim = time_dimension(array, None, "X", warns=False)
-    others, values = [each for each in array.dims if each != dim], table.to_numpy()
+    others = [each for each in array.dims if each != dim]
+    values = table.to_numpy()
     if values.dtype == object:
         values = table.to_numpy(np.float64, na_value=np.nan)
     if array.ndim == 2 and table.columns.equals(array.get_index(others[0])):
@@ -244,7 +247,8 @@ def like_grid(x: Any, result: pd.Series | pd.DataFrame) -> Any:
 
 def _time_rank(array: Any, dim: Hashable) -> int:
     """How clearly a dimension is the time; zero if nothing suggests it."""
-    labels, attrs = time_labels(array, dim), array[dim].attrs
+    labels = time_labels(array, dim)
+    attrs = array[dim].attrs
     if str(dim).lower() == "time":
         return 6
     if attrs.get("axis") == "T" or attrs.get("standard_name") == "time":  # the CF conventions

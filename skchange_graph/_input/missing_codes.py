@@ -34,7 +34,8 @@ def warn_of_missing_codes(values: FloatArray, name: str) -> None:
     """Warn of values that look like a missing-value code and lie far from the rest of a column."""
     if not values.size:
         return
-    lows, highs = _by_column(np.fmin, values), _by_column(np.fmax, values)
+    lows = _by_column(np.fmin, values)
+    highs = _by_column(np.fmax, values)
     if _CODES.isdisjoint(lows) and _CODES.isdisjoint(highs):
         return
     found: list[list[float]] = []
@@ -54,7 +55,8 @@ def warn_of_missing_codes(values: FloatArray, name: str) -> None:
 
 def _by_column(extreme: np.ufunc, values: FloatArray) -> list[float]:
     """numpy reduces short rows slowly, so many are first laid side by side."""
-    n_whole, d = len(values) // _FOLD * _FOLD, values.shape[1]
+    n_whole = len(values) // _FOLD * _FOLD
+    d = values.shape[1]
     if n_whole and 1 < d < _FOLD:
         folded = extreme.reduce(values[:n_whole].reshape(-1, _FOLD * d)).reshape(_FOLD, d)
         values = np.vstack([folded, values[n_whole:]])
@@ -69,7 +71,8 @@ def _far_codes(column: FloatArray) -> list[float]:
         rest = rest[~np.isin(rest, codes)]
     if not rest.size:  # as in one row of a stream, or in a masked cell of a grid
         return [code for code in codes if code < -99 or code >= _FILLS[0]]
-    low, high = rest.min(), rest.max()
+    low = rest.min()
+    high = rest.max()
     return [code for code in codes if _is_far(code, low, high)]
 
 

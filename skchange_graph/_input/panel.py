@@ -99,7 +99,8 @@ def one_series(table: Any, rows: IntArray | slice, index: pd.Index | None = None
     part = table.iloc[rows]
     if index is not None:
         return part.set_axis(index)
-    level, codes = part.index.levels[-1], part.index.codes[-1]
+    level = part.index.levels[-1]
+    codes = part.index.codes[-1]
     has_freq = isinstance(level, pd.DatetimeIndex) and level.freq is not None
     if has_freq and len(codes) and codes[0] >= 0 and (np.diff(codes) == 1).all():
         return part.set_axis(level[codes[0] : int(codes[-1]) + 1])  # a slice keeps the frequency

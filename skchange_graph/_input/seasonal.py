@@ -82,7 +82,8 @@ def unstack_seasons(table: pd.DataFrame, name: str, period: int | None) -> pd.Se
     if year.dtype.kind not in "iuf" or (year % 1).any() or not np.diff(year).all():
         return None
     values = as_floats(table.iloc[:, list(months)], name=name).ravel()
-    year, season = year.astype(np.int64)[:, None], np.array(list(months.values()))
+    year = year.astype(np.int64)[:, None]
+    season = np.array(list(months.values()))
     if month_columns(table.columns):
         season = _in_order(season, name)
     elif period != 12:

@@ -101,11 +101,14 @@ def as_observations(
     _require_rows(empty_rows, min_rows, name)
     index = X.index if isinstance(X, pd.Series | pd.DataFrame) else pd.RangeIndex(len(values))
     if t is not None:
-        source, source_name = t, "t"
+        source = t
+        source_name = "t"
     elif dates is not None:
-        source, source_name = dates, f"Column {dates.name!r} of {name}"
+        source = dates
+        source_name = f"Column {dates.name!r} of {name}"
     else:
-        source, source_name = index, f"The index of {name}"
+        source = index
+        source_name = f"The index of {name}"
     columns = _columns(X, values)
     if not each_column or (columns.dtype.kind == "O" and columns.nlevels == 1):
         check_time_columns(X, values, columns, name)
@@ -123,7 +126,8 @@ def as_chunk(X: Any, fitted: Any) -> Any:
             "A stream is one series, not a panel. Fit on the panel, and give the new rows of "
             "each series to estimators_[key]."
         )
-    n_columns, names = fitted.n_features_in_, list(getattr(fitted, "feature_names_in_", ()))
+    n_columns = fitted.n_features_in_
+    names = list(getattr(fitted, "feature_names_in_", ()))
     if is_grid(X):
         return grid_chunk(X, n_columns)
     if type(X) is dict and all(np.ndim(value) == 0 for value in X.values()):

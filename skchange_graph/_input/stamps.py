@@ -133,7 +133,8 @@ def _as_index(labels: Any, name: str) -> pd.Index:
         )
     if np.ndim(labels) != 1:
         raise ValueError(f"{name} must be one-dimensional; got shape {np.shape(labels)}.")
-    index, title = pd.Index(labels), getattr(labels, "name", None)
+    index = pd.Index(labels)
+    title = getattr(labels, "name", None)
     if zone := getattr(getattr(labels, "dtype", None), "time_zone", None):
         index = index.tz_localize("UTC").tz_convert(zone)
     return index.rename(title) if isinstance(title, str) and title else index

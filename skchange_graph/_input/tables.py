@@ -59,7 +59,8 @@ def split_off_dates(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, pd.Se
 
 def warn_if_sideways(frame: pd.DataFrame, name: str) -> None:
     """Warn if the columns are labelled with times and the rows are not."""
-    columns, index = frame.columns, frame.index
+    columns = frame.columns
+    index = frame.index
     if len(columns) < _FEWEST_TIMES or columns.nlevels > 1 or is_temporal(index):
         return
     last = columns[-_FEWEST_TIMES + 1 :]

@@ -15,7 +15,9 @@ from skchange_graph._typing import BoolArray, FloatArray
 _FEWEST_YEARS = 5
 # Poisson counts rise by one with a chance of at most 0.22, so by luck under one column in 10,000
 # does so at every step of 8 rows, or at three steps in four of 16.
-_FEWEST_EVEN, _FEWEST_MOSTLY_EVEN, _MOSTLY = 8, 16, 0.75
+_FEWEST_EVEN = 8
+_FEWEST_MOSTLY_EVEN = 16
+_MOSTLY = 0.75
 _HEAD = 33  # rows on which all columns are screened at once
 _SERIAL_DAYS = (29_221, 51_136)  # the years 1980 to 2039
 _UNIX_SECONDS = (6e8, 4e9)  # the years 1989 to 2096
@@ -31,7 +33,8 @@ def check_time_columns(X: Any, values: FloatArray, columns: pd.Index, name: str)
         suspects[i] = says_time(columns[i])
     doubts = []
     for i in np.flatnonzero(suspects):
-        label, column = columns[i], values[:, i]
+        label = columns[i]
+        column = values[:, i]
         column = column[~np.isnan(column)]
         is_named = says_time(label)
         reading = _as_calendar(column) if len(column) >= _FEWEST_YEARS else None
@@ -63,7 +66,8 @@ def _screen(head: FloatArray) -> tuple[BoolArray, BoolArray, BoolArray]:
 
 def _as_calendar(column: FloatArray) -> tuple[str, bool] | None:
     """What kind of date a column holds, and whether that is sure."""
-    low, high = column.min(), column.max()
+    low = column.min()
+    high = column.max()
     if low < FIRST_YEAR or low == high:
         return None
     is_whole = not (column % 1).any()

@@ -52,7 +52,8 @@ def as_floats(x: Any, *, name: str, allow_inf: bool = False) -> FloatArray:
 def require_squarable(values: FloatArray) -> None:
     """Raise if the variance of a column would overflow, or vanish although the column varies."""
     for column in values.reshape(len(values), -1).T:
-        low, high = float(np.fmin.reduce(column)), float(np.fmax.reduce(column))
+        low = float(np.fmin.reduce(column))
+        high = float(np.fmax.reduce(column))
         if 0 < high - low < 1 / _WIDEST or max(-low, high) > _WIDEST:
             raise ValueError(
                 f"Values from {low:.3g} to {high:.3g} are too extreme to be squared. Change their "

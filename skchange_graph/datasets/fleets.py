@@ -124,7 +124,8 @@ def _wear_until_failure(law: WearLaw, life: float, rng: np.random.Generator) -> 
     t = np.arange(int(20 * life) + 1) / life
     pace = np.exp(0.25 * rng.normal())
     if law == "accelerating":
-        initial, bend = rng.uniform(0, 0.3), rng.uniform(3, 6)
+        initial = rng.uniform(0, 0.3)
+        bend = rng.uniform(3, 6)
         share = t * pace * np.exp(initial - 0.15)
         wear = initial + (1 - initial) * np.expm1(bend * share) / np.expm1(bend)
     elif law == "steady":

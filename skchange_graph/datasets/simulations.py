@@ -153,8 +153,10 @@ def make_state_space_shift(
     rng = as_generator(random_state)
     transition = np.array([[0.5, cross_transition], [cross_transition, 0.5]])
     stationary_cov = np.linalg.inv(np.eye(2) - transition @ transition)
-    deviation, mean = rng.multivariate_normal(np.zeros(2), stationary_cov), np.zeros(2)
-    signal, data = np.empty((n, 2)), rng.normal(size=(n, 2))
+    deviation = rng.multivariate_normal(np.zeros(2), stationary_cov)
+    mean = np.zeros(2)
+    signal = np.empty((n, 2))
+    data = rng.normal(size=(n, 2))
     for row, state_noise in enumerate(rng.normal(size=(n, 2))):
         shifted = row >= change_point
         signal[row] = 0.5 * mean + shifted * observation_shift

@@ -22,7 +22,8 @@ _LONGEST_NULL = 161  # from here on the statistic is nearly free of the length
 _FEWEST_COEFS = 40
 # The prior is (1 - rho^2)^(-a), with a = min(13 / n, 0.7). In simulations from n = 20 to 100 that
 # makes false alarms about as likely at rho = 0 as at 0.8, which wastes the least power.
-_PRIOR_LENGTH, _MAX_PRIOR_EXPONENT = 13.0, 0.7
+_PRIOR_LENGTH = 13.0
+_MAX_PRIOR_EXPONENT = 0.7
 _TIE_TOLERANCE = 1e-3  # the statistic of a perfect order carries the rounding error of its fit
 
 
@@ -56,12 +57,14 @@ def calibrated_tests(rows: FloatArray, times: FloatArray) -> tuple[FloatArray, F
     firsts = np.flatnonzero(np.diff(times, prepend=-np.inf))
     seen = ~np.isnan(rows)
     counts = (seen if len(firsts) == len(times) else np.maximum.reduceat(seen, firsts, 1)).sum(1)
-    statistics, pvalues = np.zeros(len(rows)), np.ones(len(rows))
+    statistics = np.zeros(len(rows))
+    pvalues = np.ones(len(rows))
     for n in np.unique(counts[counts >= 3]).tolist():
         chosen = counts == n
         coefs, log_prior = _prior(_null_length(n), _n_coefs(n))
         found = averaged_tails(rank_rows(rows[chosen]), times, coefs, log_prior, 0 * log_prior)
-        statistics[chosen], pvalues[chosen] = found, _pvalues(np.abs(found), _null_length(n))
+        statistics[chosen] = found
+        pvalues[chosen] = _pvalues(np.abs(found), _null_length(n))
     return np.sign(statistics), pvalues
 
 
@@ -101,8 +104,10 @@ def _prior(length: int, n_coefs: int) -> tuple[FloatArray, FloatArray]:
 def _simulate_null(length: int) -> _Null:
     """The seed is fixed: the null is a table that happens to be computed on first use."""
     noise = np.random.default_rng(length).normal(size=(_N_SIMULATIONS, length))
-    times, (coefs, log_prior) = np.arange(float(length)), _prior(length, _FEWEST_COEFS)
-    quantiles, ranks = np.zeros(_N_SIMULATIONS), np.empty_like(noise)
+    times = np.arange(float(length))
+    coefs, log_prior = _prior(length, _FEWEST_COEFS)
+    quantiles = np.zeros(_N_SIMULATIONS)
+    ranks = np.empty_like(noise)
     for coef in _NULL_COEFS:
         innovations = noise * np.where(times > 0, math.sqrt(1 - coef**2), 1.0)
         np.put_along_axis(ranks, lfilter([1], [1, -coef], innovations).argsort(), times, axis=1)

@@ -73,13 +73,17 @@ class Combination:
 
         The slopes are divided by ``unit_length``, the length of one unit of the record's times.
         """
-        slope, tested, covariance = fit_slope(record), record, None
+        slope = fit_slope(record)
+        tested = record
+        covariance = None
         if self.correlated:
             table = median_table(record) if table is None else table
-            covariance, tested = self.covariance(table), table.record()
+            covariance = self.covariance(table)
+            tested = table.record()
         parts = tested.parts()
         scores, variances = np.array([part.score()[:2] for part in parts.values()]).T
-        s, variance = int(scores.sum()), variances.sum()
+        s = int(scores.sum())
+        variance = variances.sum()
         inflation = 1.0
         if covariance is not None:
             covariance = covariance[np.ix_(list(parts), list(parts))]
@@ -90,7 +94,8 @@ class Combination:
         limits = limits or Limits(1 - self.alpha, self.alternative)
         low, high = slope_limits(tested, slope, limits, inflation)
         if limits.deviate > 0:  # the limits of medians may pass the slope of all values
-            low, high = float(np.fmin(low, slope)), float(np.fmax(high, slope))
+            low = float(np.fmin(low, slope))
+            high = float(np.fmax(high, slope))
         n_pairs = np.array([count_slopes(part.times) for part in parts.values()])
         chi_square, pvalue = _heterogeneity(scores, variances, n_pairs, covariance)
         return fields | {
@@ -123,7 +128,8 @@ class Combination:
         self, record: Record, labels: pd.Index, unit_length: float = 1.0
     ) -> pd.DataFrame:
         """The plain test of each group."""
-        parts, rows = record.parts(), []
+        parts = record.parts()
+        rows = []
         with progress_bar(len(parts), "group") as bar:
             for part in parts.values():
                 slope = fit_slope(part) / unit_length if np.ptp(part.times) else math.nan
@@ -150,7 +156,8 @@ def median_table(record: Record) -> Table:
     def medians(values: FloatArray) -> pd.DataFrame:
         return pd.Series(values).groupby([record.times, record.groups]).median().unstack()
 
-    upper, censored = medians(record.values), None
+    upper = medians(record.values)
+    censored = None
     if record.censored is not None:
         below_all = record.values.min() - (np.abs(record.values).max() or 1.0)
         censored = (medians(np.where(record.censored, below_all, record.values)) < upper).to_numpy()
@@ -183,5 +190,6 @@ def _heterogeneity(
         sizes, axes = np.linalg.eigh(np.diff(np.diff(of_taus, axis=0), axis=1))
         kept = sizes > 1e-10 * of_taus.max()  # with few rows, some contrasts cannot vary
         contrasts = np.diff(scores[varies] / n_pairs) @ axes[:, kept]
-        chi_square, df = float(np.sum(contrasts**2 / sizes[kept])), max(int(kept.sum()), 1)
+        chi_square = float(np.sum(contrasts**2 / sizes[kept]))
+        df = max(int(kept.sum()), 1)
     return chi_square, float(chdtrc(df, chi_square))

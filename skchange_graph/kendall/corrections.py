@@ -65,8 +65,10 @@ def corrected_score(
     """The score of the whitened series or with an adjusted variance, and any Hurst exponent."""
     if correction.endswith("prewhiten"):
         return kendall_score(_prewhitened(values, times, slope, correction), times[1:]), None
-    n, residuals = len(values), _residuals(values, slope * (times + 1))
-    score, hurst = kendall_score(values, times), None
+    n = len(values)
+    residuals = _residuals(values, slope * (times + 1))
+    score = kendall_score(values, times)
+    hurst = None
     if correction != "long_memory":
         factor = _variance_factor(residuals, correction, lag, alpha)
     elif np.ptp(residuals):
@@ -90,7 +92,8 @@ def corrected_score(
 def _prewhitened(values: FloatArray, times: FloatArray, slope: float, name: str) -> FloatArray:
     """x[t] - rho x[t-1], after von Storch (1995), Yue and others (2002) or Hamed (2009)."""
     if name == "bias_corrected_prewhiten":
-        n, scale = len(values), values.std() or 1.0
+        n = len(values)
+        scale = values.std() or 1.0
         if n < 6:
             raise ValueError(f"correction={name!r} needs at least 6 values; x has {n}.")
         if not _residuals(values, slope * times).any():
@@ -137,7 +140,8 @@ def tie_non_detects(record: Record) -> FloatArray:
 
 def residual_autocorrelation(record: Record) -> float:
     """The lag-one autocorrelation of the ranks about their least-squares line."""
-    scores, times = record.rank_scores(), record.times - record.times.mean()
+    scores = record.rank_scores()
+    times = record.times - record.times.mean()
     residuals = _residuals(scores, times * (times @ scores) / (times @ times))
     return float(lag_one(residuals))
 

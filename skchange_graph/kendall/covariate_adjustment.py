@@ -70,7 +70,8 @@ def lowess_residuals(x: Any, covariate: Any, *, span: float = 2 / 3, n_iteration
             f"x and covariate share {seen.sum()} observed rows, so span={span:.3g} fits each line "
             f"to {n_near}; at least 3 are needed. Raise span, or pass a longer series."
         )
-    values, residuals = series.values[seen], np.full(len(other), np.nan)
+    values = series.values[seen]
+    residuals = np.full(len(other), np.nan)
     left = values - lowess(other[seen], values, span, n_iterations)
     # What rounding leaves of an exact curve would be ranked like data.
     residuals[seen] = left * (np.abs(left) > SUM_ROUNDING * np.abs(values).max())

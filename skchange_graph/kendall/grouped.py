@@ -317,7 +317,8 @@ def partial_mann_kendall(
     if not seasonal and (correlated or year_start != 1):
         raise ValueError("correlated and year_start concern seasons; pass period= or seasons= too.")
     data = read_single(x, t, None if seasonal else time_unit, censored, detection_limit)
-    series, calendar = data.record(min_rows=1), None
+    series = data.record(min_rows=1)
+    calendar = None
     other = read_covariate(covariate, x, data.source.stamps)
     series = series._replace(values=np.where(np.isnan(other), np.nan, series.values))
     if (n_shared := np.count_nonzero(~np.isnan(series.values))) < 3:

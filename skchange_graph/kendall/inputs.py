@@ -118,14 +118,17 @@ def read_input(
     period: Any = None,
 ) -> Input:
     """Read the data of a function. With a ``period`` and no ``axis``, a table is one series."""
-    polars, seasonal, layout = is_polars(x), period is not None and axis is None, None
+    polars = is_polars(x)
+    seasonal = period is not None and axis is None
+    layout = None
     if is_grid(x) and not (seasonal and dim is None and not is_grid(as_seasonal(x, period))):
         array = as_data_array(x, "x")
         if array.ndim > 1:
             grid = read_grid(array, t, dim=dim, axis=axis, time_unit=time_unit)
             return _grid_input(grid, censored, detection_limit)
         if isinstance(axis, str):
-            dim, axis = axis, None
+            dim = axis
+            axis = None
     x = as_pandas(x, "x", dim)
     if axis is not None:
         parameters.check_integer("axis", axis, -np.ndim(x), np.ndim(x) - 1)
@@ -204,7 +207,8 @@ def _has_date_column(*series: Any) -> bool:
 
 
 def _grid_input(grid: Grid, censored: Any, detection_limit: Any) -> Input:
-    array, flags = grid.array, None
+    array = grid.array
+    flags = None
     check_same_rows("detection_limit", detection_limit, array)
     if censored is None and array.dtype.kind not in "OU":
         apply_limit(np.zeros((len(grid.times), 1)), None, detection_limit)  # validates it now

@@ -19,18 +19,21 @@ def partial_test(
     """The fields of the result; ``series`` has a gap wherever the covariate has one."""
     explaining = Record(np.where(np.isnan(series.values), np.nan, covariate), series.times)
     if calendar is None:
-        record, elapsed = series.observed(), None
+        record = series.observed()
+        elapsed = None
         slope = fit_slope(record)
         own, other = (_as_column(each) for each in (record, explaining.observed()))
     else:
         record, elapsed = calendar.assign(series)
         slope = fit_slope(record)
-        own, other = median_table(record), median_table(calendar.assign(explaining)[0])
+        own = median_table(record)
+        other = median_table(calendar.assign(explaining)[0])
     parts, other_parts = (list(table.record().parts().values()) for table in (own, other))
     s, other_s = (sum(part.score().statistic for part in each) for each in (parts, other_parts))
     (variance, shared), (_, other_variance) = _covariance_of_sums(own, other, combination)
     weight = shared / other_variance if other_variance > 0 else 0.0
-    partial_s, partial_variance = s - weight * other_s, variance - weight * shared
+    partial_s = s - weight * other_s
+    partial_variance = variance - weight * shared
     if partial_variance <= SUM_ROUNDING * variance:  # the covariate has the very ranks of x
         partial_s = partial_variance = 0.0
     fields = normal_fields(
@@ -52,9 +55,11 @@ def _as_column(record: Record) -> Table:
 
 def _covariance_of_sums(own: Table, other: Table, combination: Combination) -> FloatArray:
     """The covariance of the two summed scores. Independent seasons are permuted one by one."""
-    n_seasons, total = own.values.shape[1], np.zeros((2, 2))
+    n_seasons = own.values.shape[1]
+    total = np.zeros((2, 2))
     for chosen in [slice(None)] if combination.correlated else np.arange(n_seasons)[:, None]:
-        values, flags = np.hstack([own.values[:, chosen], other.values[:, chosen]]), None
+        values = np.hstack([own.values[:, chosen], other.values[:, chosen]])
+        flags = None
         if own.censored is not None:
             flags = np.hstack([own.censored[:, chosen], np.zeros_like(own.censored[:, chosen])])
         width = values.shape[1] // 2

@@ -221,7 +221,8 @@ class _Plan:
 
     def _information(self, n: int) -> float:
         """The inverse variance of the generalized least-squares slope (Prais and Winsten 1954)."""
-        ratio, steps = (1 - self.ar1_coef) / (1 + self.ar1_coef), n - 1.0
+        ratio = (1 - self.ar1_coef) / (1 + self.ar1_coef)
+        steps = n - 1.0
         return steps**2 / 4 + ratio * steps * (steps**2 - 1) / 12 + steps / (4 * ratio)
 
     def _exact_power(self, n: int, slope: float) -> float:
@@ -250,7 +251,8 @@ class _Plan:
                 self.ar1_coef * records[i - 1] + math.sqrt(1 - self.ar1_coef**2) * records[i]
             )
         records += slope * np.arange(n)[:, None]
-        n_found, n_batches = 0, min(math.ceil(records.size / _BATCH_VALUES), self.n_resamples)
+        n_found = 0
+        n_batches = min(math.ceil(records.size / _BATCH_VALUES), self.n_resamples)
         with progress_bar(self.n_resamples, "record") as bar:
             for batch in np.array_split(records, n_batches, axis=1):
                 n_found += int(np.sum(mann_kendall(batch, **options).pvalue <= self.alpha))

@@ -70,7 +70,10 @@ class Procedure:
 
     def significance(self, record: Record, slope: float | None = None) -> dict[str, Any]:
         """The test alone. Some methods detrend, and use the ``slope`` if it is known."""
-        n, tested, tested_slope, hurst = len(record.values), record, 0.0, None
+        n = len(record.values)
+        tested = record
+        tested_slope = 0.0
+        hurst = None
         published = self.correction not in (None, "calibrated")
         if published or self.method == "bootstrap":
             tested = Record(corrections.tie_non_detects(record), record.times)
@@ -82,7 +85,8 @@ class Procedure:
             )
         else:
             s, variance, tau, tied = tested.score()
-        method, z = self._method_for(n, tied), normal_test(s, variance, self.alternative)[0]
+        method = self._method_for(n, tied)
+        z = normal_test(s, variance, self.alternative)[0]
         pvalue_for: Callable[[str], Any]
         if method == "calibrated":
             direction, two_sided = calibrated_test(record.rank_scores(), record.times)
@@ -108,7 +112,8 @@ class Procedure:
         """The autocorrelation of the residuals, if it clearly breaks what the test assumed."""
         if self.correction or self.method == "bootstrap":
             return None
-        coef, n = corrections.residual_autocorrelation(record), len(record.values)
+        coef = corrections.residual_autocorrelation(record)
+        n = len(record.values)
         # Fitting a line lowers the estimate for independent values by 2 / n.
         least = max(_CLEAR_DEVIATE / math.sqrt(n) - 2 / n, _LEAST_AUTOCORRELATION)
         return coef if coef > least else None

@@ -100,7 +100,8 @@ class ScanningDetector(TrendSegmentDetector):
             raise ValueError(f"No column of X has {self._min_rows} values and two times; add rows.")
         n_tests = sum(window_scan.count_windows(len(c[0]), self.window) for c in columns.values())
         candidates: list[dict[str, Any]] = []
-        corrections, flags = set(), as_censored(data).censored
+        corrections = set()
+        flags = as_censored(data).censored
         with progress_bar(n_tests, "test", getattr(self, "progress", True)) as bar:
             for i, (values, times, rows) in columns.items():
                 record = Record(values, times, None if flags is None else flags[rows, i])
@@ -126,7 +127,8 @@ class ScanningDetector(TrendSegmentDetector):
     def _significant_windows(
         self, tested: Record, confirming: Record | None, n_tests: int, bar: Any
     ) -> list[window_scan.Stretch]:
-        level, significant = self.alpha / n_tests, []
+        level = self.alpha / n_tests
+        significant = []
         for part in window_scan.window_slices(len(tested.values), self.window):
             bar.update()
             if not np.ptp(tested.times[part]):
@@ -141,7 +143,8 @@ class ScanningDetector(TrendSegmentDetector):
 
     def _confirming_pvalue(self, record: Record, part: slice, direction: str) -> float:
         """The calibrated p-value of a window; the rest of the record tells of the noise."""
-        n, length = len(record.values), part.stop - part.start
+        n = len(record.values)
+        length = part.stop - part.start
         before = range(part.start, _MIN_WINDOW - 1, -length)[:_MAX_OTHER_WINDOWS]
         after = range(part.stop, n - _MIN_WINDOW + 1, length)[:_MAX_OTHER_WINDOWS]
         others = [slice(max(stop - length, 0), stop) for stop in before]
@@ -157,17 +160,21 @@ class ScanningDetector(TrendSegmentDetector):
         self, record: Record, windows: list[window_scan.Stretch]
     ) -> list[tuple[window_scan.Stretch, float]]:
         """The trends that the significant windows of one column make, each with its slope."""
-        n, stretches, found = len(record.values), window_scan.merge(windows), []
+        n = len(record.values)
+        stretches = window_scan.merge(windows)
+        found = []
         for stretch, around in zip(
             stretches, window_scan.surroundings(stretches, n, self.window or n), strict=True
         ):
             part = record.take(around)
             part = part._replace(values=self._levelled(part.values, part.times))
-            start, stop = 0, len(part.values)
+            start = 0
+            stop = len(part.values)
             if self.window is not None and stop > 1:
                 heights = part.values if part.censored is None else part.rank_scores()
                 start, stop = window_scan.ramp_ends(heights, stretch.direction)
-            stretch.start, stretch.stop = around.start + start, around.start + stop
+            stretch.start = around.start + start
+            stretch.stop = around.start + stop
             part = part.take(slice(start, stop))
             found.append((stretch, fit_slope(part) if np.ptp(part.times) else np.nan))
         return found
@@ -186,6 +193,7 @@ def _deseasonalised(values: FloatArray, times: FloatArray) -> tuple[FloatArray, 
     """Taken for autocorrelation, a season would be discounted together with the trend."""
     if not (period := find_period(values[:, None], times)):
         return values, []
-    pattern, spread = seasonal_pattern(values, phases(times, period), period), np.ptp(values)
+    pattern = seasonal_pattern(values, phases(times, period), period)
+    spread = np.ptp(values)
     # Rounded, so that what an exact pattern leaves is tied rather than ordered by chance.
     return np.round((values - np.median(values) - pattern) / spread, 9) * spread, ["deseasonalised"]

@@ -57,7 +57,9 @@ def read_seasons(
     else:
         check_integer("period", period, minimum=1)
     check_integer("year_start", year_start, 1, 12)
-    stamps, times, unit = data.stamps, data.times, data.time_unit
+    stamps = data.stamps
+    times = data.times
+    unit = data.time_unit
     if len(times) < 3:
         raise ValueError(
             f"x has {len(times)} sample(s), and at least 3 are needed. Pass a longer series."
@@ -65,8 +67,10 @@ def read_seasons(
     if stamps.dtype.kind == "f":  # decimal years
         dated = as_seasonal(pd.Series(0.0, index=stamps), period).index
         if dated.dtype.kind != "f":
-            stamps, clock = dated, make_clock(dated, None)
-            times, unit = clock.times(stamps), clock.unit
+            stamps = dated
+            clock = make_clock(dated, None)
+            times = clock.times(stamps)
+            unit = clock.unit
     dates = calendar_dates(stamps) if isinstance(period, str) else None
     if dates is None and year_start != 1:
         raise ValueError(
@@ -109,11 +113,14 @@ def _by_calendar(
     years, months = np.divmod(np.asarray(12 * dates.year + dates.month - year_start, np.int64), 12)
     if period == "week":
         days = dates.tz_localize(None).to_numpy().astype("M8[D]") - first_days(years, year_start)
-        codes, labels = np.minimum(days.astype(np.int64) // 7, 51), np.arange(1, 53)
+        codes = np.minimum(days.astype(np.int64) // 7, 51)
+        labels = np.arange(1, 53)
     elif period == "quarter":
-        codes, labels = months // 3, np.arange(1, 5)
+        codes = months // 3
+        labels = np.arange(1, 5)
     else:
-        codes, labels = months, np.roll(np.arange(1, 13), 1 - year_start)
+        codes = months
+        labels = np.roll(np.arange(1, 13), 1 - year_start)
     cycles = (years - years[0]).astype(np.float64)
     return Seasons(
         cycles, codes, pd.Index(labels, name=period), elapsed_years(stamps), period, "year"
@@ -181,7 +188,9 @@ def _places_by_succession(codes: IntArray, n_seasons: int) -> IntArray:
     followers: list[list[int]] = [[] for _ in range(n_seasons)]
     for (season, follower), _ in Counter(pairwise(codes.tolist())).most_common():
         followers[season].append(follower)
-    places, unplaced, season = np.full(n_seasons, -1), iter(range(n_seasons)), 0
+    places = np.full(n_seasons, -1)
+    unplaced = iter(range(n_seasons))
+    season = 0
     for place in range(n_seasons):
         options = chain(followers[season] if place else (), unplaced)
         season = next(option for option in options if places[option] < 0)

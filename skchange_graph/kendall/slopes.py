@@ -57,7 +57,8 @@ def fit_slope(record: Record) -> float:
     if record.censored is None:
         middle = [(n_slopes - 1) // 2, n_slopes // 2]
         return sum(select_slopes(record.values, record.times, middle, record.groups)) / 2
-    search, score = SlopeSearch(record), _residual_score(record)
+    search = SlopeSearch(record)
+    score = _residual_score(record)
     ends = (
         search.crossing(lambda b: score(b)[0] - 0.5),
         search.crossing(lambda b: score(b)[0] + 0.5),
@@ -95,10 +96,8 @@ def slope_limits(
     variance = inflation * sum(part.score().variance for part in record.parts().values())
     if not variance:
         return _pair(dict.fromkeys(limits.sides, slope))
-    n_slopes, reach = (
-        count_slopes(record.times, record.groups),
-        limits.deviate * math.sqrt(variance),
-    )
+    n_slopes = count_slopes(record.times, record.groups)
+    reach = limits.deviate * math.sqrt(variance)
     # Gilbert (1987): the limits have the ranks (N - C) / 2 and (N + C) / 2 + 1, counted from 1.
     ranks = {side: (n_slopes + side * reach) / 2 + (side > 0) for side in limits.sides}
     ranks = {side: rank if limits.interpolate else np.round(rank) for side, rank in ranks.items()}
@@ -123,7 +122,8 @@ def calibrated_limits(record: Record, slope: float, limits: Limits) -> tuple[flo
 def _invert(
     record: Record, slope: float, limits: Limits, deviate: Callable[[float], float]
 ) -> tuple[float, float]:
-    search, critical = SlopeSearch(record), limits.deviate
+    search = SlopeSearch(record)
+    critical = limits.deviate
     low, high = _pair(
         {s: search.crossing(lambda b, s=s: deviate(b) + s * critical) for s in limits.sides}  # type: ignore[misc]
     )
@@ -139,7 +139,8 @@ def _pair(found: dict[int, float]) -> tuple[float, float]:
 
 def _residual_score(record: Record) -> Callable[[float], tuple[int, float]]:
     """The function from a trial slope to the summed score of its residuals, and the variance."""
-    parts, known = record.parts().values(), {}
+    parts = record.parts().values()
+    known = {}
 
     def score(trial: float) -> tuple[int, float]:
         if trial not in known:

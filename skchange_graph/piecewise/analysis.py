@@ -49,11 +49,13 @@ class Analysis:
 
     def trend(self) -> FloatArray:
         """The segments' polynomials, rows by columns. They meet wherever there is no jump."""
-        times, edges = self.columns.times, self.edges
+        times = self.columns.times
+        edges = self.edges
         trend = np.tile(self.columns.centres, (len(times), 1))
         if self.posterior is None:
             return trend
-        fits, lengths = self.posterior.fit(edges), np.diff(edges)
+        fits = self.posterior.fit(edges)
+        lengths = np.diff(edges)
         spans = times[edges[1:].clip(max=len(times) - 1)] - times[edges[:-1]]
         gaps = (
             fits[:, 1:, 0] - (fits[..., 0] + spans * (fits[..., 1] + spans * fits[..., 2]))[:, :-1]
@@ -94,7 +96,8 @@ def analyse(
 
     if period is None:
         return model(None)
-    scaled, whole = values / units, np.array([0, len(values)])
+    scaled = values / units
+    whole = np.array([0, len(values)])
     estimated = estimate_period(scaled, times) if period == "auto" else None
     if isinstance(period, str):
         cycles = seasons.known_cycles(estimated, times, stamps)

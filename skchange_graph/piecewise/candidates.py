@@ -41,7 +41,8 @@ def first_candidates(values: FloatArray) -> IntArray:
                     new = (
                         np.minimum(clear[after] - peaks, peaks - clear[after - 1]) >= order * width
                     )
-                    peaks, heights = peaks[new], heights[new]
+                    peaks = peaks[new]
+                    heights = heights[new]
                     found += [rows[peaks] + shift for shift in ((-1, 0, 1) if width == 1 else (0,))]
                     if sums is levels and order == 1 and width > 2:
                         clear = np.sort(np.append(clear, peaks[heights > _CLEAR]))

@@ -50,7 +50,8 @@ class Change:
         widths = self.cells[stops[starts]] - self.cells[starts]
         masses = self.cumulative[stops[starts]] - self.cumulative[starts]
         start = starts[np.lexsort((-masses, widths))[0]]
-        low, high = math.ceil(self.cells[start]), math.floor(self.cells[stops[start]])
+        low = math.ceil(self.cells[start])
+        high = math.floor(self.cells[stops[start]])
         return min(low, self.position), max(high, self.position)
 
 
@@ -73,15 +74,18 @@ class Boundary:
 def find_boundaries(posterior: Posterior, progress: bool) -> list[Boundary]:
     """Examine each likely change given its neighbours, and drop those that they make needless."""
     rows, beliefs, spans = posterior.likely_changes
-    n_rows, boundaries = len(posterior.search.columns.times), {}
-    alive, stale = np.arange(len(rows)), np.ones(len(rows), bool)
+    n_rows = len(posterior.search.columns.times)
+    boundaries = {}
+    alive = np.arange(len(rows))
+    stale = np.ones(len(rows), bool)
     ceiling = probability_of_segments(posterior) if len(rows) else 1.0
     for sweep in range(_MOST_SWEEPS):
         edges = np.concatenate([[0], rows[alive], [n_rows]])
         fits = posterior.fit(edges)
         with progress_bar(int(stale.sum()), "change", progress) as bar:
             for i in np.flatnonzero(stale):
-                change, around = alive[i], (edges[i], edges[i + 1], edges[i + 2])
+                change = alive[i]
+                around = (edges[i], edges[i + 1], edges[i + 2])
                 cuts = _cuts(posterior, around, spans[change])
                 boundaries[change] = _examine(
                     posterior, around, cuts, fits[:, i : i + 2], beliefs[change], ceiling
@@ -94,7 +98,8 @@ def find_boundaries(posterior: Posterior, progress: bool) -> list[Boundary]:
         lengths = np.minimum(np.diff(edges)[1:], np.diff(edges)[:-1])
         moved = (np.abs(rows[alive] - edges[1:-1]) > _MOVED * lengths) & (sweep == 0)
         upset = np.concatenate([[False], dropped | moved, [False]])
-        alive, stale = alive[~dropped], (upset[:-2] | upset[2:])[~dropped]
+        alive = alive[~dropped]
+        stale = (upset[:-2] | upset[2:])[~dropped]
         if not stale.any():
             break
     return [boundaries[change] for change in alive]
@@ -106,7 +111,8 @@ def _cuts(posterior: Posterior, around: tuple[int, int, int], span: IntArray) ->
     margin = (span[1] - span[0]) // 2 + 4
     first = (start + row) // 2 + 1 if start else 2
     last = (row + stop - 1) // 2 if stop < len(posterior.search.columns.times) else stop - 2
-    low, high = min(max(span[0] - margin, first), row), max(min(span[1] + margin, last), row)
+    low = min(max(span[0] - margin, first), row)
+    high = max(min(span[1] + margin, last), row)
     if high - low < _CUTS:
         return np.arange(low, high + 1)
     near = posterior.search.candidates[
@@ -125,9 +131,11 @@ def _examine(
 ) -> Boundary:
     """Weigh the accounts of one boundary. None is held likelier than the recursion's ``belief``."""
     start, _, stop = around
-    columns, model = posterior.search.columns, posterior.model
+    columns = posterior.search.columns
+    model = posterior.model
     variances = fits[..., VARIANCE] if model.own else np.repeat(model.variances, 2, axis=1)
-    times, coefs = columns.times[start:stop], np.ascontiguousarray(fits[..., AR1_COEF])
+    times = columns.times[start:stop]
+    coefs = np.ascontiguousarray(fits[..., AR1_COEF])
     joins = [
         join_evidence(y[start:stop], times, cuts - start, coefs[i], variances[i].copy())
         for i, y in enumerate(posterior.values)
@@ -141,8 +149,12 @@ def _examine(
     reference = unchanged.max()
     at_noise = unchanged - reference + log_prior
     at_trend = at_noise + _any_column(differs - same, columns.weights)
-    trend_odds, noise_odds = np.logaddexp.reduce(at_trend), np.logaddexp.reduce(at_noise)
-    noise_factor, noise_kind, noise_column, noise_size = -np.inf, "", 0, 0.0
+    trend_odds = np.logaddexp.reduce(at_trend)
+    noise_odds = np.logaddexp.reduce(at_noise)
+    noise_factor = -np.inf
+    noise_kind = ""
+    noise_column = 0
+    noise_size = 0.0
     if model.own:
         noise_factor, noise_kind, noise_column, noise_size = _compare_noise(fits, columns.weights)
     both = trend_odds + noise_factor + math.log(_TREND_GIVEN_NOISE)
@@ -156,7 +168,8 @@ def _examine(
     cut = int(np.searchsorted(_cumulative(by_way[:, way - INFLECTION]), 0.5)) - 1
     jump, bend = joins[column][1][cut, way]
     if 0 < coefs[column].max() < _SHORT_MEMORY:
-        y, at = posterior.values[column, start:stop], cuts[cut : cut + 1] - start
+        y = posterior.values[column, start:stop]
+        at = cuts[cut : cut + 1] - start
         jump, bend = join_evidence(y, times, at, np.zeros(2), variances[column].copy())[1][0, way]
     kind, size = ("jump", jump) if way == JUMP else ("inflection", bend)
     probability = min(belief * ceiling, only_trend + both)
@@ -194,7 +207,8 @@ def _compare_noise(fits: FloatArray, weights: FloatArray) -> tuple[float, str, i
     gives a Wald statistic, less the Occam factor of a prior with unit variance.
     """
     information = 1 / (1 / fits[..., N_FITTED].clip(1)).sum(axis=1)
-    coefs, variances = fits[..., AR1_COEF], fits[..., VARIANCE]
+    coefs = fits[..., AR1_COEF]
+    variances = fits[..., VARIANCE]
     # The cap gives a random walk a finite spread.
     spreads = variances / (1 - coefs.clip(max=MAX_AR1_COEF) ** 2)
     innovation, marginal = np.diff(np.log([variances, spreads]))[..., 0] ** 2 * information / 2

@@ -54,7 +54,8 @@ def standardise(values: FloatArray, times: FloatArray, magnitudes: FloatArray) -
     """Prepare a table of rows by columns. Rounding is judged against ``magnitudes``."""
     time_step = usual_step(times)
     times = (times - times[0]) / time_step if np.ptp(times) else np.arange(float(len(times)))
-    table, suspects = np.array(values.T, order="C"), np.zeros(values.T.shape, bool)
+    table = np.array(values.T, order="C")
+    suspects = np.zeros(values.T.shape, bool)
     centres, scales, noise, steps = np.zeros((4, len(table)))
     for i, column in enumerate(table):
         seen = ~np.isnan(column)
@@ -62,21 +63,26 @@ def standardise(values: FloatArray, times: FloatArray, magnitudes: FloatArray) -
             centres[i] = column[seen].mean() if seen.any() else np.nan
             continue
         # Dividing first keeps squares finite in any units.
-        y, t = column[seen] / magnitudes[i], times[seen]
+        y = column[seen] / magnitudes[i]
+        t = times[seen]
         step = max(resolution(y, ROUNDING), _typical_amount(y))
         low, outlier_scale = noise_scale(y, t, rounding=ROUNDING)
         stray = _stray(y, t, max(outlier_scale, step))
-        centre, scale = y[~stray].mean(), y[~stray].std()
+        centre = y[~stray].mean()
+        scale = y[~stray].std()
         centres[i] = centre * magnitudes[i]
         if scale <= 10 * ROUNDING:
             continue
         if step < low:
             y[_stuck(y, low)] = np.nan
-        column[seen], suspects[i, seen] = (y - centre) / scale, stray
-        scales[i], steps[i] = scale * magnitudes[i], step / scale
+        column[seen] = (y - centre) / scale
+        suspects[i, seen] = stray
+        scales[i] = scale * magnitudes[i]
+        steps[i] = step / scale
         noise[i] = max(low / scale, steps[i] / 2, LEAST_NOISE)
     varies = np.flatnonzero(scales)
-    table, suspects = table[varies], suspects[varies]
+    table = table[varies]
+    suspects = suspects[varies]
     return Columns(
         table,
         times,

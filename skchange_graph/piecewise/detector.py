@@ -178,9 +178,11 @@ class TrendChangeDetector(ChangePointDetector):
 
     def _detect(self, data: Observations) -> pd.DataFrame:
         analysis, rows = self._analyse(data)
-        columns, findings = analysis.columns, []
+        columns = analysis.columns
+        findings = []
         for change in self._select(analysis):
-            (low, high), scale = change.interval(), columns.scales[change.column]
+            low, high = change.interval()
+            scale = columns.scales[change.column]
             per_time = scale / columns.time_step
             units = {"inflection": per_time, "autocorrelation": 1.0}
             findings.append(
@@ -207,7 +209,8 @@ class TrendChangeDetector(ChangePointDetector):
         trends = [b.trend for b in analysis.boundaries if b.trend.probability >= 0.5]
         if self.changes == "major" and trends:
             positions = np.array([change.position for change in trends])
-            values, times = analysis.posterior.values, analysis.columns.times
+            values = analysis.posterior.values
+            times = analysis.columns.times
             major = are_major(values, times, positions, self.min_share)
             trends = [change for change, kept in zip(trends, major, strict=True) if kept]
         noises = [b.noise for b in analysis.boundaries if b.noise and b.noise.probability >= 0.5]
@@ -224,10 +227,8 @@ class TrendChangeDetector(ChangePointDetector):
         found = np.diff(np.interp(np.arange(len(rows) + 1) - 0.5, cells, cumulative))
         # Where a change has been looked at closely, that replaces what the recursion made of it.
         for first, last in analysis.posterior.likely_changes[2]:
-            low, high = (
-                cells[np.searchsorted(cells, first) - 1],
-                cells[np.searchsorted(cells, last)],
-            )
+            low = cells[np.searchsorted(cells, first) - 1]
+            high = cells[np.searchsorted(cells, last)]
             found[round(low + 0.25) : round(high + 0.25)] = 0
         for change in map(self._likeliest, analysis.boundaries):
             if change:

@@ -15,7 +15,8 @@ def are_major(
     the sum of squares of the column in which that is largest. For a step between two levels, it
     is the share that the step explains.
     """
-    starts, seen = np.append(0, positions), ~np.isnan(values)
+    starts = np.append(0, positions)
+    seen = ~np.isnan(values)
     rows = (seen * 1.0, seen * times, np.nan_to_num(values))
     pieces = _pool(rows[0], rows[1], rows[2], 0.0, 0.0, starts)
     totals = np.nansum((values - np.nanmean(values, axis=1, keepdims=True)) ** 2, axis=1)
@@ -23,7 +24,9 @@ def are_major(
     while len(kept):
         n, time, level, spread, product = _pool(*pieces, np.append(0, kept + 1))
         slope = product / np.maximum(spread, 1e-9)
-        bend, apart, rise = np.diff(slope), np.diff(time), np.diff(level)
+        bend = np.diff(slope)
+        apart = np.diff(time)
+        rise = np.diff(level)
         left = n[:, :-1] * (rise - slope[:, 1:] * apart) ** 2 + bend**2 * spread[:, :-1]
         right = n[:, 1:] * (rise - slope[:, :-1] * apart) ** 2 + bend**2 * spread[:, 1:]
         shares = left * right / np.maximum((left + right) * totals[:, None], 1e-300)
@@ -46,7 +49,8 @@ def _pool(
     starts: IntArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
     """Merge runs of pieces: counts, mean times and values, and centred sums of t^2 and t y."""
-    counts, lengths = np.add.reduceat(n, starts, axis=1), np.diff(starts, append=n.shape[1])
+    counts = np.add.reduceat(n, starts, axis=1)
+    lengths = np.diff(starts, append=n.shape[1])
     mean_time = np.add.reduceat(n * time, starts, axis=1) / counts.clip(1)
     mean_level = np.add.reduceat(n * level, starts, axis=1) / counts.clip(1)
     offset = time - np.repeat(mean_time, lengths, axis=1)

@@ -55,7 +55,8 @@ def _model(
     columns: Columns, own: bool, coefs: FloatArray, variances: FloatArray, *counts: FloatArray
 ) -> NoiseModel:
     prior = _AR1_PRIOR if own else np.ones(1)
-    coefs, variances = np.array(coefs, order="C"), np.array(variances, order="C")
+    coefs = np.array(coefs, order="C")
+    variances = np.array(variances, order="C")
     shapes, steps, origins = counts or np.zeros((3, len(coefs)))
     return NoiseModel(
         own, coefs, prior, variances, shapes, steps, origins, columns.resolution, columns.weights
@@ -77,7 +78,8 @@ def _estimate(
 ) -> tuple[float, ...]:
     """One column's term of the log evidence, AR(1) coefficient, variance and count model."""
     sizes = np.add.reduceat(~np.isnan(y), edges[:-1], dtype=np.float64)
-    n, n_coefs = max(sizes.sum(), 1), (fits[:, DEGREE] + 1).sum()
+    n = max(sizes.sum(), 1)
+    n_coefs = (fits[:, DEGREE] + 1).sum()
     cross, squares, _ = lag_products(placed, columns.times, edges, fits, 0.0)
     step = columns.resolution[column]
     coef = cross / squares if squares > n * LEAST_NOISE**2 else 0.0
@@ -85,13 +87,15 @@ def _estimate(
     # Half of the prior is on independence, and half is spread from 0 to 1.
     log_width = 0.5 * math.log(2 * math.pi * max(1 - coef**2, 10 / n) / n)
     if coef <= 0 or -0.5 * n * math.log1p(-(coef**2)) + log_width < 0:
-        coef, log_width = 0.0, 0.0
+        coef = 0.0
+        log_width = 0.0
     misfit = lag_products(placed, columns.times, edges, fits, coef)[2] + n * step**2 / 12
     typical = float(_innovation_variances(columns, np.array(coef))[column, 0])
     dof = max(n - n_coefs, 0) + PRIOR_DOF
     variance = (misfit + PRIOR_DOF * typical) / dof
     # The inverse-gamma density of the log variance, times the width of its posterior.
-    half, ratio = PRIOR_DOF / 2, PRIOR_DOF / 2 * typical / variance
+    half = PRIOR_DOF / 2
+    ratio = PRIOR_DOF / 2 * typical / variance
     occam = half * math.log(ratio) - ratio - math.lgamma(half) + 0.5 * math.log(4 * math.pi / dof)
     occam += log_width - math.log(2)
     likelihood, constant, *counts = _count_model(y, step, edges, sizes)
@@ -111,17 +115,21 @@ def _count_model(
     observed = y[~np.isnan(y)]
     if not len(observed):
         return -np.inf, 0.0
-    low, high, step = observed.min(), observed.max(), max(resolution, _FINEST_COUNT)
+    low = observed.min()
+    high = observed.max()
+    step = max(resolution, _FINEST_COUNT)
     origin, step = (low, step) if low + high >= 2 * observed.mean() else (high, -step)
     totals = np.add.reduceat(np.where(np.isnan(y), 0, (y - origin) / step), edges[:-1])
-    means, jacobian = totals / n.clip(1), -n.sum() * math.log(abs(step))
+    means = totals / n.clip(1)
+    jacobian = -n.sum() * math.log(abs(step))
     repeats = np.bincount(np.rint((observed - origin) / step).astype(np.int64))
     if len(repeats) <= 2 and high - low < 1.000001 * resolution:
         failures = (n - totals).clip(0)
         likelihood = np.sum(xlogy(totals, means) + xlogy(failures, failures / n.clip(1)))
         return likelihood + jacobian, jacobian, _BERNOULLI, step, origin
     shapes = _COUNT_SHAPES if resolution == abs(step) else _COUNT_SHAPES[1:]
-    r, counts = np.array(shapes), np.flatnonzero(repeats)[:, None]
+    r = np.array(shapes)
+    counts = np.flatnonzero(repeats)[:, None]
     constants = repeats[counts[:, 0]] @ (gammaln(counts + r) - gammaln(r) - gammaln(counts + 1))
     constants += jacobian - totals.sum() * np.log(r) - math.log(len(r))
     terms = (totals + n * r[:, None]) * np.log1p(means / r[:, None])

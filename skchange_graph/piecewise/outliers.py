@@ -33,7 +33,8 @@ class Outliers(NamedTuple):
 
 def first_outliers(columns: Columns) -> tuple[BoolArray, FloatArray]:
     """The rows far from a wide running median, and each column's threshold."""
-    stray, thresholds = np.zeros(columns.values.shape, bool), np.empty(len(columns.values))
+    stray = np.zeros(columns.values.shape, bool)
+    thresholds = np.empty(len(columns.values))
     for i, column in enumerate(columns.values):
         y = column[seen := ~np.isnan(column)]
         width = min(2 * LONGEST_BURST + 1, len(y) // 4 | 1)
@@ -55,12 +56,16 @@ def judge_outliers(
     thresholds: FloatArray,
 ) -> Outliers:
     """Find the rows that their segment cannot account for. Those left out before may return."""
-    cleaned, learned, fits = columns.values.copy(), thresholds.copy(), fits.copy()
+    cleaned = columns.values.copy()
+    learned = thresholds.copy()
+    fits = fits.copy()
     # A count may always be a few steps from its mean.
     fits[..., VARIANCE] = np.maximum(fits[..., VARIANCE], columns.resolution[:, None] ** 2)
-    differ, log_likelihood = False, 0.0
+    differ = False
+    log_likelihood = 0.0
     for i, y in enumerate(cleaned):
-        kept, limit = ~np.isnan(values[i]), thresholds[i]
+        kept = ~np.isnan(values[i])
+        limit = thresholds[i]
         errors = surprises(y, kept, columns.times, edges, fits[i])
         skipped = np.flatnonzero(~kept & ~np.isnan(y))
         variances = fits[i, edges.searchsorted(skipped, "right") - 1, VARIANCE]
@@ -69,10 +74,8 @@ def judge_outliers(
             squares = model.count_step[i] ** 2 / fits[i, :, VARIANCE] + 4 / model.count_shape[i]
             skewness = np.repeat(np.sqrt(squares), np.diff(edges))
             root = np.cbrt(1 + skewness * errors / 2)
-            errors, variances = (
-                6 * (root - 1) / skewness + skewness / 6,
-                variances * root[skipped] ** 4,
-            )
+            errors = 6 * (root - 1) / skewness + skewness / 6
+            variances = variances * root[skipped] ** 4
         z = errors[skipped]
         deviances = z.clip(max=limit) ** 2 + 4 * np.log(z.clip(limit) / limit)
         log_likelihood -= columns.weights[i] * np.sum(deviances + np.log(2 * np.pi * variances)) / 2

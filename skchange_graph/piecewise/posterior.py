@@ -44,7 +44,8 @@ _SHORT_SHARE, _SHORT_ROWS = 0.075, 15.0  # the prior halves at this share of a m
 # So the odds fall linearly to 0 over this share of the series, or these rows: a soft form of the
 # trimming in Andrews (1993), "Tests for parameter instability and structural change with unknown
 # change point".
-_TRIMMED_SHARE, _TRIMMED_ROWS = 0.075, 20.0
+_TRIMMED_SHARE = 0.075
+_TRIMMED_ROWS = 20.0
 _SHARED_PRIOR = 0.5
 _NEIGHBOURHOOD = 0.15  # of the series: probability that lies further apart is not one change
 _BEAM = 80  # starts kept in play, so the recursion is exact where every row is a candidate
@@ -76,7 +77,8 @@ class Search:
 
     def run(self, values: FloatArray, model: NoiseModel, offset: float = 0.0) -> "Posterior":
         """Sum over the partitions, forwards and then backwards."""
-        n_rows, (n_columns, n_coefs) = values.shape[1], model.ar1_coefs.shape
+        n_rows = values.shape[1]
+        n_columns, n_coefs = model.ar1_coefs.shape
         rows = np.concatenate([[0], self.candidates[self.active], [n_rows]])
         widths = np.diff(cell_edges(self.candidates, 1, n_rows - 1))[self.active]
         observed = np.add.reduceat(~np.isnan(values).all(axis=0), rows[:-1], dtype=np.int64)
@@ -96,10 +98,12 @@ class Search:
         # Scoring a start costs about as much as summing twenty rows.
         work = (rows[1:] + 20 * _BEAM * np.arange(len(rows) - 1)) * n_columns * n_coefs
         stops = np.append(np.flatnonzero(np.diff(work // _WORK_A_CALL)) + 2, len(rows))
-        links, arguments = [], (values, self.columns.times, model, self.constants, lattice, beam)
+        links = []
+        arguments = (values, self.columns.times, model, self.constants, lattice, beam)
         for nodes in zip(np.append(1, stops[:-1]), stops, strict=True):
             room = (nodes[1] - nodes[0]) * _BEAM
-            pairs, shares = np.empty((room, 2), np.int64), np.empty(room)
+            pairs = np.empty((room, 2), np.int64)
+            shares = np.empty(room)
             n_links = forward(*arguments, nodes, pairs, shares)
             links.append((pairs[:n_links].copy(), shares[:n_links].copy()))
             self.bar.update(0)
@@ -149,7 +153,8 @@ class Posterior:
 
     def fit(self, edges: IntArray) -> FloatArray:
         """Fit the segments between ``edges``: an array of column, segment and field."""
-        times, constants = self.search.columns.times, self.search.constants
+        times = self.search.columns.times
+        constants = self.search.constants
         fits = [
             fit_segments(y, times, edges, self.model, column, constants)
             for column, y in enumerate(self.values)
@@ -215,7 +220,8 @@ def find_posterior(columns: Columns, max_size: int, progress: bool) -> Posterior
         guides = own, search.run(values[1], independent_noise(columns))
         tries = (search.run_shared(guide.values, guide) for guide in guides)
         shared = max(tries, key=lambda account: account.log_evidence_with_outliers)
-        accounts, shared_model = [own, shared], shared.model
+        accounts = [own, shared]
+        shared_model = shared.model
         del own, shared, guides, values
         for round_number in range(1, _MOST_ROUNDS):
             bar.update()
@@ -223,7 +229,8 @@ def find_posterior(columns: Columns, max_size: int, progress: bool) -> Posterior
             added = refine(search.candidates, posterior.probabilities)
             rate = _CHANGES_A_CHANGE * max(len(posterior.likely_changes[0]) - 1, 1) / n_rows
             steady = rate <= 1.1 * search.rate
-            judging, leader = round_number <= _OUTLIER_ROUNDS, accounts[deficits.argmin()]
+            judging = round_number <= _OUTLIER_ROUNDS
+            leader = accounts[deficits.argmin()]
             if judging:
                 steady &= not (deficits[[a.outliers.differ for a in accounts]] < _HOPELESS).any()
                 search = replace(search, thresholds=leader.outliers.thresholds)
@@ -236,7 +243,8 @@ def find_posterior(columns: Columns, max_size: int, progress: bool) -> Posterior
             # The first round is a rough one, so it takes more to give an account up after it.
             bearable = 5 * _HOPELESS if round_number == 1 else _OUTWEIGHED if steady else _HOPELESS
             hopeful = deficits < bearable
-            earlier, accounts = list(compress(accounts, hopeful)), []
+            earlier = list(compress(accounts, hopeful))
+            accounts = []
             for account in earlier:
                 cleaned = account.outliers.cleaned if judging else account.values
                 if account.model.own:
@@ -253,7 +261,8 @@ def _average(accounts: list[Posterior]) -> tuple[Posterior, FloatArray]:
         return accounts[0], np.zeros(1)
     evidence = np.log([1 - _SHARED_PRIOR, _SHARED_PRIOR])
     evidence += [account.log_evidence_with_outliers for account in accounts]
-    total, leader = np.logaddexp(*evidence), accounts[evidence.argmax()]
+    total = np.logaddexp(*evidence)
+    leader = accounts[evidence.argmax()]
     probabilities = np.exp(evidence - total) @ [account.probabilities for account in accounts]
     log_evidence = total - leader.outliers.log_likelihood
     return replace(leader, probabilities=probabilities, log_evidence=log_evidence), total - evidence

@@ -12,7 +12,8 @@ from skchange_graph.piecewise.kernels.marginal_likelihood import PRIOR_DOF, SLOP
 from skchange_graph.piecewise.posterior import Posterior
 
 # Prior odds, chosen on the simulations of benchmarks/experiments/piecewise.py.
-_CURVE_ODDS, _WALK_ODDS = 0.02, 0.5
+_CURVE_ODDS = 0.02
+_WALK_ODDS = 0.5
 # The variance of a walk's step over that of the white noise. A slower walk looks like a few
 # changes, and a faster one like a plain random walk, which the segments have.
 _WALK_RATIOS = np.array([0.1, 0.25, 0.6, 1.5, 4.0])
@@ -40,16 +41,20 @@ def _smooth_curve(y: FloatArray, times: FloatArray, noise: float, resolution: fl
     a jump only as a power. So the curve is a Legendre series whose k-th coefficient has the prior
     deviation decay^(k - 1), averaged over the decay. Laplace's method integrates the variance out.
     """
-    axis, y = 2 * times[seen := ~np.isnan(y)] / times[-1] - 1, y[seen]
+    axis = 2 * times[seen := ~np.isnan(y)] / times[-1] - 1
+    y = y[seen]
     degrees = np.arange(min(len(y) // _ROWS_A_DEGREE, _MOST_DEGREE) + 1)
-    gram, products = np.zeros((len(degrees), len(degrees))), np.zeros(len(degrees))
+    gram = np.zeros((len(degrees), len(degrees)))
+    products = np.zeros(len(degrees))
     for first in range(0, len(y), _BLOCK):
         design = legvander(axis[first : first + _BLOCK], degrees[-1])
         gram += design.T @ design
         products += y[first : first + _BLOCK] @ design
     scales = np.sqrt(2 * degrees + 1) * _DECAYS[:, None] ** (degrees - 1).clip(0)
-    gram, products = gram * scales[:, :, None] * scales[:, None], products * scales
-    prior_squares, dof = PRIOR_DOF * noise**2, len(y) + PRIOR_DOF
+    gram = gram * scales[:, :, None] * scales[:, None]
+    products = products * scales
+    prior_squares = PRIOR_DOF * noise**2
+    dof = len(y) + PRIOR_DOF
     variances = np.full(len(_DECAYS), noise**2)
     for _ in range(2):
         precision = gram + variances[:, None, None] * np.eye(len(degrees))
@@ -62,7 +67,9 @@ def _smooth_curve(y: FloatArray, times: FloatArray, noise: float, resolution: fl
 
 def _local_level(y: FloatArray, times: FloatArray, noise: float, resolution: float) -> float:
     """The log evidence of one column for a random walk, with or without drift, under noise."""
-    span, times, y = times[-1], times[seen := ~np.isnan(y)], y[seen]
+    span = times[-1]
+    times = times[seen := ~np.isnan(y)]
+    y = y[seen]
     if not len(y):
         return 0.0
     squares, product, information, log_determinant = local_level_sums(y, times, _WALK_RATIOS)

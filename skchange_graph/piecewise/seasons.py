@@ -93,7 +93,9 @@ def _calendar_cycles(stamps: pd.Index) -> list[Cycle]:
 
 def fit_season(values: FloatArray, cycles: list[Cycle], edges: IntArray) -> Season:
     """Fit the harmonics that earn their place, beside a line for each segment and AR(1) noise."""
-    pattern, strengths, n_coefs = np.zeros(values.shape), np.zeros(len(cycles)), 0
+    pattern = np.zeros(values.shape)
+    strengths = np.zeros(len(cycles))
+    n_coefs = 0
     for column, y in enumerate(values.T):
         rows = np.flatnonzero(~np.isnan(y))
         if cycles and len(rows) >= 6 and np.ptp(y[rows]) > 0:
@@ -102,7 +104,8 @@ def fit_season(values: FloatArray, cycles: list[Cycle], edges: IntArray) -> Seas
             for first in range(0, len(y) if len(used) else 0, _BLOCK):
                 block = np.arange(first, min(first + _BLOCK, len(y)))
                 pattern[block, column] = coefs[used] @ _design(cycles, block)[used]
-            strengths, n_coefs = strengths + gains, n_coefs + len(used)
+            strengths = strengths + gains
+            n_coefs = n_coefs + len(used)
     periods = [cycles[i].period for i in np.argsort(-strengths) if strengths[i]]
     return Season(pattern, periods, n_coefs)
 
@@ -131,23 +134,28 @@ def _harmonic_regression(
     pairs = np.flatnonzero(segment[1:] == segment[:-1])
     now, cross, before = _lagged_grams(y - y.mean(), rows, cycles, pairs, segment[pairs])
     dof = len(pairs) - 2 * (len(edges) - 1)
-    ar1_coef, usable = 0.0, np.arange(len(now) - 1)
+    ar1_coef = 0.0
+    usable = np.arange(len(now) - 1)
     for _ in range(3):
         gram = now - ar1_coef * (cross + cross.T) + ar1_coef**2 * before
         coefs, gains = _forward_solve(gram, usable, max(dof // 2, 1))
         weights = np.append(-coefs, 1)
         misfit = max(weights @ gram @ weights, SUM_ROUNDING * max(gram[-1, -1], y @ y), 1e-300)
-        rank, lagged = int(np.count_nonzero(gains)), weights @ before @ weights
+        rank = int(np.count_nonzero(gains))
+        lagged = weights @ before @ weights
         if lagged > SUM_ROUNDING * now[-1, -1]:
             ar1_coef = float(np.clip(weights @ cross @ weights / max(lagged, 1e-300), 0, 1))
     # Schwarz's criterion, on the leading harmonics together and then on each later one.
     statistics = gains / misfit * max(dof - rank, 1)
     worth = (statistics - np.log(len(y)) * (gains > 0)).reshape(-1, 2).sum(axis=1)
-    chosen, strengths, first = worth > math.log(len(y)), np.zeros(len(cycles)), 0
+    chosen = worth > math.log(len(y))
+    strengths = np.zeros(len(cycles))
+    first = 0
     for i, cycle in enumerate(cycles):
         own = slice(first, first + cycle.n_harmonics)
         chosen[first : first + np.append(0, np.cumsum(worth[own])).argmax()] = True
-        strengths[i], first = gains.reshape(-1, 2)[own][chosen[own]].sum(), own.stop
+        strengths[i] = gains.reshape(-1, 2)[own][chosen[own]].sum()
+        first = own.stop
     return _forward_solve(gram, usable[np.repeat(chosen, 2) & (gains > 0)], rank)[0], strengths
 
 
@@ -167,7 +175,8 @@ def _lagged_grams(
         shape=(len(pairs), 2 * len(counts)),
     )
     size = 2 * sum(cycle.n_harmonics for cycle in cycles) + 1
-    gram, lines = np.zeros((2 * size, 2 * size)), np.zeros((basis.shape[1], 2 * size))
+    gram = np.zeros((2 * size, 2 * size))
+    lines = np.zeros((basis.shape[1], 2 * size))
     for first in range(0, len(pairs), _BLOCK):
         block = pairs[first : first + _BLOCK]
         span = slice(block[0], block[-1] + 2)
@@ -186,7 +195,9 @@ def _forward_solve(gram: FloatArray, order: IntArray, most: int) -> tuple[FloatA
     """
     size = len(gram) - 1
     used: list[int] = []
-    work, coefs, gains = gram.copy(), np.zeros(size), np.zeros(size)
+    work = gram.copy()
+    coefs = np.zeros(size)
+    gains = np.zeros(size)
     for i in order:
         if work[i, i] > 1e-6 * gram[i, i] + 1e-9 and len(used) < most:
             gains[i] = max(work[i, -1] ** 2 / work[i, i], 1e-300)

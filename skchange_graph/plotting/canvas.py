@@ -36,7 +36,8 @@ def positions(stamps: pd.Index) -> pd.Index:
 
 def draw_series(ax: Any, data: Observations, style: str = ".") -> pd.Index:
     """Draw the observations, and return where each row lies."""
-    x, values = positions(data.stamps), data.values
+    x = positions(data.stamps)
+    values = data.values
     if (below := getattr(data, "censored", None)) is not None:
         values = np.where(below, np.nan, values)
     if len(data.columns) == 1:

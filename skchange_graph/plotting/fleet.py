@@ -38,9 +38,11 @@ def plot_remaining_life(regressor: Any, X: Any, *, coverage: float = 0.9, ax: An
     interval = regressor.predict_interval(X, coverage)
     if len(interval) != 1:
         raise ValueError(f"X holds {len(interval)} units; select one with X.loc[name].")
-    (low, high), median = interval.iloc[0], regressor.predict(X)[0]
+    low, high = interval.iloc[0]
+    median = regressor.predict(X)[0]
     ages, index = regressor.health_index(X).to_numpy().T
-    ax, now = canvas.axis(ax), ages[-1]
+    ax = canvas.axis(ax)
+    now = ages[-1]
     for path in regressor.paths_[:: -(-len(regressor.paths_) // _MOST_PATHS)]:
         style = {"color": GREY, "alpha": 0.4, "linewidth": 0.7, "markersize": 4}
         ax.plot(path.index, path, "x-", markevery=[-1], **style)
@@ -48,10 +50,12 @@ def plot_remaining_life(regressor: Any, X: Any, *, coverage: float = 0.9, ax: An
     ax.plot(ages, index, ".", color=BLUE, markersize=4, label="this unit")
     edges = np.linspace(0, high + (high - low) / 2, 150)
     mass = np.diff(regressor.failure_probability(X, edges).iloc[0])
-    remaining, height = (edges[1:] + edges[:-1]) / 2, _DENSITY_HEIGHT * mass / (mass.max() or 1)
+    remaining = (edges[1:] + edges[:-1]) / 2
+    height = _DENSITY_HEIGHT * mass / (mass.max() or 1)
     on_edge = {"transform": ax.get_xaxis_transform(), "color": ORANGE}
     ax.plot(now + remaining, height, label="density of failure age", **on_edge)
-    inside, label = (low <= remaining) & (remaining <= high), f"{100 * coverage:g}% interval"
+    inside = (low <= remaining) & (remaining <= high)
+    label = f"{100 * coverage:g}% interval"
     ax.fill_between(now + remaining, height, where=inside, alpha=0.4, lw=0, label=label, **on_edge)
     ax.axvline(now + median, color=RED, linestyle="--", linewidth=1, label="median")
     ax.set_ylabel("health index (1 at failure)")

@@ -37,8 +37,10 @@ def plot_llr(detector: Any, X: Any, *, ax: Any = None) -> Any:
     if not hasattr(detector, "get_thresholds"):
         raise TypeError(f"detector must be a KalmanLLRDetector; got {detector!r}.")
     X = as_pandas(X)
-    data, margins = as_observations(X), detector.transform_scores(X)["scores"].to_numpy()
-    limits, x = detector.get_thresholds(len(data)), canvas.positions(data.stamps)
+    data = as_observations(X)
+    margins = detector.transform_scores(X)["scores"].to_numpy()
+    limits = detector.get_thresholds(len(data))
+    x = canvas.positions(data.stamps)
     threshold = 0.0 if np.ptp(limits) else limits[0]
     ratios = np.where(np.isfinite(margins), margins + threshold, np.nan)
     (ax := canvas.axis(ax)).plot(x, ratios, color=BLUE)

@@ -35,14 +35,13 @@ def plot_matching(X: Any, pairs: IntArray, *, ax: Any = None) -> Any:
     --------
     skchange_graph.matching_ensemble : Finds the pairs.
     """
-    x, pairs = canvas.positions(as_observations(X).stamps), np.reshape(pairs, (-1, 2))
+    x = canvas.positions(as_observations(X).stamps)
+    pairs = np.reshape(pairs, (-1, 2))
     if not (len(pairs) and pairs.dtype.kind in "iu" and 0 <= pairs.min() <= pairs.max() < len(x)):
         raise ValueError(f"pairs must hold row positions from 0 to {len(x) - 1}, the rows of X.")
     (ax := canvas.axis(ax)).plot(x, np.zeros(len(x)), ".", color=GREY)
-    along, angles = (
-        np.asarray(ax.convert_xunits(x), dtype=float),
-        np.linspace(0, np.pi, 40)[:, None],
-    )
+    along = np.asarray(ax.convert_xunits(x), dtype=float)
+    angles = np.linspace(0, np.pi, 40)[:, None]
     arcs = along[pairs].mean(axis=1) + np.cos(angles) * np.diff(along[pairs]).T / 2
     heights = np.sin(angles) * np.ptp(pairs, axis=1)
     ax.plot(arcs, heights, color=BLUE, linewidth=0.8, alpha=min(0.8, (30 / len(pairs)) ** 0.7))
@@ -69,7 +68,8 @@ def plot_espm_path(result: Any, *, ax: Any = None) -> Any:
     --------
     skchange_graph.espm_test : Gives the result.
     """
-    x, peak = pd.RangeIndex(1, len(result.path) + 1, name="matchings"), int(result.path.argmax())
+    x = pd.RangeIndex(1, len(result.path) + 1, name="matchings")
+    peak = int(result.path.argmax())
     (ax := canvas.axis(ax)).plot(x, result.path, ".-", color=BLUE)
     label = f"peak {result.path[peak]:.3g}, p = {format_pvalue(result.pvalue)}"
     ax.plot(x[peak], result.path[peak], "o", color=RED, label=label)

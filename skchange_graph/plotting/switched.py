@@ -37,11 +37,14 @@ def plot_states(x: Any, result: Any, t: Any = None, *, ax: Any = None) -> Any:
     fitted_states = getattr(result, "fitted_states", None)
     states = np.asarray(result.states if fitted_states is None else fitted_states)
     canvas.require_same_rows(data, states)
-    ax, where, values = canvas.axis(ax), canvas.positions(data.stamps), data.values[:, 0]
+    ax = canvas.axis(ax)
+    where = canvas.positions(data.stamps)
+    values = data.values[:, 0]
     for state, slope in enumerate(result.slopes):
         if not (rows := states == state).any():
             continue
-        colour, marker = (BLUE, ORANGE, GREEN, RED)[state % 4], "os^Dv"[state % 5]
+        colour = (BLUE, ORANGE, GREEN, RED)[state % 4]
+        marker = "os^Dv"[state % 5]
         label = f"state {state}: {slope:.3g} per {result.time_unit}"
         ax.plot(where[rows], values[rows], marker, color=colour, markersize=4, label=label)
         line = slope * data.times

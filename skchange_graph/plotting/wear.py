@@ -78,7 +78,8 @@ def plot_forecast(
     interval = forecaster.predict_interval(fh, coverage=coverage)
     if interval.shape[1] != 2 or interval.index.nlevels > 1:
         raise ValueError("forecaster must be fitted on one series; take one of its forecasters_.")
-    ax, where = canvas.axis(ax), canvas.positions(interval.index)
+    ax = canvas.axis(ax)
+    where = canvas.positions(interval.index)
     ax.plot(where, np.ravel(forecaster.predict(fh)), "--", color=BLUE, label="forecast")
     lowest, highest = ax.dataLim.intervaly
     label = f"{100 * coverage:g}% interval"
@@ -86,8 +87,10 @@ def plot_forecast(
     if limit is not None:
         ax.axhline(limit, color=GREY, linestyle=":", label="limit")
         # The far end of an accelerating interval would flatten all else.
-        lowest, highest = min(lowest, limit), max(highest, limit)
-        (bottom, top), margin = ax.get_ylim(), (highest - lowest) / 10 or 1.0
+        lowest = min(lowest, limit)
+        highest = max(highest, limit)
+        bottom, top = ax.get_ylim()
+        margin = (highest - lowest) / 10 or 1.0
         ax.set_ylim(max(bottom, lowest - margin), min(top, highest + margin))
     ax.set_ylabel(ax.get_ylabel() or "value")
     if ax.get_title("left") == "Monotone trend":

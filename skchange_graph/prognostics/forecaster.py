@@ -271,7 +271,8 @@ default="auto"
         tail = (1 - parameters.check_probability("coverage", coverage)) / 2
         if hasattr(self, "forecasters_"):
             return self.forecasters_.map(lambda one: one.time_to_limit(limit, coverage=coverage))
-        lives, shares = self._lives(limit), [tail, 0.5, 1 - tail]
+        lives = self._lives(limit)
+        shares = [tail, 0.5, 1 - tail]
         low, time, high = np.quantile(lives, shares, method="inverted_cdf").tolist()
         try:
             label = None if math.isinf(time) else self.clock_.stamp(self._last_time() + time)
@@ -318,7 +319,8 @@ default="auto"
 
     def _lives(self, limit: float) -> FloatArray:
         """Each future's time from the last observation to ``limit``."""
-        limit, futures = parameters.check_number("limit", limit), self.futures_
+        limit = parameters.check_number("limit", limit)
+        futures = self.futures_
         _, levels, slopes = self.corners_
         flat = not (slopes.any() or np.ptp(levels))
         if flat and self.direction != "auto" and (levels[0] - limit) * futures.scale >= 0:
@@ -347,7 +349,8 @@ default="auto"
         )
         seed = int(parameters.as_generator(self.random_state).integers(2**32))
         data = as_observations(y, name="y", time_unit=self.time_unit, min_rows=MIN_ROWS)
-        (fit,), values = fit_columns(data, options), data.values[:, 0]
+        (fit,) = fit_columns(data, options)
+        values = data.values[:, 0]
         if self.loss == "huber":
             values = without_outliers(values, fit)
         corners = (fit.jumps != 0) | (fit.inflections != 0) | fit.resets
@@ -358,7 +361,9 @@ default="auto"
             values, data.times, fit, law, self.law != "auto", n_futures, seed
         )
         self.law_weights_ = dict(zip(LAWS, self.futures_.law_weights.tolist(), strict=True))
-        self.clock_, self.observations_, self.resets_ = data.clock, y, data.stamps[fit.resets]
+        self.clock_ = data.clock
+        self.observations_ = y
+        self.resets_ = data.stamps[fit.resets]
         return self
 
     def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Self:
@@ -377,13 +382,15 @@ default="auto"
         times = self.clock_.times(index)
         piece = np.maximum(np.searchsorted(self.corners_[0], times, side="right") - 1, 0)
         start, level, slope = self.corners_[:, piece]
-        point, leads = level + slope * (times - start), times - self.futures_.now
+        point = level + slope * (times - start)
+        leads = times - self.futures_.now
         point[leads > 0] = self.futures_.medians(leads[leads > 0])
         return pd.Series(point, index=index, name=self.observations_.name)
 
     def _labels_of(self, fh: Any) -> pd.Index:
         """The horizon as time labels. sktime steps by a frequency's name, which has no holidays."""
-        steps, seen = fh.to_pandas(), self.observations_.index
+        steps = fh.to_pandas()
+        seen = self.observations_.index
         if not (isinstance(seen, pd.DatetimeIndex) and fh.is_relative and steps.dtype.kind in "iu"):
             return fh.to_absolute_index(self.cutoff)
         custom = isinstance(seen.freq, _CUSTOM_OFFSETS) or type(seen.freq) is pd.DateOffset

@@ -32,8 +32,11 @@ _ODDS_PER_PVALUE = 10.0  # so "no wear" is at most a third once a rise is signif
 _EXPONENTIAL = 1e-9  # a curve's blow_up tends to 0 for an exponential
 
 # Prior probabilities, chosen on the simulated units of benchmarks/experiments/monotone.py.
-_PRIOR_OF_EVENTS, _PRIOR_OF_NONE, _PRIOR_OF_JUMPS = 0.1, 0.1, 0.3
-_PRIOR_OF_WIENER, _PRIOR_OF_WANDERING_RATE = 0.5, 0.3
+_PRIOR_OF_EVENTS = 0.1
+_PRIOR_OF_NONE = 0.1
+_PRIOR_OF_JUMPS = 0.3
+_PRIOR_OF_WIENER = 0.5
+_PRIOR_OF_WANDERING_RATE = 0.3
 
 
 def wear_curve(leads: FloatArray, growth: FloatArray, blow_up: FloatArray) -> FloatArray:
@@ -52,7 +55,8 @@ def _curves() -> FloatArray:
     """The growth, blow-up, prior probability and law of each curve."""
     rising = np.geomspace(0.2, 60, 36)
     usual = np.exp(-(np.log(rising / 2) ** 2) / 2)  # log-normal: the rate grows about e^2-fold
-    falling, even = -np.geomspace(0.2, 12, 16), np.ones(16)
+    falling = -np.geomspace(0.2, 12, 16)
+    even = np.ones(16)
     families: list[tuple[FloatArray, FloatArray | float, FloatArray, float, int]] = [
         (np.zeros(1), -1.0, np.ones(1), 0.3, STEADY),
         (rising, _EXPONENTIAL, usual, 0.2, ACCELERATING),
@@ -100,14 +104,16 @@ def weigh_laws(
 
     ``jumps`` and ``inflections`` are the rows at which the monotone trend has them.
     """
-    n, events = len(values), np.append(jumps, inflections)
+    n = len(values)
+    events = np.append(jumps, inflections)
     most = min(_MOST_EVENTS, (len(np.unique(times)) - 3) // _ROWS_PER_EVENT)
     used = events if len(events) <= most else jumps if len(jumps) <= most else jumps[:0]
     bins = Bins.of(values, times, _EVEN_BINS, np.append(used, n))
     # Events are measured backwards, so that they leave the present level and rate alone.
     steps = (bins.starts[:, None] < jumps[:_MOST_EVENTS]).astype(float)
     hinges = np.maximum(times[inflections[:_MOST_EVENTS]] - bins.times[:, None], 0)
-    noises, white = _Noises.of(bins, _noise_grid(n)), _Noises.of(bins, np.array([[0.0, 0, 1]]).T)
+    noises = _Noises.of(bins, _noise_grid(n))
+    white = _Noises.of(bins, np.array([[0.0, 0, 1]]).T)
     groups = [
         _regress(bins, noises, _CURVES, steps[:, :0], 1 - _PRIOR_OF_JUMPS),
         _no_wear(bins),
@@ -120,7 +126,8 @@ def weigh_laws(
         groups.append(_regress(bins, white, line, np.hstack([steps, hinges]), _PRIOR_OF_EVENTS))
     candidates = Candidates(*(np.concatenate(field) for field in zip(*groups, strict=True)))
     # In a long record, Bayes' rule can favour no wear over a significant slope (Lindley's paradox).
-    log_weight, none = candidates.log_weight, candidates.law == NONE
+    log_weight = candidates.log_weight
+    none = candidates.law == NONE
     most_odds = np.log(_ODDS_PER_PVALUE) + _log_pvalue_of_rise(values, times)
     log_weight[none] = np.minimum(log_weight[none], logsumexp(log_weight[~none]) + most_odds)
     return candidates
@@ -158,7 +165,9 @@ class _Noises(NamedTuple):
 
     @classmethod
     def of(cls, bins: Bins, grid: FloatArray) -> "_Noises":
-        wiener, wander, t = grid[0, :, None, None], grid[1, :, None, None], bins.times
+        wiener = grid[0, :, None, None]
+        wander = grid[1, :, None, None]
+        t = bins.times
         covariance = bins.white() + wiener * bins.wiener() + wander * integrated_wiener(t, t)
         whitening = np.array([dtrtri(root, lower=1)[0] for root in np.linalg.cholesky(covariance)])
         cross = wiener * np.column_stack([t, 0 * t])
@@ -172,7 +181,8 @@ def _regress(
 ) -> Candidates:
     """Universal kriging of the present state, for every noise (axis 0) and curve (axis 1)."""
     growth, blow_up, curve_priors, laws = curves
-    (m, k), n = events.shape, bins.counts.sum()
+    m, k = events.shape
+    n = bins.counts.sum()
     shapes = wear_curve(bins.times[:, None] - 1, growth, blow_up)
     rises = -wear_curve(np.array(-1.0), growth, blow_up)
     basis, triangle = np.linalg.qr(noises.whitening @ np.column_stack([events, np.ones(m)]))
@@ -237,11 +247,13 @@ def _regress(
 
 def _no_wear(bins: Bins) -> Candidates:
     """A constant with white noise."""
-    m, n = len(bins.counts), bins.counts.sum()
+    m = len(bins.counts)
+    n = bins.counts.sum()
     mean = bins.counts @ bins.values / n
     squares = bins.counts @ (bins.values - mean) ** 2 + m * _LEAST_NOISE**2
     log_weight = _log_student(squares, m - 1) + (np.log(bins.counts).sum() - math.log(n)) / 2
-    state, covariance = np.array([mean, 0]), np.diag([1 / n, 0])
+    state = np.array([mean, 0])
+    covariance = np.diag([1 / n, 0])
     only = steady_candidate(NONE, state, covariance, float(squares), m - 1)
     return only._replace(log_weight=np.array([log_weight + math.log(_PRIOR_OF_NONE)]))
 

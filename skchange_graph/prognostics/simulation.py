@@ -22,11 +22,14 @@ from skchange_graph.prognostics import laws
 from skchange_graph.prognostics.laws import Candidates, wear_curve
 
 # Chosen for about 80% coverage or more on each simulated law of benchmarks/experiments/monotone.py.
-_PACE_DEVIATION, _RUNAWAY = 0.5, 4.0
+_PACE_DEVIATION = 0.5
+_RUNAWAY = 4.0
 _MOST_RUNAWAY = 4.0  # in e-folds
 # Shares of the lead by which it grows, up to and past so many record lengths. A future is straight
 # between these leads.
-_FINE_STEP, _COARSE_STEP, _FAR = 0.1, 0.5, 5.0
+_FINE_STEP = 0.1
+_COARSE_STEP = 0.5
+_FAR = 5.0
 _FRESH_TIMES = 8  # with fewer readings since a reset, earlier cycles tell the pace better
 _LONGEST_LEAD = 1e6  # record lengths; a future that has not arrived by then never does
 _FASTEST = 1000.0  # times the present or mean rate; keeps a future finite past any real limit
@@ -80,21 +83,29 @@ class Futures:
         seed: int,
     ) -> "Futures":
         """From one column and its trend, under one ``law`` or "auto", ``lasting`` or not."""
-        seen, resets = np.flatnonzero(~np.isnan(values)), np.flatnonzero(fit.resets)
+        seen = np.flatnonzero(~np.isnan(values))
+        resets = np.flatnonzero(fit.resets)
         rows = seen[seen >= resets.max(initial=0)]
-        last, n_times = rows[-1], len(np.unique(times[rows]))
+        last = rows[-1]
+        n_times = len(np.unique(times[rows]))
         within = ~np.isin(seen[1:], resets)
         duration = float(np.diff(times[seen]) @ within)
         mean_rate = np.diff(fit.trend[seen]) @ within / (duration or 1.0)
         if fresh := len(resets) > 0 and n_times < _FRESH_TIMES:
-            span, spread = duration / len(resets), np.ptp(values[seen])
+            span = duration / len(resets)
+            spread = np.ptp(values[seen])
             offset = np.mean(values[rows] + mean_rate * (times[last] - times[rows]))
-            slope, covariance = mean_rate, np.diag([fit.noise**2 / len(rows), 0])
+            slope = mean_rate
+            covariance = np.diag([fit.noise**2 / len(rows), 0])
         else:
-            span, spread, offset = np.ptp(times[rows]), np.ptp(values[rows]), fit.trend[last]
-            slope, covariance = fit.slope[last], fit.last_covariance
+            span = np.ptp(times[rows])
+            spread = np.ptp(values[rows])
+            offset = fit.trend[last]
+            slope = fit.slope[last]
+            covariance = fit.last_covariance
         step = float(np.ptp(times[seen])) / (len(seen) - 1) or 1.0
-        span, sign = float(span) or step, 1 if fit.direction == "increasing" else -1
+        span = float(span) or step
+        sign = 1 if fit.direction == "increasing" else -1
         scale = sign * float(spread or 1.0)
         units = np.array([1, span]) / scale
 
@@ -142,7 +153,8 @@ class Futures:
 
     def first_passages(self, limit: float) -> FloatArray:
         """The lead at which each future's wear first reaches ``limit``."""
-        target, paths = (limit - self.offset) / self.scale, self._paths()
+        target = (limit - self.offset) / self.scale
+        paths = self._paths()
         start, before = next(paths)
         passages = np.where(before >= target, 0.0, np.inf)
         for stop, after in paths:
@@ -151,14 +163,19 @@ class Futures:
             new = np.flatnonzero(waiting & (after >= target))
             share = (target - before[new]) / (after[new] - before[new])
             passages[new] = start + (stop - start) * share
-            start, before = stop, after
+            start = stop
+            before = after
         return passages * self.span
 
     def _summarise(
         self, leads: FloatArray, probabilities: list[float], noise: FloatArray | float
     ) -> FloatArray:
-        n, longest = len(self.draws.level), leads.max(initial=0) / self.span
-        ranks, order, grid, table = np.array(probabilities) * (n - 1), np.arange(n), [], []
+        n = len(self.draws.level)
+        longest = leads.max(initial=0) / self.span
+        ranks = np.array(probabilities) * (n - 1)
+        order = np.arange(n)
+        grid = []
+        table = []
         for lead, level in self._paths():
             grid.append(lead * self.span)
             table.append(np.interp(ranks, order, np.sort(level + noise)))
@@ -173,10 +190,16 @@ class Futures:
 
     def _paths(self) -> Iterator[tuple[float, FloatArray]]:
         """The level of every future at one lead after another."""
-        rng, d = np.random.default_rng(self.seed + 2), self.draws
-        n, lead = len(d.level), 0.0
-        level, slope, age, curve = d.level, d.slope, np.zeros(n), np.zeros(n)
-        has_events, is_random = d.event_rates.any(), (d.wiener + d.wander).any()
+        rng = np.random.default_rng(self.seed + 2)
+        d = self.draws
+        n = len(d.level)
+        lead = 0.0
+        level = d.level
+        slope = d.slope
+        age = np.zeros(n)
+        curve = np.zeros(n)
+        has_events = d.event_rates.any()
+        is_random = (d.wiener + d.wander).any()
         fastest = _FASTEST * np.maximum(d.rate, d.mean_rate)
         while True:
             yield lead, level
@@ -185,17 +208,21 @@ class Futures:
             changed = np.clip(lead - d.change_time, 0, gap)
             elapsed = gap + (d.pace - 1) * changed  # on each future's own clock
             age = age + elapsed
-            before, curve = curve, d.rate * wear_curve(age, d.growth, d.blow_up)
-            rise, bend = np.zeros(n), np.zeros(n)
+            before = curve
+            curve = d.rate * wear_curve(age, d.growth, d.blow_up)
+            rise = np.zeros(n)
+            bend = np.zeros(n)
             if is_random:
                 rise, bend = (
                     sd * _normal(rng, n) * np.sqrt(elapsed) for sd in (d.wiener, d.wander)
                 )
             if has_events:
-                counts, sizes = rng.poisson(d.event_rates * elapsed), np.zeros((2, n))
+                counts = rng.poisson(d.event_rates * elapsed)
+                sizes = np.zeros((2, n))
                 hit = counts > 0
                 sizes[hit] = rng.standard_gamma(counts[hit]) * d.event_sizes[hit]
-                rise, bend = rise + sizes[0], bend + sizes[1]
+                rise = rise + sizes[0]
+                bend = bend + sizes[1]
             smooth = np.where(curve > fastest * age, fastest * elapsed, curve - before)
             smooth = np.maximum(smooth + (slope + bend / 2) * elapsed, 0)
             shortfall = np.maximum(d.mean_rate - smooth / elapsed, 0)
@@ -213,14 +240,16 @@ def _draw(c: Candidates, sizes: FloatArray, mean_rate: float, rng: np.random.Gen
     margin = np.divide(c.rate, deviation, out=np.zeros(n), where=deviation > 0)
     rate = c.rate - deviation * ndtri_exp(log_ndtr(_normal(rng, n)) + log_ndtr(margin))  # above 0
     (of_level, mixed), (_, of_slope) = np.moveaxis(c.state_covariance, 0, -1)
-    shared, own = noise * _normal(rng, n), noise * _normal(rng, n)
+    shared = noise * _normal(rng, n)
+    own = noise * _normal(rng, n)
     root = np.sqrt(np.maximum(of_level, 0))
     tilt = np.divide(mixed, root, out=np.zeros(n), where=root > 0)
     level, slope = c.state.T - rate * c.state_per_rate.T
     slope = slope + tilt * shared + np.sqrt(np.maximum(of_slope - tilt**2, 0)) * own
 
     # Few events say little of their rate and size, so each future draws its own.
-    counts, totals = np.count_nonzero(sizes, axis=0)[:, None], sizes.sum(axis=0)[:, None]
+    counts = np.count_nonzero(sizes, axis=0)[:, None]
+    totals = sizes.sum(axis=0)[:, None]
     applies = np.array([c.has_jumps > 0, c.law == laws.EVENTS])
     return Draws(
         level=level + root * shared,

@@ -380,7 +380,8 @@ class KalmanLLRDetector(ChangePointDetector):
         latest = latest_date(data.stamps, self.latest_date_)
         stream = self.stream_.copy()  # so that a failure halfway loses nothing
         findings = self._scan(stream, data)
-        self.stream_, self.latest_date_ = stream, latest
+        self.stream_ = stream
+        self.latest_date_ = latest
         return findings
 
     def _scan(self, stream: AnyStream, data: Observations) -> Findings:
@@ -392,17 +393,21 @@ class KalmanLLRDetector(ChangePointDetector):
 
     def _learn(self, data: Observations) -> dict[str, Any]:
         check_columns(data.values, self.max_size)
-        learned, n_rows = _nothing_estimated(len(data.columns)), len(data)
+        learned = _nothing_estimated(len(data.columns))
+        n_rows = len(data)
         stream: AnyStream
         if self.model is None:
             wander = not self._needs_lasting_shift
             estimate = estimate_for_stream(
                 data.values, self.trend, self.period, wander, self.progress
             )
-            model, shift = estimate.model, self._known_shift(estimate.model)
+            model = estimate.model
+            shift = self._known_shift(estimate.model)
             stream = EstimatedStream.start(estimate, data.values, self.window, shift)
-            learned["drift_"], learned["cycle_"] = estimate.drift, estimate.cycle
-            learned["wandering_"], learned["outlier_"] = estimate.gains > 0, estimate.outlier
+            learned["drift_"] = estimate.drift
+            learned["cycle_"] = estimate.cycle
+            learned["wandering_"] = estimate.gains > 0
+            learned["outlier_"] = estimate.outlier
         else:
             shift = self._known_shift(model := as_model(self.model, data.values))
             if self._looks_back:
@@ -436,7 +441,8 @@ class KalmanLLRDetector(ChangePointDetector):
 
     def _fresh_stream(self, n_rows: int, values: FloatArray | None = None) -> AnyStream:
         """The stream before its first row, with the thresholds for so many rows."""
-        fitted, target = self.stream_, self._target(n_rows)
+        fitted = self.stream_
+        target = self._target(n_rows)
         same = target == self._target(self.n_training_rows_)
         if isinstance(fitted, WindowedStream):
             if same:

@@ -39,17 +39,22 @@ class EstimatedStream(Stream):
         size: float,
         fitted: dict[str, Any],
     ) -> None:
-        lags, first = fitted["lags"], fitted["first_columns"].view(COLUMN)
-        own, d = np.einsum("jlj->jl", lags), len(lags)
+        lags = fitted["lags"]
+        first = fitted["first_columns"].view(COLUMN)
+        own = np.einsum("jlj->jl", lags)
+        d = len(lags)
         cross = lags * (1 - np.eye(d))[:, None]
         weights = _impulse_response(own, first["gain"])
         gaps = np.cumsum(weights**2, axis=1)
         noise = new_noise(own, cross if cross.any() else cross[:, :0], gaps, len(fitted["cycle"]))
         roughness = np.linalg.norm(np.diff(weights, prepend=0), axis=1)
         super().__init__(model, bank, settled, size, noise, roughness, bank.window)
-        self.fitted, self.phase = fitted, 0
+        self.fitted = fitted
+        self.phase = 0
         self.is_plain = not (fitted["drift"].any() or fitted["cycle"].any())
-        noise.columns[:], noise.season[1], self.n_to_look = first, fitted["cycle_rows"], LEVEL_ROWS
+        noise.columns[:] = first
+        noise.season[1] = fitted["cycle_rows"]
+        self.n_to_look = LEVEL_ROWS
         noise.scatter[:] = fitted["first_scatter"]
         if d > 1:
             self.scatter_rows = float(first["shape_rows"].max())
@@ -102,12 +107,14 @@ class EstimatedStream(Stream):
     def _prepare(self, rows: FloatArray) -> FloatArray:
         if self.is_plain:
             return rows
-        times, cycle = self.n_rows + np.arange(len(rows)), self.fitted["cycle"]
+        times = self.n_rows + np.arange(len(rows))
+        cycle = self.fitted["cycle"]
         rows = rows - times[:, None] * self.fitted["drift"]
         return rows - cycle[(times + self.phase) % len(cycle)] if len(cycle) else rows
 
     def _what_moved(self, age: int, needed: float) -> dict[str, Any]:
-        lags, columns = self.fitted["lags"], self.noise.columns
+        lags = self.fitted["lags"]
+        columns = self.noise.columns
         left = (1 - columns["gain"]) ** np.arange(min(age + 1, RECENT_ROWS))[:, None]
         response = left[:, None] * np.eye(len(lags))
         for lag in range(lags.shape[1]):
@@ -134,7 +141,8 @@ class EstimatedStream(Stream):
 
     def _forget_lags(self) -> None:
         columns = self.noise.columns
-        columns["level"], columns["gap"] = np.nan, len(self.noise.past)
+        columns["level"] = np.nan
+        columns["gap"] = len(self.noise.past)
         lags_matter = self.noise.gap_variances[:, 1:].max(axis=1) > _LAGS_MATTER
         columns["rows_to_skip"] = len(self.noise.past) * (lags_matter | (columns["gain"] > 0))
 
@@ -142,11 +150,13 @@ class EstimatedStream(Stream):
 def _first_noise(estimate: Estimate, values: FloatArray) -> tuple[np.ndarray, FloatArray]:
     """The columns before the first row, and the scatter of their standardised errors."""
     d = len(estimate.gains)
-    columns, trend = np.zeros(d, COLUMN), estimate.has_drift
+    columns = np.zeros(d, COLUMN)
+    trend = estimate.has_drift
     columns[:] = new_noise(np.zeros((d, 0)), np.zeros((d, 0, d)), np.ones((d, 2)), 0).columns
     standard = np.zeros(estimate.errors.shape)
     for j, (column, errors) in enumerate(zip(columns, estimate.errors.T, strict=True)):
-        seen, series = ~np.isnan(errors), values[: len(errors), j]
+        seen = ~np.isnan(errors)
+        series = values[: len(errors), j]
         n = max(int(seen.sum()), 1)
         # With -1 the stream takes the least step that it meets.
         column["resolution"] = resolution(series[~np.isnan(series)]) or -1.0
@@ -166,14 +176,17 @@ def _first_noise(estimate: Estimate, values: FloatArray) -> tuple[np.ndarray, Fl
             (1 + used) / (1 - used) if used else _LEAST_DEVIATION**2
         )
         column["variance_rows"] = column["shape_rows"] = min(max(n, LEVEL_ROWS), _MOST_FITTED_ROWS)
-    columns["gain"], steady = estimate.gains, estimate.gains == 0
-    columns["fits_mean"], columns["fits_slope"] = steady | trend, steady & trend
+    columns["gain"] = estimate.gains
+    steady = estimate.gains == 0
+    columns["fits_mean"] = steady | trend
+    columns["fits_slope"] = steady & trend
     return columns, standard.T @ standard * (columns["shape_rows"].max() / len(standard))
 
 
 def _huber_scale(errors: FloatArray, variance: float, least: float) -> float:
     """Huber's (1964) Proposal 2: the root of ``variance``, less what clipping takes from it."""
-    total, kept = float(errors @ errors), variance
+    total = float(errors @ errors)
+    kept = variance
     for _ in range(50 if total else 0):
         bound = CLIP**2 * max(kept, least)
         kept, before = variance * (np.minimum(errors**2, bound).sum() / total), kept

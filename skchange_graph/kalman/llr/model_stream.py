@@ -120,16 +120,19 @@ class ModelStream(Stream):
         return self.filter.whiten(rows)
 
     def _fix_level(self) -> None:
-        learning, system = self.filter.running, self.later_system
+        learning = self.filter.running
+        system = self.later_system
         self.filter = DiffuseFilter(system, self.model.mean, np.zeros((len(system.transition), 0)))
         fix_level(learning, self.filter.running, len(self.model.transition))
         # Up to half of the rows went to learning the state.
         columns = self.noise.columns
-        columns["fits_mean"], columns["mean_rows"] = 1.0, self.scan.totals[1].clip(1) / 2
+        columns["fits_mean"] = 1.0
+        columns["mean_rows"] = self.scan.totals[1].clip(1) / 2
 
     def _restart(self) -> None:
         super()._restart()
-        self.filter, self.noise.columns["fits_mean"] = self.restarted.copy(), 0.0
+        self.filter = self.restarted.copy()
+        self.noise.columns["fits_mean"] = 0.0
 
     def _signatures(self, family: int) -> FloatArray:
         """Whitened, (age, column, direction)."""
@@ -143,7 +146,8 @@ class ModelStream(Stream):
         scan = self.scan
         if len(scan.ratio) == 1:
             return -np.inf
-        best, start = scan.ratio.max(axis=1), int(scan.old_ratio.argmax())
+        best = scan.ratio.max(axis=1)
+        start = int(scan.old_ratio.argmax())
         if np.isfinite(scan.old_ratio[start]):  # each family explains what its limit spans
             sums = scan.totals[0] - scan.old_totals[0, :, start]
             for family in (0, 1):
@@ -158,7 +162,8 @@ class ModelStream(Stream):
         return int(len(self.bank.roots) > 0 and self._lead_of_state() > DECISIVE)
 
     def _what_moved(self, age: int, needed: float) -> dict[str, Any]:
-        lead, (sensors, states) = self._lead_of_state(), shift_units(self.model)
+        lead = self._lead_of_state()
+        sensors, states = shift_units(self.model)
         kind = "state" if lead > DECISIVE else "sensor" if lead < -DECISIVE else "shift"
         units = states if kind == "state" else sensors
         coordinates = np.flatnonzero(units)

@@ -22,14 +22,17 @@ _TAIL_EXPONENT = 1.5  # 1 for the mean, and a half for the standard deviation
 _LEAST_LEFT = 0.2  # of the freedom, where there are more columns than rows
 _SIGNIFICANT = 2.0  # standard errors
 # What the noise of the last regime counts for in the next, in rows.
-VARIANCE_ROWS, SHAPE_ROWS = 8.0, 60.0
+VARIANCE_ROWS = 8.0
+SHAPE_ROWS = 60.0
 
 
 def forget_level(columns: np.ndarray) -> None:
     """Set the columns as they are before the first row of a regime."""
     for name in ("mean", "mean_rows", "joint_scatter", "last_centred", "last_error", "last_white"):
         columns[name] = 0.0
-    columns["level_rows"], columns["time_scatter"], columns["lasts_until"] = 1.0, 1.0, -1.0
+    columns["level_rows"] = 1.0
+    columns["time_scatter"] = 1.0
+    columns["lasts_until"] = -1.0
     columns["last_value"] = np.nan
 
 
@@ -39,7 +42,8 @@ def new_noise(own_lags: FloatArray, cross_lags: FloatArray, gaps: FloatArray, pe
     columns = np.zeros(d, COLUMN)
     forget_level(columns)
     columns["variance"] = columns["white_variance"] = columns["moment2"] = 1.0
-    columns["moment4"], columns["shape_rows"] = 3.0, SHAPE_ROWS
+    columns["moment4"] = 3.0
+    columns["shape_rows"] = SHAPE_ROWS
     fixed = [np.array(part, order="C") for part in (own_lags, cross_lags, gaps)]
     running = [np.zeros(shape) for shape in ((order, d), (2, period, d), (2, RECENT_ROWS, d))]
     work = [np.eye(d), SHAPE_ROWS * np.eye(d), np.zeros(d), np.zeros(max(d, WHITE_ROOM))]
@@ -53,7 +57,8 @@ def decorrelator(scatter: FloatArray, n_rows: float) -> FloatArray:
     has a mean 1 / (1 - h) times as large, as in leave-one-out validation, and a variance that is
     larger by that factor again; the result is scaled down for both.
     """
-    scales, eye = np.sqrt(scatter.diagonal()) + 1e-100, np.eye(len(scatter))
+    scales = np.sqrt(scatter.diagonal()) + 1e-100
+    eye = np.eye(len(scatter))
     correlations = scatter / scales / scales[:, None] * (1 - eye)
     chance = (np.sum((1 - correlations**2) ** 2) - len(eye)) / n_rows
     shrinkage = min(max(chance / (np.sum(correlations**2) + 1e-100), 1 / n_rows), 1.0)
@@ -66,7 +71,8 @@ def decorrelator(scatter: FloatArray, n_rows: float) -> FloatArray:
 def take_first_look(columns: np.ndarray, rows: FloatArray, roughness: FloatArray) -> None:
     """Set the level and, if it has plainly changed, the scale, from medians of the first rows."""
     for j, series in enumerate(rows.T):
-        column, series = columns[j], series[~np.isnan(series)]
+        column = columns[j]
+        series = series[~np.isnan(series)]
         if len(series) and math.isnan(column["level"]):
             column["level"] = _median(series[:LEVEL_ROWS])
         if len(series) > LEVEL_ROWS:
@@ -85,7 +91,8 @@ def learn_early_correlation(noise: Noise, n: int, age: int, needed: float) -> bo
     The change is ``age`` rows old, and the alarm ``needed`` that share of its evidence.
     """
     errors = np.nan_to_num(noise.recent[0, :n])
-    before, after = errors[: n - age - 1], errors[n - age - 1 :]
+    before = errors[: n - age - 1]
+    after = errors[n - age - 1 :]
     rest = np.vstack([_off_line(part) for part in (before, after) if len(part)])
     ar1_coef = corrected_for_bias(lag_one(rest), n, n_fitted=4)  # two levels and two slopes
     ar1_coef = np.where(ar1_coef > _SIGNIFICANT / math.sqrt(n), ar1_coef, 0).clip(0, MOST_AR1_COEF)

@@ -35,10 +35,8 @@ class KnownShift(NamedTuple):
         """Check the shift; if it need not last, one that fades has the size of its first row."""
         into_state, into_sensor = as_shifts(model, state_shift, observation_shift)
         steady = model.steady_state()
-        limit, cov = (
-            shift_signature(model, steady.gain, into_state, into_sensor, None),
-            steady.innovation_cov,
-        )
+        limit = shift_signature(model, steady.gain, into_state, into_sensor, None)
+        cov = steady.innovation_cov
         strength = float(limit @ np.linalg.solve(cov, limit))
         if strength < _LEAST_STRENGTH and not lasts:
             strength = float(into_sensor @ np.linalg.solve(cov, into_sensor))
@@ -65,7 +63,8 @@ class KnownShift(NamedTuple):
 
 def _settled_gains(model: StateSpaceModel) -> tuple[FloatArray, FloatArray]:
     """The whitener and predictor gain to which the filter tends."""
-    system, rows = system_of(model), np.zeros((10, len(model.mean)))
+    system = system_of(model)
+    rows = np.zeros((10, len(model.mean)))
     running = start_filter(system, rows[0])
     for _ in range(SETTLING_ROWS // len(rows)):
         whiten_rows(system, running, rows)
@@ -79,11 +78,13 @@ def unknown_signatures(model: StateSpaceModel, window: int) -> list[FloatArray]:
 
     A unit shift is one standard deviation of the noise, as ``shift_units`` gives it.
     """
-    (whitener, gain), (sensors, states) = _settled_gains(model), shift_units(model)
+    whitener, gain = _settled_gains(model)
+    sensors, states = shift_units(model)
     into_state = np.diag(states)[:, states > 0]
     into_sensor = np.hstack([np.diag(sensors), np.zeros((len(sensors), into_state.shape[1]))])
     into_state = np.hstack([np.zeros((len(states), len(sensors))), into_state])
-    bias, signatures = np.zeros(into_state.shape), []
+    bias = np.zeros(into_state.shape)
+    signatures = []
     for _ in range(window):
         raw = into_sensor + model.observation @ bias
         bias = model.transition @ bias + into_state - gain @ raw

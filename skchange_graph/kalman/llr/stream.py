@@ -80,12 +80,18 @@ class Stream:
         roughness: FloatArray,
         window: int,
     ) -> None:
-        self.model, self.size, self.roughness = model, size, roughness
-        self.window, self.bank = window, bank
-        self.noise, self.scan = noise, _new_scan(self.bank, settled, window)
+        self.model = model
+        self.size = size
+        self.roughness = roughness
+        self.window = window
+        self.bank = bank
+        self.noise = noise
+        self.scan = _new_scan(self.bank, settled, window)
         self.scan.status["learning_rows"] = self.learning_rows
         self.waiting = np.empty((0, len(settled)))  # rows that only later ones can judge
-        self.regime_start, self.n_to_look, self.scatter_rows = 0, 0, 0.0
+        self.regime_start = 0
+        self.n_to_look = 0
+        self.scatter_rows = 0.0
         self.last_change = (-_NEVER, np.zeros(len(settled)))  # its alarm and its direction
         products = bank.taps.size + bank.roots.size + len(model.transition) ** 3 // 4
         self.block = min(max(_BLOCK_COST // (products + len(settled) ** 2), 1), _MOST_IN_BLOCK)
@@ -125,13 +131,16 @@ class Stream:
         self, rows: FloatArray, advance: Callable[[int], Any] | None = None
     ) -> list[dict[str, Any]]:
         """Take in rows, and return the changes that they reveal, with positions in the stream."""
-        findings, done = [], 0
+        findings = []
+        done = 0
         while done < len(rows):
-            prepared, start = self._prepare(rows[done : done + self.block]), done
+            prepared = self._prepare(rows[done : done + self.block])
+            start = done
             done += len(prepared)
             if self._scan(prepared, _NO_MARGINS):
                 # An alarm waits for every row that was looked at, so none from before is left.
-                done, self.waiting = done - len(self.waiting), self.waiting[:0]
+                done = done - len(self.waiting)
+                self.waiting = self.waiting[:0]
                 findings += self._alarm()
             if advance:
                 advance(done - start)
@@ -214,7 +223,8 @@ class Stream:
                 due = between - age % between
             n_rows = min(due, len(rows))
             taken, alarms = scan_stream(self.noise, self.bank, self.scan, rows, n_rows, margins)
-            rows, margins = rows[taken:], margins[taken:]
+            rows = rows[taken:]
+            margins = margins[taken:]
             if alarms or taken < due:
                 self.waiting = rows if alarms else rows.copy()
                 return alarms
@@ -223,7 +233,8 @@ class Stream:
     def _look(self, rows: FloatArray) -> None:
         """Start a regime from its first rows; no alarm may come before the last of them."""
         take_first_look(self.noise.columns, rows, self.roughness)
-        self.scan.status["alarm_from"], self.n_to_look = self.regime_start + len(rows) - 1, 0
+        self.scan.status["alarm_from"] = self.regime_start + len(rows) - 1
+        self.n_to_look = 0
 
     def _renew_decorrelator(self, n_new: float) -> None:
         n_rows = self.scatter_rows + n_new
@@ -285,17 +296,21 @@ class Stream:
 
     def _starts(self, family: int) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
         """The age in rows seen, the row, the ratio and the threshold of every start tried."""
-        scan, status, window = self.scan, self.scan.status[0], self.bank.window
+        scan = self.scan
+        status = self.scan.status[0]
+        window = self.bank.window
         ages = np.arange(min(window, status["n_seen"]))
         slots = (ages - status["n_seen"] + 1) % window
         young = ages, scan.row_of_slot[slots], scan.ratio[family, slots], scan.limits[family, ages]
-        old_ages, rows = status["n_seen"] - 1 - scan.old_starts[0], scan.old_starts[1]
+        old_ages = status["n_seen"] - 1 - scan.old_starts[0]
+        rows = scan.old_starts[1]
         ratios = scan.old_ratio
         if not len(self.bank.roots) and ratios[0] > 0:  # Page's recursion keeps the best start only
             sums, counts = scan.totals[:, :, None] - scan.old_totals
             others = (scan.settled @ sums - scan.settled**2 @ counts / 2) / status["cusum"]
             others = np.where(old_ages >= window, others.clip(None, 1), -np.inf)
-            ratios, rows = ratios[0] * np.append(1, others), np.append(status["cusum_row"], rows)
+            ratios = ratios[0] * np.append(1, others)
+            rows = np.append(status["cusum_row"], rows)
             old_ages = np.append(status["cusum_age"] - 1, old_ages)
         elif not len(self.bank.roots):
             ratios = np.full(len(rows), -np.inf)
@@ -307,7 +322,8 @@ class Stream:
 
     def _standardised_since(self, response: FloatArray, age: int) -> tuple[FloatArray, FloatArray]:
         """For ``largest_shift``; ``response`` (age, column, direction) is the fitted model's."""
-        columns, n = self.noise.columns, int(self.scan.status["n_seen"][0])
+        columns = self.noise.columns
+        n = int(self.scan.status["n_seen"][0])
         rounding = columns["resolution"].clip(0) ** 2 / 12
         scales = np.sqrt(np.max([columns["variance"], columns["least_variance"], rounding], axis=0))
         steps = np.arange(min(age + 1, max(RECENT_ROWS, len(response))))
@@ -334,15 +350,21 @@ class Stream:
 
     def _restart(self) -> None:
         """Forget the evidence and the level, and doubt the noise."""
-        status, columns = self.scan.status, self.noise.columns
+        status = self.scan.status
+        columns = self.noise.columns
         time = status["time"].item()
-        self.regime_start, self.n_to_look = time, _FIRST_LOOK
+        self.regime_start = time
+        self.n_to_look = _FIRST_LOOK
         for name in _RUNNING_SCAN[1:]:
             getattr(self.scan, name)[...] = _NEVER if name == "old_starts" else 0
-        status["n_seen"], status["n_starts"], status["cusum"], status["learns"] = 0, 0, -np.inf, 1
+        status["n_seen"] = 0
+        status["n_starts"] = 0
+        status["cusum"] = -np.inf
+        status["learns"] = 1
         status["is_due"] = 0
         forget_level(columns)
-        columns["variance_rows"], columns["shape_rows"] = VARIANCE_ROWS, SHAPE_ROWS
+        columns["variance_rows"] = VARIANCE_ROWS
+        columns["shape_rows"] = SHAPE_ROWS
         self.noise.past[:] = 0
         if self.scatter_rows:
             self.noise.scatter[:] *= SHAPE_ROWS / self.noise.scatter.diagonal().mean().clip(
@@ -357,9 +379,13 @@ def as_numbers(array: np.ndarray) -> np.ndarray:
 
 
 def _new_scan(bank: Bank, settled: FloatArray, full_window: int) -> Scan:
-    d, window, n_old = len(settled), bank.window, N_OCTAVES * STARTS_PER_OCTAVE
-    status, by_family = np.zeros(1, STATUS), (bank.family[-1] + 1, window)
-    status["spacing"], status["cusum"] = start_spacing(full_window), -np.inf
+    d = len(settled)
+    window = bank.window
+    n_old = N_OCTAVES * STARTS_PER_OCTAVE
+    status = np.zeros(1, STATUS)
+    by_family = (bank.family[-1] + 1, window)
+    status["spacing"] = start_spacing(full_window)
+    status["cusum"] = -np.inf
     status["largest_square"] = status["column_limit"] = np.inf
     return Scan(
         status=status,

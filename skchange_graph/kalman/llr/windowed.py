@@ -69,10 +69,8 @@ class Alternative:
         system = system_of(self.model, known_state, known_level)
         d, k = self.model.observation.shape
         if self.shift is None:
-            into_sensor, into_state = (
-                np.diag(np.sqrt(noise_variances(self.model))),
-                np.zeros((d, k)),
-            )
+            into_sensor = np.diag(np.sqrt(noise_variances(self.model)))
+            into_state = np.zeros((d, k))
             if self.follows_state:
                 into_sensor = np.vstack([into_sensor, np.zeros((k, d))])
                 into_state = np.vstack(
@@ -91,7 +89,8 @@ class Alternative:
     def settled_evidence(self, window: int) -> Evidence:
         """The signatures and information of the directions tested, once the filter has settled."""
         run = replace(self, follows_state=False).start(window, True, True)
-        row, limits = self.model.mean[None], np.full(window, np.inf)
+        row = self.model.mean[None]
+        limits = np.full(window, np.inf)
         for _ in range(SETTLING_ROWS + window):
             run.scan(row, limits)
             if run.running.settled[0] > window:
@@ -137,22 +136,27 @@ class Run:
 
     def describe(self, known_size: float) -> tuple[int, dict[str, Any]]:
         """The age of the most likely shift; its kind, and the coordinate that moved most."""
-        evidence, (into_state, into_sensor, n_free, _) = self.evidence, self.hypotheses
+        evidence = self.evidence
+        into_state, into_sensor, n_free, _ = self.hypotheses
         ratios = evidence.ratio[: evidence.ages[0]]
         age = int(ratios.argmax())
         if not n_free:
             return age, {"kind": "shift", "size": known_size, "coordinate": -1}
-        root, kind = evidence.root[..., age], "shift"
+        root = evidence.root[..., age]
+        kind = "shift"
         # In standard deviations of the noise, so that units do not decide which moved most.
-        standard, units = root.T @ root @ evidence.score[:n_free, age], into_sensor.diagonal()
+        standard = root.T @ root @ evidence.score[:n_free, age]
+        units = into_sensor.diagonal()
         if len(evidence.score) > n_free:
             scores = evidence.score[n_free:, : len(ratios)].T
             spread = np.linalg.pinv(evidence.information[n_free:, n_free:, : len(ratios)].T, 1e-9)
             of_state = np.einsum("ap,apq,aq->a", scores, spread, scores) / 2
             decisive = DECISIVE + _SOLVER_TOLERANCE * ratios[age]
             if of_state.max() - ratios[age] > decisive:
-                age, kind = int(of_state.argmax()), "state"
-                standard, units = spread[age] @ scores[age], into_state[n_free:].diagonal()
+                age = int(of_state.argmax())
+                kind = "state"
+                standard = spread[age] @ scores[age]
+                units = into_state[n_free:].diagonal()
             elif ratios[age] - of_state.max() > decisive:
                 kind = "sensor"
         most = int(np.abs(standard).argmax())
@@ -188,7 +192,8 @@ class WindowedStream:
         self, rows: FloatArray, advance: Callable[[int], Any] | None = None
     ) -> list[dict[str, Any]]:
         """Take in rows, and return the changes that they reveal, with positions in the stream."""
-        findings, start = [], self._start_exactly(rows)
+        findings = []
+        start = self._start_exactly(rows)
         self._passed(rows[:start])
         while start < len(rows):
             end = min(start + self._next_block(), len(rows))
@@ -228,7 +233,8 @@ class WindowedStream:
 
     def save(self) -> dict[str, Any]:
         """All but the model, as named numbers and arrays, so that no internal class is stored."""
-        alternative, run = self.alternative, self.run
+        alternative = self.alternative
+        run = self.run
         n_columns = len(alternative.model.mean)
         return {
             "shift": alternative.shift,
@@ -257,8 +263,10 @@ class WindowedStream:
             model, not saved["estimated"], saved["shift"], saved["steady_signature"], saved["size"]
         )
         stream = cls(alternative, np.array(saved["limits"]), saved["floor"])
-        stream.n_rows, stream.restarted = saved["n_rows"], saved.get("restarted", 0)
-        stream.n_learning, start = saved.get("n_learning"), saved.get("diffuse_start")
+        stream.n_rows = saved["n_rows"]
+        stream.restarted = saved.get("restarted", 0)
+        stream.n_learning = saved.get("n_learning")
+        start = saved.get("diffuse_start")
         stream.diffuse_start = start and DiffuseFilter.load(system_of(model), start)
         stream.recently_seen = np.array(saved["recently_seen"])
         known_level = len(saved["state"]) == len(model.transition)
@@ -274,16 +282,15 @@ class WindowedStream:
             return 0
         n_taken = len(start.take_diffuse_rows(rows)[0])
         if not start.diffuse.size:
-            self.run.running.state[:], self.run.running.cov[:] = (
-                start.running.state,
-                start.running.cov,
-            )
+            self.run.running.state[:] = start.running.state
+            self.run.running.cov[:] = start.running.cov
             self.diffuse_start = None
         return n_taken
 
     def _next_block(self) -> int:
         """How many rows to scan at once. A level that has been learned for long is fixed first."""
-        run, k = self.run, len(self.alternative.model.transition)
+        run = self.run
+        k = len(self.alternative.model.transition)
         if self.n_learning is None or len(run.running.state) == k:
             return self.block
         if age := (self.n_rows - self.restarted) % self.n_learning:

@@ -120,14 +120,19 @@ def _estimate(
     advance: Callable[[], Any],
 ) -> Estimate:
     n, d = values.shape
-    means, scales, deviations = np.zeros(d), np.ones(d), np.zeros((n, d))
+    means = np.zeros(d)
+    scales = np.ones(d)
+    deviations = np.zeros((n, d))
     columns = []
     for j, series in enumerate(values.T):
         advance()
         rows = np.flatnonzero(~np.isnan(series))
         means[j] = series[rows].mean() if len(rows) else 0.0
         if len(rows) >= 3 and np.ptp(series[rows]) > 0:
-            rest, drift, cycle, n_terms = series[rows] - means[j], 0.0, np.zeros(1), 0
+            rest = series[rows] - means[j]
+            drift = 0.0
+            cycle = np.zeros(1)
+            n_terms = 0
             if trend or period:
                 drift, cycle, n_terms = _drift_and_cycle(rest, rows, trend, period or 1)
                 rest = rest - drift * rows - cycle[rows % len(cycle)]
@@ -175,7 +180,8 @@ def _state_space(
     lags: FloatArray, noise: FloatArray, gains: FloatArray, means: FloatArray
 ) -> StateSpaceModel:
     """The state holds the latest distances from the level, and then the levels that wander."""
-    (d, k), wandering = lags.shape, np.flatnonzero(gains)
+    d, k = lags.shape
+    wandering = np.flatnonzero(gains)
     transition = block_diag(companion(lags), np.eye(len(wandering)))
     transition[k + np.arange(len(wandering)), wandering] = gains[wandering]
     observation = np.hstack([np.eye(d, k), np.eye(d)[:, wandering]])
@@ -211,11 +217,14 @@ def _drift_and_cycle(
     series: FloatArray, rows: IntArray, trend: bool, period: int
 ) -> tuple[float, FloatArray, int]:
     """Backfitting: the slope within regimes, the mean at each phase, and the breaks, in turn."""
-    phases, lag = rows % period, max(len(series) // (20 * period), 1) * period
+    phases = rows % period
+    lag = max(len(series) // (20 * period), 1) * period
     lag = min(lag, len(series) - 1)
     slopes = (series[lag:] - series[:-lag]) / (rows[lag:] - rows[:-lag])
-    drift, cycle = float(np.median(slopes)) if trend else 0.0, np.zeros(period)
-    counts, regime = np.bincount(phases, minlength=period).clip(1), np.zeros(len(series), int)
+    drift = float(np.median(slopes)) if trend else 0.0
+    cycle = np.zeros(period)
+    counts = np.bincount(phases, minlength=period).clip(1)
+    regime = np.zeros(len(series), int)
 
     def within(values: FloatArray) -> FloatArray:
         return values - (np.bincount(regime, values) / np.bincount(regime))[regime]
@@ -239,13 +248,16 @@ def _drift_and_cycle(
 
 def _moving_mean(series: FloatArray, width: int) -> FloatArray:
     """Over whole cycles, so at each end that of the nearest one."""
-    rows, width = np.arange(len(series)), min(width, len(series))
+    rows = np.arange(len(series))
+    width = min(width, len(series))
     return uniform_filter1d(series, width)[rows.clip(width // 2, len(series) - (width + 1) // 2)]
 
 
 def _significant_harmonics(cycle: FloatArray, rest: FloatArray) -> tuple[FloatArray, int]:
     """Keep those that pay for themselves by BIC, against the AR(1) spectrum of the rest."""
-    n, period, harmonics = len(rest), len(cycle), np.fft.rfft(cycle)
+    n = len(rest)
+    period = len(cycle)
+    harmonics = np.fft.rfft(cycle)
     variance = rest @ rest / max(n - period, 1)
     ar1_coef = lag_one(rest)
     turns = np.exp(2j * np.pi * np.arange(len(harmonics)) / period)

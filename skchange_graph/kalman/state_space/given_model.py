@@ -41,7 +41,8 @@ def as_model(model: Any, values: FloatArray) -> StateSpaceModel:
 
 
 def _from_statsmodels(fitted: Any) -> StateSpaceModel:
-    result, source = fitted.filter_results, fitted.model
+    result = fitted.filter_results
+    source = fitted.model
     if getattr(source, "simple_differencing", False) and (
         source.orig_k_diff or source.orig_k_seasonal_diff
     ):
@@ -64,8 +65,12 @@ def _from_statsmodels(fitted: Any) -> StateSpaceModel:
         if not is_stable(a):
             raise ValueError("The model has a unit root and a drift; difference the series first.")
         mean = mean + b @ np.linalg.solve(np.eye(len(a)) - a, drift)
-    q, r = selection @ constant("state_cov") @ selection.T, constant("obs_cov")
+    q = selection @ constant("state_cov") @ selection.T
+    r = constant("obs_cov")
     if getattr(source, "standardize", False):  # as DynamicFactorMQ does by default
-        centre, scale = np.asarray(source._endog_mean), np.asarray(source._endog_std)
-        b, r, mean = scale[:, None] * b, r * np.outer(scale, scale), centre + scale * mean
+        centre = np.asarray(source._endog_mean)
+        scale = np.asarray(source._endog_std)
+        b = scale[:, None] * b
+        r = r * np.outer(scale, scale)
+        mean = centre + scale * mean
     return StateSpaceModel(a, b, q, r, mean=mean)

@@ -118,7 +118,8 @@ class KalmanInnovations(SeriesTransformer):
             return before._per_row(KalmanInnovations._continued, X, continues=True)
         chunk = as_chunk(X, self)
         data = self._read(chunk, min_rows=0)
-        latest, running = latest_date(data.stamps, self.latest_date_), self._resumed()
+        latest = latest_date(data.stamps, self.latest_date_)
+        running = self._resumed()
         whitened = _whiten(running, data.values)
         self.__dict__.update(_next_state(running), latest_date_=latest)
         return self._like(chunk, data, whitened)
@@ -128,7 +129,8 @@ class KalmanInnovations(SeriesTransformer):
 
     def _resumed(self) -> DiffuseFilter:
         resumed = first_filter(self.model_)
-        resumed.running.state[:], resumed.running.cov[:] = self.next_state_, self.next_state_cov_
+        resumed.running.state[:] = self.next_state_
+        resumed.running.cov[:] = self.next_state_cov_
         resumed.diffuse = self.next_state_diffuse_
         return resumed
 

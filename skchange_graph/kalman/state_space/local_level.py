@@ -66,7 +66,9 @@ def _without_interventions(series: FloatArray, search: bool) -> tuple[float, Wan
 
     Changes that are left in would pass for wandering, and so hide themselves.
     """
-    n, cost, path = len(series), 0.0, []
+    n = len(series)
+    cost = 0.0
+    path = []
     while True:
         fits = {gain: _best_autoregression(_distances(series, gain)) for gain in _GAINS}
         gain = min(fits, key=lambda gain: fits[gain].bic)
@@ -80,7 +82,8 @@ def _without_interventions(series: FloatArray, search: bool) -> tuple[float, Wan
         # Without the change the level wanders less, so the smaller gains are tried too.
         tried = [_best_intervention(series, less, fits[less]) for less in _GAINS if less <= gain]
         _, penalty, shape = min(tried, key=lambda found: found[0])
-        series, cost = series - shape, cost + penalty
+        series = series - shape
+        cost = cost + penalty
 
 
 def _distances(series: FloatArray, gain: float) -> FloatArray:
@@ -98,7 +101,9 @@ def _best_intervention(
     series: FloatArray, gain: float, fit: _Fit
 ) -> tuple[float, float, FloatArray]:
     """The BIC with the likeliest jump or ramp, its penalty, and its value at each row."""
-    n, whitener, smoother = len(series), np.append(1, -fit.coefficients), [1, gain - 1]
+    n = len(series)
+    whitener = np.append(1, -fit.coefficients)
+    smoother = [1, gain - 1]
     errors = lfilter(whitener, 1, _distances(series, gain))
     # A ramp is the mean of the jumps at its rows, and so are its signature and its score.
     sums = np.cumsum(lfilter(whitener, smoother, [np.arange(n) == 0, errors[::-1]]), axis=1)

@@ -148,7 +148,10 @@ class StateSpaceModel:
         SteadyState
             The covariances and the gain of the settled filter.
         """
-        a, b, q, r = self.transition, self.observation, self.state_cov, self.observation_cov
+        a = self.transition
+        b = self.observation
+        q = self.state_cov
+        r = self.observation_cov
         scale = max(q.max(), r.max())
         try:
             cov = scale * solve_discrete_are(a.T, b.T, q / scale, r / scale)
@@ -214,7 +217,8 @@ class StateSpaceModel:
         """
         check_integer("change_point", change_point, 0, check_integer("n", n, minimum=1))
         into_state, into_sensor = as_shifts(self, state_shift, observation_shift)
-        rng, origin = as_generator(random_state), np.zeros(len(self.transition))
+        rng = as_generator(random_state)
+        origin = np.zeros(len(self.transition))
         states = rng.multivariate_normal(origin, self.state_cov, size=n)
         if is_stable(self.transition):
             states[0] = rng.multivariate_normal(origin, system_of(self).initial_cov)

@@ -26,7 +26,8 @@ _DISTINCT_STATES = 5.0  # noise deviations apart; halves of one distribution are
 _REFITS = 2  # more change little
 _MIN_BLOCK_ROWS = 20  # in simulations, states five deviations apart are told from this length on
 # A window with p above 2 level + 0.1 after 99 resamples would not reach the level with more.
-_SCREENING_RESAMPLES, _SCREENING_MARGIN = 99, 0.1
+_SCREENING_RESAMPLES = 99
+_SCREENING_MARGIN = 0.1
 # In the operations of ``_pace``: the fixed cost of a search, which also visits every pair, and one
 # resample's part in a p-value whose null is cached.
 _SEARCH_OPERATIONS = 100_000
@@ -169,7 +170,8 @@ class GMKTrendDetector(ScanningDetector):
 
         Whitening breaks ties, and the plain test foretells which windows pass the screening.
         """
-        screened, resampled = set(), set()
+        screened = set()
+        resampled = set()
         for column in range(len(data.columns)):
             values, times, _ = data.observed(column)
             if len(values) < self._min_rows or not np.ptp(times):
@@ -177,7 +179,8 @@ class GMKTrendDetector(ScanningDetector):
             values = self._tested(values, times)[0]
             for part in window_slices(len(values), self.window):
                 tied = [np.diff(np.sort(each[part])) == 0 for each in (values, times)]
-                pattern, pvalue = np.packbits(tied).tobytes(), 0.0
+                pattern = np.packbits(tied).tobytes()
+                pvalue = 0.0
                 if tied[0].any():
                     screened.add(pattern)
                     score = kendall_score(values[part], times[part])
@@ -234,10 +237,8 @@ class GMKTrendDetector(ScanningDetector):
         # Whitening would blur distinct states, and they can hide the correlation of the noise.
         whitened, within = super()._tested(levelled, times)
         if "whitened" in correction:  # the states come in runs
-            states, within = (
-                parameters.as_generator(self.random_state).permutation(states),
-                correction,
-            )
+            states = parameters.as_generator(self.random_state).permutation(states)
+            within = correction
         return (values if within == "independent" else whitened + distance * states), within
 
     @classmethod

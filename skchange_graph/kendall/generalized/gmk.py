@@ -202,16 +202,19 @@ def generalized_mann_kendall(
         x, t, name="x", time_unit=time_unit, univariate=True, min_rows=2 * search.n_states
     )
     values, times, rows = data.observed()
-    n, counts = len(values), [search.n_states]
+    n = len(values)
+    counts = [search.n_states]
     if n_states == "auto":
         counts = list(range(1, min(_MAX_AUTO_STATES, n // _ROWS_PER_AUTO_STATE) + 1))
     searches = {k: replace(search, n_states=k).for_length(n, max_size) for k in counts}
     search = searches[choose_n_states(values, times, counts[-1]) if counts[1:] else counts[0]]
 
-    ranks, time_ranks = dense_ranks(values), dense_ranks(times)
+    ranks = dense_ranks(values)
+    time_ranks = dense_ranks(times)
     permutations = Permutations.of(ranks, time_ranks, n_resamples, random_state, max_seconds)
     split = search.split(ranks, time_ranks)
-    null, pvalue = search.null(permutations), np.nan
+    null = search.null(permutations)
+    pvalue = np.nan
     if n_resamples:
         # Whichever number of states was chosen, its score must stand out among all the candidates'
         # (the max-T adjustment of Westfall and Young 1993).
@@ -227,7 +230,8 @@ def generalized_mann_kendall(
     fitted = fit_lines(values, times, search.n_states).states
     fitted = _numbered_like(fitted, split.states, search.n_states)
     states, fitted_states = np.full((2, len(data)), -1)
-    states[rows], fitted_states[rows] = split.states, fitted
+    states[rows] = split.states
+    fitted_states[rows] = fitted
     return GeneralizedMannKendallResult(
         split.statistic,
         pvalue,

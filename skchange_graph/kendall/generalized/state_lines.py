@@ -39,7 +39,9 @@ def fit_lines(
     -2 log L(values, states) + p log n for p parameters. Unlike BIC it prefers states that are
     distinct. The penalty is multiplied by n / (n - p - 1), as in the small-sample AIC.
     """
-    n, values, times = len(values), _unit_range(values), _unit_range(times)
+    n = len(values)
+    values = _unit_range(values)
+    times = _unit_range(times)
     # Rounding leaves a variance of step^2 / 12, without which each distinct value would be a state.
     step = np.diff(np.unique(values)).min(initial=1.0)
     min_variance = max(step**2 / 12, _MIN_VARIANCE)
@@ -85,7 +87,8 @@ def state_slopes(
     values: FloatArray, times: FloatArray, states: IntArray, n_states: int
 ) -> FloatArray:
     """Sen's slope within each state; one too small to show a line gets the others' median."""
-    slopes, sizes = np.full(n_states, np.nan), np.bincount(states)
+    slopes = np.full(n_states, np.nan)
+    sizes = np.bincount(states)
     for state in np.flatnonzero(sizes >= min(_MIN_STATE_ROWS, sizes.max())):
         if np.ptp(times[rows := states == state]):
             slopes[state] = fit_slope(Record(values[rows], times[rows]))
@@ -111,7 +114,8 @@ def _parallel_starts(residuals: FloatArray, times: FloatArray, n_states: int) ->
 
 def _free_starts(residuals: FloatArray, times: FloatArray, n_states: int) -> IntArray:
     """The nearest of lines through random pairs of observations, one early and one late."""
-    n, shape = len(times), (_RANDOM_STARTS_PER_STATE * n_states, n_states, 1)
+    n = len(times)
+    shape = (_RANDOM_STARTS_PER_STATE * n_states, n_states, 1)
     early, late = np.random.default_rng(0).integers(n // 2, size=(2, *shape))
     late = n - 1 - late
     slopes = (residuals[late] - residuals[early]) / (times[late] - times[early] + _MIN_VARIANCE)

@@ -71,7 +71,8 @@ class StateSearch:
         elif solver == "auto":
             solver = "exact" if n <= quick else "local"
         if solver == "local" or self.n_states == 1:
-            limit, estimate = _MAX_LOCAL_ROWS, f"each resample compares {n * (n - 1) // 2:,} pairs"
+            limit = _MAX_LOCAL_ROWS
+            estimate = f"each resample compares {n * (n - 1) // 2:,} pairs"
             remedy = "average it over blocks, use mann_kendall"
         else:
             limit = _MAX_MILP_ROWS if solver == "milp" else longest
@@ -113,12 +114,15 @@ class StateSearch:
     def _split(
         self, ranks: IntArray, time_ranks: IntArray, direction: str, deadline: float
     ) -> Split:
-        ranks, absolute = -ranks if direction == "decreasing" else ranks, direction == "mixed"
-        signs, (size, weights) = pair_signs(ranks, time_ranks), self._size_and_weights(len(ranks))
+        ranks = -ranks if direction == "decreasing" else ranks
+        absolute = direction == "mixed"
+        signs = pair_signs(ranks, time_ranks)
+        size, weights = self._size_and_weights(len(ranks))
         found: list[IntArray] = []
         optimal = False
         if self.n_states == 1:
-            found, optimal = [np.zeros(len(ranks), np.int64)], True
+            found = [np.zeros(len(ranks), np.int64)]
+            optimal = True
         elif self.solver == "milp":
             seconds = max(deadline - time.monotonic(), 0.0)
             states, optimal = integer_program.bisect(signs, size, _field(signs, weights), seconds)
@@ -152,7 +156,9 @@ class StateSearch:
         self, signs: np.ndarray, order: IntArray, absolute: bool, deadline: float
     ) -> list[IntArray]:
         """The best split for each choice of the states' directions; none if time ran out."""
-        n, k, signs = len(order), self.n_states, signs.take(order, 0).take(order, 1)
+        n = len(order)
+        k = self.n_states
+        signs = signs.take(order, 0).take(order, 1)
         found = np.zeros((k + 1 if absolute else 1, n), np.int64)
         for n_falling, states in enumerate(found):
             search: Iterator[int]
@@ -167,7 +173,8 @@ class StateSearch:
         return list(found.take(order.argsort(), 1))
 
     def _search_locally(self, signs: np.ndarray, ranks: IntArray, absolute: bool) -> IntArray:
-        n, orders = len(ranks), _start_orders(ranks)
+        n = len(ranks)
+        orders = _start_orders(ranks)
         if not self.has_fixed_sizes:
             starts = orders * self.n_states // n
             return local_search.partition_by_moves(signs, starts, self.n_states, absolute)

@@ -150,15 +150,18 @@ def combined_test(
     values: FloatArray, times: FloatArray, search: StateSearch, permutations: Permutations
 ) -> tuple[float, float, str, str]:
     """The statistic, p-value, direction and winning component."""
-    ranks, time_ranks = dense_ranks(values), dense_ranks(times)
+    ranks = dense_ranks(values)
+    time_ranks = dense_ranks(times)
     cut = _two_means_cut(values, ranks)  # blind to time, so permutations share it
     split = search.split(ranks, time_ranks)
     search.warn_if_stopped(split)
-    generalized, direction = np.append(split.statistic, search.null(permutations)), split.direction
+    generalized = np.append(split.statistic, search.null(permutations))
+    direction = split.direction
     plain = np.vstack([_plain_scores(ranks, time_ranks, cut), _plain_null(permutations, cut)])
     standard = standardize(np.column_stack([directed(plain, search.alternative), generalized]))
     # A soft maximum: a hard one takes few values on short series, and wastes part of the level.
-    winner, peaks = int(standard[0].argmax()), logsumexp(_SHARPNESS * standard, axis=1) / _SHARPNESS
+    winner = int(standard[0].argmax())
+    peaks = logsumexp(_SHARPNESS * standard, axis=1) / _SHARPNESS
     if search.alternative == "two-sided" and winner < 2:
         direction = "increasing" if plain[0, winner] >= 0 else "decreasing"
     if not permutations.n_resamples:
@@ -168,7 +171,8 @@ def combined_test(
 
 def _two_means_cut(values: FloatArray, ranks: IntArray) -> int:
     """The highest rank in the lower of the two clusters with the least sum of squares."""
-    ordered, sizes = np.sort(values), np.arange(1, len(values))
+    ordered = np.sort(values)
+    sizes = np.arange(1, len(values))
     between = np.abs(np.cumsum(ordered - ordered.mean())[:-1]) / np.sqrt(sizes * sizes[::-1])
     return int(np.sort(ranks)[between.argmax()])
 

@@ -11,12 +11,15 @@ def score_rows(rows: FloatArray, all_times: FloatArray) -> FloatArray:
     """Per row: S, its variance, tau-b, the slope, the intercept, and n if untied or else 0."""
     width = rows.shape[1]
     out = np.full((len(rows), 6), np.nan)
-    values, times, slopes = np.empty(width), np.empty(width), np.empty(width * (width - 1) // 2)
+    values = np.empty(width)
+    times = np.empty(width)
+    slopes = np.empty(width * (width - 1) // 2)
     later_times = np.empty(width, np.int64)
     for row in range(len(rows)):
         n = 0
         for i in range(width):
-            values[n], times[n] = rows[row, i], all_times[i]
+            values[n] = rows[row, i]
+            times[n] = all_times[i]
             n += not np.isnan(rows[row, i])
         if n < 3 or times[0] == times[n - 1]:
             continue
@@ -25,8 +28,11 @@ def score_rows(rows: FloatArray, all_times: FloatArray) -> FloatArray:
             later_times[i] = i + 1 if times[i + 1] > times[i] else later_times[i + 1]
         count = 0
         for i in range(n - 1):
-            later, when = values[later_times[i] : n], times[later_times[i] : n]
-            into, value, time = slopes[count:], values[i], times[i]
+            later = values[later_times[i] : n]
+            when = times[later_times[i] : n]
+            into = slopes[count:]
+            value = values[i]
+            time = times[i]
             for j in range(len(later)):
                 into[j] = (later[j] - value) / (when[j] - time)
             count += len(later)
@@ -37,7 +43,8 @@ def score_rows(rows: FloatArray, all_times: FloatArray) -> FloatArray:
         time_pairs, time_triples = _untied(times[:n])
         pairs = n * (n - 1.0)
         slope = _median(slopes[:count])
-        out[row, 0], out[row, 3] = score, slope
+        out[row, 0] = score
+        out[row, 3] = slope
         out[row, 1] = (
             value_pairs * time_pairs / 2 + value_triples * time_triples / (9 * (n - 2))
         ) / pairs
@@ -51,7 +58,8 @@ def score_rows(rows: FloatArray, all_times: FloatArray) -> FloatArray:
 def _untied(values: FloatArray) -> tuple[float, float]:
     """The ordered pairs and triples that are not all equal."""
     n = len(values)
-    pairs, triples = n * (n - 1.0), n * (n - 1.0) * (n - 2.0)
+    pairs = n * (n - 1.0)
+    triples = n * (n - 1.0) * (n - 2.0)
     for value in values:
         others = -1
         for j in range(n):
@@ -64,10 +72,14 @@ def _untied(values: FloatArray) -> tuple[float, float]:
 @kernel
 def _median(values: FloatArray) -> float:
     """Quickselect without branches on the data, which is what makes short series fast."""
-    middle, low, high = len(values) // 2, 0, len(values)
+    middle = len(values) // 2
+    low = 0
+    high = len(values)
     lower = -np.inf  # the largest value known to lie before the middle
     while True:
-        a, b, c = values[low], values[(low + high) // 2], values[high - 1]
+        a = values[low]
+        b = values[(low + high) // 2]
+        c = values[high - 1]
         pivot = max(min(a, b), min(max(a, b), c))
         below = low + int(_move_smaller_first(values[low:high], pivot))
         if below > middle:

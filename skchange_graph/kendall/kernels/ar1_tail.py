@@ -35,12 +35,18 @@ def averaged_tails(
     rho^k, or rho whatever their gap. ``log_prior`` has an entry for each model, and every row's
     log likelihood of each is added to ``log_likelihood``.
     """
-    n_coefs, out = len(coefs), np.zeros(len(rows))
-    y, t = np.empty(rows.shape[1]), np.empty(rows.shape[1])
-    one_step, factors = np.empty((3, n_coefs)), np.empty((3, n_coefs))
-    sums, counts = np.zeros((_PARTS * n_coefs, 2, 6)), np.zeros(_PARTS * n_coefs)
-    forms, totals = np.empty((6, 2 * n_coefs)), np.empty(6)
-    log_det, z = np.empty(2 * n_coefs), np.empty(2 * n_coefs)
+    n_coefs = len(coefs)
+    out = np.zeros(len(rows))
+    y = np.empty(rows.shape[1])
+    t = np.empty(rows.shape[1])
+    one_step = np.empty((3, n_coefs))
+    factors = np.empty((3, n_coefs))
+    sums = np.zeros((_PARTS * n_coefs, 2, 6))
+    counts = np.zeros(_PARTS * n_coefs)
+    forms = np.empty((6, 2 * n_coefs))
+    totals = np.empty(6)
+    log_det = np.empty(2 * n_coefs)
+    z = np.empty(2 * n_coefs)
     _fill_factors(coefs, _PARTS, one_step)
     for row in range(len(rows)):
         n = _centred(rows[row], all_times, y, t)
@@ -66,13 +72,18 @@ def averaged_tails(
                 for c in range(n_coefs):
                     log_det[first + c] -= counts[gap] * used[2, c]
                 for p in range(6):
-                    level, change = sums[gap, 0, p], sums[gap, 1, p]
+                    level = sums[gap, 0, p]
+                    change = sums[gap, 1, p]
                     for c in range(n_coefs):
                         forms[p, first + c] += used[1, c] * change - used[0, c] * level
-        df, highest = n - 2.0, -np.inf
+        df = n - 2.0
+        highest = -np.inf
         for c in range(n_models):
-            ones, t1, y1 = forms[0, c], forms[1, c], forms[2, c]
-            tt, ty = forms[3, c] - t1 * t1 / ones, forms[4, c] - t1 * y1 / ones
+            ones = forms[0, c]
+            t1 = forms[1, c]
+            y1 = forms[2, c]
+            tt = forms[3, c] - t1 * t1 / ones
+            ty = forms[4, c] - t1 * y1 / ones
             total = forms[5, c] - y1 * y1 / ones
             residual = max(total - ty * ty / tt, SUM_ROUNDING * total)
             # Wallace's (1959) normal deviate of Student's t: t^2 / df is total / residual - 1.
@@ -98,7 +109,8 @@ def _fill_factors(coefs: FloatArray, gap: int, factors: FloatArray) -> None:
     sign = -1.0 if max((gap + _PARTS // 2) // _PARTS, 1) % 2 else 1.0
     for c in range(len(coefs)):
         phi = abs(coefs[c]) ** (gap / _PARTS) * (sign if coefs[c] < 0 else 1.0)
-        factors[0, c], factors[1, c] = phi / (1 + phi), phi / (1 - phi * phi)
+        factors[0, c] = phi / (1 + phi)
+        factors[1, c] = phi / (1 - phi * phi)
         factors[2, c] = math.log(1 - phi * phi)
 
 
@@ -113,15 +125,20 @@ def _centred(values: FloatArray, times: FloatArray, y: FloatArray, t: FloatArray
             repeats += 1
             y[n - 1] += (values[i] - y[n - 1]) / repeats
         else:
-            y[n], t[n], repeats = values[i], times[i], 1
+            y[n] = values[i]
+            t[n] = times[i]
+            repeats = 1
             n += 1
     if n < 3:
         return n
-    mean, first, mean_gap = 0.0, t[0], (t[n - 1] - t[0]) / (n - 1)
+    mean = 0.0
+    first = t[0]
+    mean_gap = (t[n - 1] - t[0]) / (n - 1)
     for i in range(n):
         mean += (y[i] - mean) / (i + 1)
     for i in range(n):
-        y[i], t[i] = y[i] - mean, (t[i] - first) / mean_gap - (n - 1) / 2
+        y[i] = y[i] - mean
+        t[i] = (t[i] - first) / mean_gap - (n - 1) / 2
     return n
 
 
@@ -139,7 +156,8 @@ def _sum_products(
     for p in range(6):
         totals[p] = before[p]
     for i in range(1, len(y)):
-        dt, dy = t[i] - t[i - 1], y[i] - y[i - 1]
+        dt = t[i] - t[i - 1]
+        dy = y[i] - y[i - 1]
         gap = min(max(int(_PARTS * dt + 0.499), 1), len(counts) - 1)  # no rounding tips a half
         here = (1.0, t[i], y[i], t[i] * t[i], t[i] * y[i], y[i] * y[i])
         counts[gap] += 1
@@ -159,7 +177,8 @@ def rank_rows(rows: FloatArray) -> FloatArray:
     for r in range(len(rows)):
         row = rows[r]
         for i in range(len(row)):
-            value, excess = row[i], 0
+            value = row[i]
+            excess = 0
             for j in range(len(row)):
                 excess += (row[j] < value) - (row[j] > value)
             out[r, i] = np.nan if np.isnan(value) else excess

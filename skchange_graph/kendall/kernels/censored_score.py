@@ -20,7 +20,8 @@ def censored_score(values: FloatArray, times: FloatArray, censored: BoolArray) -
     For untied times the variance is (D + sum of u^2) / 3, where D pairs have a known order and u
     is each observation's Gehan score.
     """
-    n, keys = len(values), _keys(values, censored)
+    n = len(values)
+    keys = _keys(values, censored)
     lower, higher = _known_counts(keys, censored)
     if not (n_known := int(lower.sum())):
         return Score(0, 0.0, 0.0, True)
@@ -74,7 +75,8 @@ def _known_counts(keys: IntArray, censored: BoolArray) -> tuple[IntArray, IntArr
 def _score_with_fenwick_tree(keys: IntArray, time_ranks: IntArray, censored: BoolArray) -> int:
     """For each detection, in order of the keys, count the lower keys before it and after it."""
     n = len(keys)
-    tree, at_time = np.zeros(n + 1, np.int64), np.zeros(n, np.int64)
+    tree = np.zeros(n + 1, np.int64)
+    at_time = np.zeros(n, np.int64)
     total = entered = 0
     for i in range(n):
         while keys[entered] < keys[i]:
@@ -85,7 +87,8 @@ def _score_with_fenwick_tree(keys: IntArray, time_ranks: IntArray, censored: Boo
                 node += node & -node
             entered += 1
         if not censored[i]:
-            earlier, node = 0, time_ranks[i]
+            earlier = 0
+            node = time_ranks[i]
             while node > 0:
                 earlier += tree[node]
                 node -= node & -node

@@ -18,11 +18,13 @@ def score_covariance(
     table: FloatArray, times: FloatArray, censored: BoolArray | None = None
 ) -> FloatArray:
     """The covariance of the columns' scores when whole rows are permuted; a gap counts as a tie."""
-    n, seen = len(table), ~np.isnan(table)
+    n = len(table)
+    seen = ~np.isnan(table)
     if n < 3:
         raise ValueError(f"Estimating the correlation needs at least 3 rows or cycles; got {n}.")
     # Each value's sum of signs against all others, and likewise each time's.
-    excess, time_excess = np.zeros(table.shape), gehan_scores(times)
+    excess = np.zeros(table.shape)
+    time_excess = gehan_scores(times)
     for column, rows in enumerate(seen.T):
         flags = None if censored is None else censored[rows, column]
         excess[rows, column] = gehan_scores(table[rows, column], flags)

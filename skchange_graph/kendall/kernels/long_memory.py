@@ -59,9 +59,11 @@ def long_memory_variance(hurst: float, n: int) -> float:
 
 def exact_variance(hurst: float, n: int) -> float:
     """The sum over all two pairs of 2 / pi times the arcsine of their differences' correlation."""
-    rho, total = _correlations(hurst, 2 * n), 0.0
+    rho = _correlations(hurst, 2 * n)
+    total = 0.0
     # One pair is (i, i + first), and the other (i + shift, i + shift + second).
-    second, shift = np.arange(1, n)[:, None], np.arange(2 - n, n - 1)
+    second = np.arange(1, n)[:, None]
+    shift = np.arange(2 - n, n - 1)
     for first in range(1, n):
         count = n - np.maximum(first, shift + second) + np.minimum(shift, 0)
         covariance = rho[np.abs(shift + second - first)] - rho[np.abs(shift + second)]
@@ -81,6 +83,7 @@ def _linearised_variance(hurst: float, n: int) -> float:
 
 def _correlations(hurst: float, n: int) -> FloatArray:
     """Half the second difference of |k|^(2 H), in a form that does not cancel at long lags."""
-    lags, power = np.arange(2.0, n), 2 * hurst
+    lags = np.arange(2.0, n)
+    power = 2 * hurst
     both = np.expm1(power * np.log1p(1 / lags)) + np.expm1(power * np.log1p(-1 / lags))
     return np.concatenate([[1, 2 ** (power - 1) - 1], lags**power * both / 2])

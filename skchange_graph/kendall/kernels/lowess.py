@@ -6,14 +6,18 @@ from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray
 
 # With more distinct values of x, lines are fitted at evenly ranked ones and interpolated.
-_MOST_FITS, _FEWEST_FITS, _CELLS = 2000, 100, 4_000_000
+_MOST_FITS = 2000
+_FEWEST_FITS = 100
+_CELLS = 4_000_000
 _BISQUARE_WIDTH = 6.0  # in median absolute residuals, as Cleveland chose
 
 
 def lowess(x: FloatArray, y: FloatArray, span: float, n_iterations: int) -> FloatArray:
     """The smooth of y at each x: local lines with tricube weights, refitted with bisquare ones."""
     order = np.argsort(x, kind="stable")
-    ordered, response, n = x[order], y[order], len(x)
+    ordered = x[order]
+    response = y[order]
+    n = len(x)
     n_near = min(max(int(span * n + 1e-7), 2), n)
     anchors = np.unique(ordered)
     if len(anchors) > (n_fits := min(max(_CELLS // n, _FEWEST_FITS), _MOST_FITS)):
@@ -24,7 +28,8 @@ def lowess(x: FloatArray, y: FloatArray, span: float, n_iterations: int) -> Floa
     # Ties with the anchor all count, however many they are.
     stops = np.maximum(starts + n_near, np.searchsorted(ordered, anchors, side="right"))
     starts = np.minimum(starts, np.searchsorted(ordered, anchors))
-    robustness, smooth = np.ones(n), np.empty(len(anchors))
+    robustness = np.ones(n)
+    smooth = np.empty(len(anchors))
     with progress_bar((n_iterations + 1) * len(anchors), "fit") as bar:
         for _ in range(n_iterations + 1):
             for i, near in enumerate(map(slice, starts, stops)):
@@ -44,6 +49,7 @@ def _local_line(distances: FloatArray, y: FloatArray, robustness: FloatArray) ->
     weights *= weights * weights * robustness
     if not (total := weights.sum()):
         return float(np.median(y))
-    centre, height = weights @ distances / total, weights @ y / total
+    centre = weights @ distances / total
+    height = weights @ y / total
     spread = (leverage := weights * (distances - centre)) @ distances
     return float(height - centre * (leverage @ y) / spread if spread > 1e-9 * total else height)

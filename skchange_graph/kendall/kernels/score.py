@@ -25,7 +25,8 @@ def kendall_score(values: FloatArray, times: FloatArray) -> Score:
     _, time_ranks, time_ties = np.unique(times, return_inverse=True, return_counts=True)
     joint = np.sort(time_ranks * len(value_ties) + ranks)
     n_pairs = math.comb(len(values), 2)
-    by_value, by_time = n_pairs - _pairs(value_ties), n_pairs - _pairs(time_ties)
+    by_value = n_pairs - _pairs(value_ties)
+    by_time = n_pairs - _pairs(time_ties)
     untied = by_value + by_time - n_pairs + _pairs(np.unique(joint, return_counts=True)[1])
     statistic = untied - 2 * count_inversions(joint % len(value_ties))
     if not (by_value and by_time):

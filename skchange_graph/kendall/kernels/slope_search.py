@@ -24,7 +24,8 @@ class SlopeSearch:
     """
 
     def __init__(self, record: Record) -> None:
-        values, times = record.values, record.times
+        values = record.values
+        times = record.times
         self.scale = float((np.ptp(values) or np.abs(values).max() or 1.0) / np.ptp(times))
         gaps = np.diff(times)
         self.steepest = 2 * self.scale * float(np.ptp(times) / gaps[gaps > 0].min())
@@ -59,10 +60,12 @@ class SlopeSearch:
                     bar.update()
                 return known[slope] or -math.ulp(1.0)
 
-            near, far = 0.0, sign * self.scale
+            near = 0.0
+            far = sign * self.scale
             while nonzero(far) * sign > 0:
                 if abs(far) >= self.steepest:
                     return sign * math.inf
-                near, far = far, far * _BRACKET_GROWTH
+                near = far
+                far = far * _BRACKET_GROWTH
             slope = brentq(nonzero, near, far, xtol=_TOLERANCE * self.scale, maxiter=500)
         return float(slope) if abs(slope) > 2 * _TOLERANCE * self.scale else 0.0

@@ -67,7 +67,8 @@ class _Selector:
         order: IntArray | slice = slice(None)
         if groups is not None or (np.diff(times) == 0).any():
             order = np.lexsort((values, times) if groups is None else (values, times, groups))
-        self.values, self.times = values[order], times[order]
+        self.values = values[order]
+        self.times = times[order]
         self.groups = None if groups is None else groups[order]
         self.centred = self.values - np.median(values), self.times - np.median(times)
         self.latest_first = np.argsort(-self.times, kind="stable")
@@ -83,7 +84,8 @@ class _Selector:
         """Find sorted ``ranks``, which all lie between two cuts."""
         if not ranks or low.slope == high.slope:
             return dict.fromkeys(ranks, low.slope)
-        n_between, n = high.n_below - low.n_below, len(self.values)
+        n_between = high.n_below - low.n_below
+        n = len(self.values)
         listing = n_between <= _LISTED_PER_POINT * n
         picks = np.empty(0, np.int64) if listing else np.sort(self.rng.integers(n_between, size=n))
         slopes = self._slopes_between(low, high, picks)
@@ -150,8 +152,10 @@ def _inverted_slopes(
     width = 1
     while width < n:
         for start in range(0, n, 2 * width):
-            middle, end = min(start + width, n), min(start + 2 * width, n)
-            left, right = start, middle
+            middle = min(start + width, n)
+            end = min(start + 2 * width, n)
+            left = start
+            right = middle
             for out in range(start, end):
                 if right == end or (left < middle and points[left] < points[right]):
                     merged[out] = points[left]

@@ -43,7 +43,8 @@ def merge(windows: list[Stretch]) -> list[Stretch]:
     merged: list[Stretch] = []
     for window in windows:
         if merged and merged[-1].direction == window.direction and window.start <= merged[-1].stop:
-            merged[-1].stop, merged[-1].pvalue = window.stop, min(merged[-1].pvalue, window.pvalue)
+            merged[-1].stop = window.stop
+            merged[-1].pvalue = min(merged[-1].pvalue, window.pvalue)
         else:
             merged.append(window)
     return merged
@@ -73,7 +74,8 @@ def ramp_ends(values: FloatArray, direction: str) -> tuple[int, int]:
 
     def ramp_sums(weights: FloatArray, power: int) -> FloatArray:
         """The sum of weights * clip(rows, first, last) ** power, for every candidate."""
-        plain, raised = np.cumsum(weights), np.cumsum(weights * rows**power)
+        plain = np.cumsum(weights)
+        raised = np.cumsum(weights * rows**power)
         level = rows[first] ** power * plain[first] + rows[last] ** power * (
             plain[-1] - plain[last]
         )

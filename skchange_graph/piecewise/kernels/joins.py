@@ -52,7 +52,11 @@ _REGRESSORS, _WAYS, _LOG_PRIORS = _regressions()
 @kernel(inline="always")
 def _fill_powers(out: FloatArray, time: float, value: float) -> None:
     square = time * time
-    out[0], out[1], out[2], out[3], out[4] = 1.0, time, square, square * time, square * square
+    out[0] = 1.0
+    out[1] = time
+    out[2] = square
+    out[3] = square * time
+    out[4] = square * square
     out[5] = value
 
 
@@ -67,16 +71,24 @@ def _side_grams(
 ) -> tuple[FloatArray, FloatArray, IntArray]:
     """From one end up to each cut: the Gram matrix, (rows, log weight), and the last row."""
     origin, span, level = frame
-    grams, sums = np.zeros((len(cuts), 6, 6)), np.zeros((len(cuts), 2))
+    grams = np.zeros((len(cuts), 6, 6))
+    sums = np.zeros((len(cuts), 2))
     nearest = np.empty(len(cuts), np.int64)
-    gram, now, before, x = np.zeros((6, 6)), np.zeros(6), np.zeros(6), np.zeros(6)
-    row, previous, n_rows, log_weight = 0 if direction > 0 else len(values) - 1, -1, 0.0, 0.0
+    gram = np.zeros((6, 6))
+    now = np.zeros(6)
+    before = np.zeros(6)
+    x = np.zeros(6)
+    row = 0 if direction > 0 else len(values) - 1
+    previous = -1
+    n_rows = 0.0
+    log_weight = 0.0
     for step in range(len(cuts)):
         cut = step if direction > 0 else len(cuts) - 1 - step
         while row < cuts[cut] if direction > 0 else row >= cuts[cut]:
             if not math.isnan(values[row]):
                 _fill_powers(now, (times[row] - origin) / span, values[row] - level)
-                rho, weight = 0.0, 1 - ar1_coef**2
+                rho = 0.0
+                weight = 1 - ar1_coef**2
                 if previous >= 0:
                     rho, weight = across_gap(ar1_coef, abs(times[row] - times[previous]))
                 if weight != 1.0:
@@ -86,12 +98,15 @@ def _side_grams(
                 for i in range(6):
                     for j in range(6):
                         gram[i, j] += weight * x[i] * x[j]
-                previous, n_rows = row, n_rows + 1
+                previous = row
+                n_rows = n_rows + 1
             row += direction
         for i in range(6):
             for j in range(6):
                 grams[cut, i, j] = gram[i, j]
-        sums[cut, 0], sums[cut, 1], nearest[cut] = n_rows, log_weight, previous
+        sums[cut, 0] = n_rows
+        sums[cut, 1] = log_weight
+        nearest[cut] = previous
     return grams, sums, nearest
 
 
@@ -142,25 +157,36 @@ def join_evidence(
 
     ``ar1_coefs`` and ``variances`` describe the noise on the left and on the right.
     """
-    evidence, sizes = np.full((len(cuts), 4), -np.inf), np.zeros((len(cuts), 4, 2))
+    evidence = np.full((len(cuts), 4), -np.inf)
+    sizes = np.zeros((len(cuts), 4, 2))
     level = n_rows = squares = 0.0
     for value in values:
         if not math.isnan(value):
-            level, squares, n_rows = level + value, squares + value * value, n_rows + 1
+            level = level + value
+            squares = squares + value * value
+            n_rows = n_rows + 1
     level /= max(n_rows, 1.0)
     floor = SUM_ROUNDING * (squares - n_rows * level * level)
     noise = (max(variances[0], floor), max(variances[1], floor))
-    origin, span = times[cuts[len(cuts) // 2]], max(times[-1] - times[0], 1.0)
+    origin = times[cuts[len(cuts) // 2]]
+    span = max(times[-1] - times[0], 1.0)
     left = _side_grams(values, times, cuts, ar1_coefs[0], (origin, span, level), np.int64(1))
     right = _side_grams(values, times, cuts, ar1_coefs[1], (origin, span, level), np.int64(-1))
     sides = (left, right)
     # The side with the longer memory starts from the other's last error.
     follower = int((ar1_coefs[1], noise[1]) >= (ar1_coefs[0], noise[0]))
-    gram, work, ends = np.empty((11, 11)), np.empty((7, 7)), np.zeros((2, 11))
-    priors, vague, solution = np.empty(10), np.full(10, 1e30), np.zeros(11)
-    powers, best, likeliest = np.empty(6), np.empty(4), np.zeros(4, np.int64)
+    gram = np.empty((11, 11))
+    work = np.empty((7, 7))
+    ends = np.zeros((2, 11))
+    priors = np.empty(10)
+    vague = np.full(10, 1e30)
+    solution = np.zeros(11)
+    powers = np.empty(6)
+    best = np.empty(4)
+    likeliest = np.zeros(4, np.int64)
     for cut in range(len(cuts)):
-        time, offset = times[cuts[cut]], 0.0
+        time = times[cuts[cut]]
+        offset = 0.0
         gram[:] = 0.0
         for side in range(2):
             grams, sums, nearest = sides[side]
@@ -176,7 +202,9 @@ def join_evidence(
             rho, weight = across_gap(
                 ar1_coefs[follower], times[right[2][cut]] - times[left[2][cut]]
             )
-            alone, own, other = 1 - ar1_coefs[follower] ** 2, ends[follower], ends[1 - follower]
+            alone = 1 - ar1_coefs[follower] ** 2
+            own = ends[follower]
+            other = ends[1 - follower]
             offset += 0.5 * math.log(weight / alone)
             for i in range(11):
                 for j in range(11):
@@ -193,7 +221,8 @@ def join_evidence(
             value = _regress(gram, _REGRESSORS[i], priors, work)[0] + _LOG_PRIORS[i] + offset
             evidence[cut, _WAYS[i]] = np.logaddexp(evidence[cut, _WAYS[i]], value)
             if value > best[_WAYS[i]]:
-                best[_WAYS[i]], likeliest[_WAYS[i]] = value, i
+                best[_WAYS[i]] = value
+                likeliest[_WAYS[i]] = i
         for way in (INFLECTION, JUMP):
             regressors = _REGRESSORS[likeliest[way]]
             size = _regress(gram, regressors, vague, work)[1]

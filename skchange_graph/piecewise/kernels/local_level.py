@@ -19,16 +19,21 @@ def local_level_sums(y: FloatArray, times: FloatArray, ratios: FloatArray) -> Fl
     The white noise has variance 1, and each of ``ratios`` is that of the walk over one step.
     """
     sums = np.zeros((4, len(ratios)))
-    levels, clocks = np.full(len(ratios), y[0]), np.full(len(ratios), times[0])
-    variances, products = np.ones(len(ratios)), np.ones(len(ratios))
+    levels = np.full(len(ratios), y[0])
+    clocks = np.full(len(ratios), times[0])
+    variances = np.ones(len(ratios))
+    products = np.ones(len(ratios))
     for row in range(1, len(y)):
         for k in range(len(ratios)):
             total = variances[k] + ratios[k] * (times[row] - times[row - 1]) + 1
-            error, delay, weight = y[row] - levels[k], times[row] - clocks[k], 1 / total
+            error = y[row] - levels[k]
+            delay = times[row] - clocks[k]
+            weight = 1 / total
             sums[0, k] += weight * error * error
             sums[1, k] += weight * error * delay
             sums[2, k] += weight * delay * delay
-            levels[k], clocks[k] = y[row] - weight * error, times[row] - weight * delay
+            levels[k] = y[row] - weight * error
+            clocks[k] = times[row] - weight * delay
             variances[k] = 1 - weight
             products[k] *= total
             if products[k] > 1e100 or row == len(y) - 1:  # a logarithm costs more than the rest

@@ -21,7 +21,8 @@ PRIOR_DOF = 2.0  # the prior of a segment's own variance is worth two rows
 DEGREE_PRIOR = (0.7, 0.297, 0.003)
 # A slope or curvature moves a segment about as much as the series varies: these are the squared
 # leading coefficients of the orthonormal Legendre polynomials on [0, 1].
-SLOPE_VARIANCE, CURVATURE_VARIANCE = 12.0, 180.0
+SLOPE_VARIANCE = 12.0
+CURVATURE_VARIANCE = 180.0
 # A positive line peaks at twice its mean at most, and t^2 at three times. So they take at most this
 # off the Poisson deviance per count, though its quadratic expansion has no bound.
 _MOST_DEVIANCE = (0.0, 2 * math.log(2), 2 * math.log(3))
@@ -30,7 +31,10 @@ _NEGLIGIBLE = 20.0  # in log likelihood
 
 # A summary holds the upper triangle of the Gram matrix, then these. ENTRY is the step from the
 # row before the segment, if that is known.
-N_ROWS, LOG_WEIGHT, ENTRY, SUMMARY_SIZE = 10, 11, 12, 13
+N_ROWS = 10
+LOG_WEIGHT = 11
+ENTRY = 12
+SUMMARY_SIZE = 13
 
 
 class NoiseModel(NamedTuple):
@@ -78,18 +82,33 @@ def summarise(
             continue
         t = times[row] - times[start]
         if previous < 0:
-            x0, x1, x2, y, weight = 1.0, t, t * t, values[row], 1 - ar1_coef**2
+            x0 = 1.0
+            x1 = t
+            x2 = t * t
+            y = values[row]
+            weight = 1 - ar1_coef**2
         else:
             before = times[previous] - times[start]
             rho, weight = across_gap(ar1_coef, t - before)
-            x0, x1, x2 = 1 - rho, t - rho * before, t * t - rho * before * before
+            x0 = 1 - rho
+            x1 = t - rho * before
+            x2 = t * t - rho * before * before
             y = values[row] - rho * values[previous]
             if weight != 1.0:
                 log_weight += math.log(weight)
-        w0, w1, w2 = weight * x0, weight * x1, weight * x2
-        g00, g01, g02 = g00 + w0 * x0, g01 + w0 * x1, g02 + w0 * x2
-        g11, g12, g22 = g11 + w1 * x1, g12 + w1 * x2, g22 + w2 * x2
-        g0y, g1y, g2y, gyy = g0y + w0 * y, g1y + w1 * y, g2y + w2 * y, gyy + weight * y * y
+        w0 = weight * x0
+        w1 = weight * x1
+        w2 = weight * x2
+        g00 = g00 + w0 * x0
+        g01 = g01 + w0 * x1
+        g02 = g02 + w0 * x2
+        g11 = g11 + w1 * x1
+        g12 = g12 + w1 * x2
+        g22 = g22 + w2 * x2
+        g0y = g0y + w0 * y
+        g1y = g1y + w1 * y
+        g2y = g2y + w2 * y
+        gyy = gyy + weight * y * y
         n_rows += 1
         previous = row
     sums = (g00, g01, g02, g11, g12, g22, g0y, g1y, g2y, gyy, n_rows, log_weight)
@@ -101,8 +120,10 @@ def summarise(
 @kernel(inline="always")
 def extend(total: FloatArray, part: FloatArray, delay: float) -> None:
     """Add a summary whose time starts ``delay`` later."""
-    a, b = 2 * delay, delay * delay
-    g01, g02 = part[1] + delay * part[0], part[2] + a * part[1] + b * part[0]
+    a = 2 * delay
+    b = delay * delay
+    g01 = part[1] + delay * part[0]
+    g02 = part[2] + a * part[1] + b * part[0]
     mixed = part[4] + a * part[3] + b * part[1]
     total[0] += part[0]
     total[1] += g01
@@ -120,13 +141,18 @@ def extend(total: FloatArray, part: FloatArray, delay: float) -> None:
 @kernel(inline="always")
 def eliminate(g: FloatArray) -> tuple[tuple[float, float, float], tuple[float, float, float]]:
     """The information on each power of t, given the lower ones, and its inner product with y."""
-    r1, r2 = g[1] / g[0], g[2] / g[0]
-    d1, d2, b1, b2 = g[3] - r1 * g[1], 0.0, g[7] - r1 * g[6], 0.0
+    r1 = g[1] / g[0]
+    r2 = g[2] / g[0]
+    d1 = g[3] - r1 * g[1]
+    d2 = 0.0
+    b1 = g[7] - r1 * g[6]
+    b2 = 0.0
     if g[N_ROWS] < 3 or d1 <= 1e-10 * g[3]:
         d1 = 0.0
     elif g[N_ROWS] >= 5:
         cross = g[4] - r1 * g[2]
-        d2, b2 = g[5] - r2 * g[2] - cross * cross / d1, g[8] - r2 * g[6] - cross * b1 / d1
+        d2 = g[5] - r2 * g[2] - cross * cross / d1
+        b2 = g[8] - r2 * g[6] - cross * b1 / d1
         if d2 <= 1e-10 * g[5]:
             d2 = 0.0
     return (g[0], d1, d2), (g[6], b1, b2)
@@ -153,16 +179,23 @@ def log_marginal(
         return 0.0, 0, 0, model.variances[column, 0]
     # Of several columns, most sit a change out: they stay at their overall mean, degree -1.
     moving = 1 / math.sqrt(len(model.weights))
-    shape, step = model.count_shape[column], model.count_step[column]
-    around_mean, headroom = summaries[0, 9] - summaries[0, 6] ** 2 / n if shape else 0.0, 0.0
+    shape = model.count_shape[column]
+    step = model.count_step[column]
+    around_mean = summaries[0, 9] - summaries[0, 6] ** 2 / n if shape else 0.0
+    headroom = 0.0
     squared_span = max(span * span, 1.0)
     spreads = (1.0, SLOPE_VARIANCE / squared_span, CURVATURE_VARIANCE / squared_span**2)
-    top, total, best, likeliest = -np.inf, 0.0, 0.0, (0, 0, 1.0)
+    top = -np.inf
+    total = 0.0
+    best = 0.0
+    likeliest = (0, 0, 1.0)
     for k in range(len(summaries)):
-        g, variance = summaries[k], model.variances[column, k]
+        g = summaries[k]
+        variance = model.variances[column, k]
         information, products = eliminate(g)
         stationary = 1 - model.ar1_coefs[column, k] ** 2
-        prior_squares, offset = PRIOR_DOF * variance, 0.5 * g[LOG_WEIGHT]
+        prior_squares = PRIOR_DOF * variance
+        offset = 0.5 * g[LOG_WEIGHT]
         if model.own:
             offset += 0.5 * PRIOR_DOF * math.log(prior_squares)
         elif shape:
@@ -171,7 +204,9 @@ def log_marginal(
             variance = (mean + mean * mean / shape) * step * step
             offset = count * math.log(mean) - (count + n * shape) * math.log1p(mean / shape)
             headroom = step * (min(mean, 1 - mean) if shape < 0 else mean)
-        squares, volume, log_variance = g[9], 1.0, 0.0 if model.own else math.log(variance)
+        squares = g[9]
+        volume = 1.0
+        log_variance = 0.0 if model.own else math.log(variance)
         for degree in range(-1 if moving < 1 and not shape else 0, 3):
             if degree < 0:
                 prior = (1 - moving) * math.sqrt(stationary)
@@ -181,7 +216,8 @@ def log_marginal(
                 spread = spreads[degree] if degree else 1 / stationary
             else:
                 break
-            misfit, dof = squares if squares > SUM_ROUNDING * g[9] else 0.0, n - degree - 1
+            misfit = squares if squares > SUM_ROUNDING * g[9] else 0.0
+            dof = n - degree - 1
             if shape:
                 explained = min(around_mean - misfit, n * headroom**2 * _MOST_DEVIANCE[degree])
                 value = offset + 0.5 * (explained / variance + (degree + 1) * log_variance)
@@ -208,10 +244,13 @@ def log_marginal(
             term = prior * model.ar1_prior[k] / math.sqrt(volume)
             if value > top:
                 shrink = math.exp(top - value) if total else 0.0
-                top, total, best = value, total * shrink, best * shrink
+                top = value
+                total = total * shrink
+                best = best * shrink
             else:
                 term *= math.exp(value - top)
             total += term
             if term > best:
-                best, likeliest = term, (k, max(degree, 0), variance)
+                best = term
+                likeliest = (k, max(degree, 0), variance)
     return top + math.log(total), likeliest[0], likeliest[1], likeliest[2]

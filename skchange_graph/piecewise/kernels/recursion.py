@@ -63,20 +63,26 @@ def forward(
 
     A link is (node, predecessor), and its share is the probability of that predecessor.
     """
-    rows, starts, summaries = lattice.rows, beam.starts, beam.summaries
+    rows = lattice.rows
+    starts = beam.starts
+    summaries = beam.summaries
     n_slots, n_columns, n_coefs, _ = summaries.shape
     n_links = 0
-    scores, part = beam.scores, beam.parts
+    scores = beam.scores
+    part = beam.parts
     for node in range(nodes[0], nodes[1]):
-        start, stop = rows[node - 1], rows[node]
+        start = rows[node - 1]
+        stop = rows[node]
         scores[:] = 0.0
         for column in range(n_columns):
-            first, last = start, stop - 1
+            first = start
+            last = stop - 1
             while first < stop and math.isnan(values[column, first]):
                 first += 1
             while last > first and math.isnan(values[column, last]):
                 last -= 1
-            previous, entry = beam.last_observed[column], np.nan
+            previous = beam.last_observed[column]
+            entry = np.nan
             if previous >= 0 and first < stop and times[first] - times[previous] < 1.5:
                 entry = values[column, first] - values[column, previous]
             for k in range(n_coefs if first < stop else 0):
@@ -102,7 +108,9 @@ def forward(
                     span = times[stop - 1] - times[rows[starts[slot]]]
                     fit = log_marginal(summaries[slot, column], span, model, column, constants)
                     scores[slot] += model.weights[column] * fit[0]
-        top, total_share, latest = -np.inf, 0.0, lattice.n_observed[node] - MIN_SEGMENT
+        top = -np.inf
+        total_share = 0.0
+        latest = lattice.n_observed[node] - MIN_SEGMENT
         for slot in range(n_slots):
             if starts[slot] >= 0:
                 scores[slot] += beam.log_evidence[starts[slot]]
@@ -116,7 +124,8 @@ def forward(
             if starts[slot] >= 0 and lattice.n_observed[starts[slot]] <= latest:
                 share = math.exp(scores[slot] - top)
                 if share > _LEAST_SHARE:
-                    links[n_links, 0], links[n_links, 1] = node, starts[slot]
+                    links[n_links, 0] = node
+                    links[n_links, 1] = starts[slot]
                     shares[n_links] = share
                     total_share += share
                     n_links += 1
@@ -125,20 +134,24 @@ def forward(
         evidence = beam.log_evidence[node] = top + math.log(total_share) + lattice.log_prior[node]
         if lattice.n_observed[-1] - lattice.n_observed[node] < MIN_SEGMENT:
             continue
-        vacant, lowest = 0, np.inf
+        vacant = 0
+        lowest = np.inf
         for slot in range(n_slots):
             # A start that this node outdoes must last until a segment from here can end.
             if beam.expiry[slot] <= lattice.n_observed[node]:
                 starts[slot] = -1
             if starts[slot] < 0:
-                vacant, lowest = slot, -np.inf
+                vacant = slot
+                lowest = -np.inf
             elif lattice.n_observed[starts[slot]] <= latest:
                 if scores[slot] < evidence - _PRUNING_MARGIN * n_columns:
                     expiry = lattice.n_observed[node] + MIN_SEGMENT
                     beam.expiry[slot] = min(beam.expiry[slot], expiry)
                 if scores[slot] < lowest:
-                    vacant, lowest = slot, scores[slot]
-        starts[vacant], beam.expiry[vacant] = node, len(times) + 1
+                    vacant = slot
+                    lowest = scores[slot]
+        starts[vacant] = node
+        beam.expiry[vacant] = len(times) + 1
         summaries[vacant] = 0.0
     return n_links
 

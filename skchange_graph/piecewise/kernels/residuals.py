@@ -17,7 +17,11 @@ from skchange_graph.piecewise.kernels.marginal_likelihood import (
 )
 
 # A fit holds the coefficients of 1, t and t^2, with t = 0 at the segment's start, then these.
-DEGREE, AR1_COEF, VARIANCE, N_FITTED, FIT_SIZE = 3, 4, 5, 6, 7
+DEGREE = 3
+AR1_COEF = 4
+VARIANCE = 5
+N_FITTED = 6
+FIT_SIZE = 7
 
 
 @kernel(error_model="numpy")
@@ -33,13 +37,17 @@ def fit_segments(
     fits = np.zeros((len(edges) - 1, FIT_SIZE))
     summaries = np.empty((len(model.ar1_prior), SUMMARY_SIZE))
     for segment in range(len(fits)):
-        start, stop, fit = edges[segment], edges[segment + 1], fits[segment]
+        start = edges[segment]
+        stop = edges[segment + 1]
+        fit = fits[segment]
         for k in range(len(summaries)):
             summarise(values, times, (-1, start, stop), model.ar1_coefs[column, k], summaries[k])
         span = times[stop - 1] - times[start]
         _, k, degree, fit[VARIANCE] = log_marginal(summaries, span, model, column, constants)
         g = summaries[k]
-        fit[DEGREE], fit[AR1_COEF], fit[N_FITTED] = degree, model.ar1_coefs[column, k], g[N_ROWS]
+        fit[DEGREE] = degree
+        fit[AR1_COEF] = model.ar1_coefs[column, k]
+        fit[N_FITTED] = g[N_ROWS]
         if g[N_ROWS]:
             information, products = eliminate(g)
             if degree == 2:
@@ -66,7 +74,9 @@ def lag_products(
     """
     cross = squares = innovations = 0.0
     for segment in range(len(fits)):
-        start, previous, before = edges[segment], -1, 0.0
+        start = edges[segment]
+        previous = -1
+        before = 0.0
         for row in range(start, edges[segment + 1]):
             error = _residual(values[row], times[row] - times[start], fits[segment])
             if math.isnan(error):
@@ -80,7 +90,8 @@ def lag_products(
                 if gap < 1.5:
                     cross += error * before
                     squares += (error * error + before * before) / 2
-            previous, before = row, error
+            previous = row
+            before = error
     return cross, squares, innovations
 
 
@@ -95,14 +106,19 @@ def surprises(
     """
     least = np.full(len(values), np.inf)
     for segment in range(len(fits)):
-        fit, start, stop = fits[segment], edges[segment], edges[segment + 1]
-        low, high, coef = start, stop, fit[AR1_COEF]
+        fit = fits[segment]
+        start = edges[segment]
+        stop = edges[segment + 1]
+        low = start
+        high = stop
+        coef = fit[AR1_COEF]
         while low > 0 and not kept[low - 1]:
             low -= 1
         while high < len(values) and not kept[high]:
             high += 1
         for direction in (1, -1):
-            previous, before = -1, 0.0
+            previous = -1
+            before = 0.0
             for i in range(high - low):
                 row = low + i if direction > 0 else high - 1 - i
                 error = _residual(values[row], times[row] - times[start], fit)
@@ -111,7 +127,8 @@ def surprises(
                     square = weight * (error - rho * before) ** 2 / fit[VARIANCE]
                     least[row] = min(least[row], square)
                 if kept[row]:
-                    previous, before = row, error
+                    previous = row
+                    before = error
     for row in range(len(values)):
         least[row] = math.sqrt(least[row]) if least[row] < np.inf else 0.0
     return least

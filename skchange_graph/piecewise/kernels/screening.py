@@ -12,9 +12,11 @@ _SAMPLE = 500  # contrasts from which their usual size is taken
 @kernel
 def _median(values: FloatArray) -> float:
     """By bisection, to a millionth of the range; numba's own median is slow to compile."""
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     for _ in range(20):
-        middle, n_below = (low + high) / 2, 0
+        middle = (low + high) / 2
+        n_below = 0
         for value in values:
             n_below += value <= middle
         low, high = (low, middle) if 2 * n_below >= len(values) else (middle, high)
@@ -30,9 +32,11 @@ def contrast_peaks(
     ``sums`` is cumulative. A contrast is judged against the others of its width, so the
     threshold, in standard deviations, allows for autocorrelation. Heights are multiples of it.
     """
-    stride, reach = max(width // 4, 1), order * width
+    stride = max(width // 4, 1)
+    reach = order * width
     contrasts = np.empty(max((len(sums) - 1 - 2 * reach) // stride + 1, 0))
-    peaks, n_peaks = np.empty(len(contrasts), np.int64), 0
+    peaks = np.empty(len(contrasts), np.int64)
+    n_peaks = 0
     if len(contrasts) < 3:
         return peaks[:0], contrasts[:0]
     for i in range(len(contrasts)):
@@ -47,7 +51,8 @@ def contrast_peaks(
     for i in range(len(sample)):
         sample[i] = abs(sample[i] - centre)
     limit = max(threshold * MAD_TO_SIGMA * _median(sample), 1e-7 * width)
-    near, heights = width // stride, np.empty(len(contrasts))
+    near = width // stride
+    heights = np.empty(len(contrasts))
     for i in range(len(contrasts)):
         size = abs(contrasts[i] - centre)
         if size > limit:
@@ -55,7 +60,8 @@ def contrast_peaks(
                 if abs(contrasts[j] - centre) > size:
                     break
             else:
-                peaks[n_peaks], heights[n_peaks] = reach + i * stride, size / limit
+                peaks[n_peaks] = reach + i * stride
+                heights[n_peaks] = size / limit
                 n_peaks += 1
     return peaks[:n_peaks].copy(), heights[:n_peaks].copy()
 
@@ -64,28 +70,43 @@ def contrast_peaks(
 def gather_modes(rows: IntArray, masses: FloatArray, reach: float) -> tuple[IntArray, FloatArray]:
     """Disjoint runs (first, median, last) of ``rows`` with a mass from a half to about one."""
     n = len(rows)
-    spans, totals, n_modes = np.empty((n, 3), np.int64), np.empty(n), 0
-    taken, width = np.zeros(n + 1, np.bool_), 0
+    spans = np.empty((n, 3), np.int64)
+    totals = np.empty(n)
+    n_modes = 0
+    taken = np.zeros(n + 1, np.bool_)
+    width = 0
     taken[n] = True  # which also stands before the first
     while width <= reach:
-        n_before, first = n_modes, 0
+        n_before = n_modes
+        first = 0
         while first < n:
             # Of the overlapping windows that hold a half, the fullest becomes a mode.
-            best, low, high, start = 0.5, -1, -1, first
+            best = 0.5
+            low = -1
+            high = -1
+            start = first
             while start < n and (start == first or start <= high):
-                stop, total = start, 0.0
+                stop = start
+                total = 0.0
                 while not taken[stop] and rows[stop] - rows[start] <= width and total < 0.9:
-                    total, stop = total + masses[stop], stop + 1
+                    total = total + masses[stop]
+                    stop = stop + 1
                 if total > best and (low < 0 or best < 0.9):
-                    best, low, high = total, start, stop - 1
+                    best = total
+                    low = start
+                    high = stop - 1
                 start += 1
             if low >= 0:
                 taken[low : high + 1] = True
-                spans[n_modes, 0], spans[n_modes, 2], totals[n_modes] = low, high, best
+                spans[n_modes, 0] = low
+                spans[n_modes, 2] = high
+                totals[n_modes] = best
                 n_modes += 1
             first = start
         for mode in range(n_before, n_modes):
-            low, high, total = spans[mode, 0], spans[mode, 2], totals[mode]
+            low = spans[mode, 0]
+            high = spans[mode, 2]
+            total = totals[mode]
             centre = (rows[low] + rows[high]) / 2
             while total < 0.999:
                 before = np.inf if taken[low - 1] else centre - rows[low - 1]
@@ -94,14 +115,20 @@ def gather_modes(rows: IntArray, masses: FloatArray, reach: float) -> tuple[IntA
                     break
                 if before <= after:
                     low -= 1
-                    total, taken[low] = total + masses[low], True
+                    total = total + masses[low]
+                    taken[low] = True
                 if after <= before:
                     high += 1
-                    total, taken[high] = total + masses[high], True
-            median, below = low, masses[low]
+                    total = total + masses[high]
+                    taken[high] = True
+            median = low
+            below = masses[low]
             while below < total / 2:
                 median += 1
                 below += masses[median]
-            spans[mode, 0], spans[mode, 1], spans[mode, 2], totals[mode] = low, median, high, total
+            spans[mode, 0] = low
+            spans[mode, 1] = median
+            spans[mode, 2] = high
+            totals[mode] = total
         width = max(width + 1, width * 3 // 2)
     return spans[:n_modes], totals[:n_modes]

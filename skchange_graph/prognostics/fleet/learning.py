@@ -53,9 +53,12 @@ def learn_fleet(
     progress: bool,
 ) -> FleetModel:
     """Learn from units whose lives are known, or NaN if they are still running."""
-    keys, records = list(units), list(units.values())
+    keys = list(units)
+    records = list(units.values())
     chosen = _in_order_of_life(records, lives)
-    keys, records, lives = [keys[i] for i in chosen], [records[i] for i in chosen], lives[chosen]
+    keys = [keys[i] for i in chosen]
+    records = [records[i] for i in chosen]
+    lives = lives[chosen]
     failed = np.flatnonzero(~np.isnan(lives))
     for i in failed:
         if lives[i] <= records[i].ages[0]:
@@ -72,7 +75,8 @@ def learn_fleet(
             f"No unit has readings beyond {reach.max():.0%} of its life, so none shows a failure. "
             "y must be the life that remained after the last row, not the whole life."
         )
-    complete, folds = failed[reach >= _NEAR_THE_END * reach.max()], np.arange(len(lives)) % N_FOLDS
+    complete = failed[reach >= _NEAR_THE_END * reach.max()]
+    folds = np.arange(len(lives)) % N_FOLDS
     with progress_bar(N_FOLDS + 2, "step", progress) as bar:
         own_folds = np.unique(folds[complete], return_inverse=True)[1]
         ages, values = zip(*(filled[i] for i in complete), strict=True)

@@ -44,7 +44,8 @@ class AgeScale:
     @classmethod
     def of(cls, units: list[Observations], age_from: AgeFrom) -> "AgeScale":
         """The scale of the units given to ``fit``."""
-        clock, stamps = units[0].clock, units[0].stamps
+        clock = units[0].clock
+        stamps = units[0].stamps
         if is_temporal(stamps) and len({unit.time_unit for unit in units}) > 1:
             clock = make_clock(stamps, "day")
         has_zero = stamps.dtype.kind in "iufm"
@@ -131,7 +132,8 @@ class Fleet(NamedTuple):
 
     def _by_unit(self, given: Any, name: str) -> list[FloatArray]:
         """Values given for each unit or for each row, split by unit."""
-        values, n = np.ravel(as_floats(given, name=name)), len(self.units)
+        values = np.ravel(as_floats(given, name=name))
+        n = len(self.units)
         rows = list(self.panel.rows.values()) if self.panel else [slice(None)]
         n_rows = sum(map(len, self.units.values()))
         if len(values) not in (n, n_rows):

@@ -138,8 +138,10 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
-        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.estimator_type = "regressor"
+        tags.regressor_tags = RegressorTags()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
         return tags
 
     def fit(self, X: Any, y: Any = None, *, running: Any = None) -> Self:
@@ -181,12 +183,16 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
                 f"widened. Add failed units; {FEWEST_UNITS} are the least for a check."
             )
             warnings.warn(message, ApproximationWarning, stacklevel=2)
-        self._model, self._age_scale, self._marked_running = model, scale, running is not None
+        self._model = model
+        self._age_scale = scale
+        self._marked_running = running is not None
         self.lives_ = pd.Series(lives, fleet.names, name="life")
         self.sensor_weights_ = pd.Series(model.sensor_weights(), fleet.columns, name="weight")
         self.paths_ = [pd.Series(path.values, path.ages) for path in model.failed_paths]
-        self.ridge_, self.time_unit_ = model.ridge, scale.clock.unit
-        self.n_features_in_, self._is_fitted = len(fleet.columns), True
+        self.ridge_ = model.ridge
+        self.time_unit_ = scale.clock.unit
+        self.n_features_in_ = len(fleet.columns)
+        self._is_fitted = True
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(label, str) for label in fleet.columns):
             self.feature_names_in_ = np.array(fleet.columns, dtype=object)
@@ -243,7 +249,8 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
             A row for each unit, and a column for each horizon.
         """
         horizons = [check_number("within", time, minimum=0) for time in np.ravel(within).tolist()]
-        table, levels = self._quantiles(X), ndtr(SCORES)
+        table = self._quantiles(X)
+        levels = ndtr(SCORES)
         rows = [np.interp(horizons, row, levels, 0, 1) for row in table.to_numpy()]
         return pd.DataFrame(rows, table.index, pd.Index(np.ravel(within), name="within"))
 
@@ -261,7 +268,8 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
             The ``age`` and the ``health_index`` on the rows of ``X``. The index is about 0 when a
             unit is new and 1 when it fails, and NaN in rows without a reading.
         """
-        fleet, parts = self._read_sensors(X), {}
+        fleet = self._read_sensors(X)
+        parts = {}
         for key, record in zip(fleet.units, fleet.records(self._age_scale), strict=True):
             observed = ~np.isnan(record.values[:, self._model.sensors.used]).all(axis=1)
             parts[key] = np.column_stack([record.ages, np.full(len(record.ages), np.nan)])
@@ -305,7 +313,9 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
 
     def _quantiles(self, X: Any) -> pd.DataFrame:
         """Each unit's remaining life at the normal scores ``SCORES``."""
-        fleet, rows, strangers = self._read_sensors(X), [], []
+        fleet = self._read_sensors(X)
+        rows = []
+        strangers = []
         oldest = _MOST_LIVES * self.lives_.max()
         with progress_bar(len(fleet.units), "unit", self.progress) as bar:
             for key, record in zip(fleet.units, fleet.records(self._age_scale), strict=True):
@@ -327,7 +337,8 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
 
     def _read_sensors(self, X: Any) -> Fleet:
         """Read units that have the sensors seen in ``fit``."""
-        fleet, seen = self._read(X), self.sensor_weights_.index.tolist()
+        fleet = self._read(X)
+        seen = self.sensor_weights_.index.tolist()
         names = fleet.columns.tolist()
         named = len(seen) > 1 and isinstance(seen[0], str) and isinstance(names[0], str)
         if len(names) != len(seen) or (named and names != seen):

@@ -51,7 +51,8 @@ class Sensors:
         parts = [_interpolated(record, used).values for record in records]
         rows = np.vstack([part[evenly_spaced(len(part), each)] for part in parts if len(part)])
         rows = np.where(np.isnan(rows).all(axis=0), np.fmin.reduce(low)[used], rows)
-        centre, complete = np.nanmean(rows, axis=0), ~np.isnan(rows).any(axis=1)
+        centre = np.nanmean(rows, axis=0)
+        complete = ~np.isnan(rows).any(axis=1)
         rows = rows[complete] if complete.sum() > used.sum() else rows
         return cls(used, centre, scale, np.nan_to_num((rows - centre) / scale))
 
@@ -65,7 +66,8 @@ class Sensors:
         missing = np.isnan(values)
         if missing.any():
             mean = self.sample.mean(axis=0)
-            sample, changes = self.sample - mean, np.diff(missing, axis=0).any(axis=1)
+            sample = self.sample - mean
+            changes = np.diff(missing, axis=0).any(axis=1)
             for rows in np.split(np.arange(len(ages)), np.flatnonzero(changes) + 1):
                 if (lost := missing[rows[0]]).any():
                     slopes = np.linalg.lstsq(sample[:, ~lost], sample[:, lost], rcond=1e-4)[0]
@@ -78,7 +80,8 @@ def _interpolated(record: Record, used: BoolArray) -> Record:
     """The rows with a reading of a used sensor, and its gaps bridged by straight lines."""
     values = record.values[:, used]
     observed = ~np.isnan(values).all(axis=1)
-    ages, values = record.ages[observed], values[observed]
+    ages = record.ages[observed]
+    values = values[observed]
     for column in np.flatnonzero(np.isnan(values).any(axis=0)):
         if (seen := ~np.isnan(values[:, column])).any():
             readings = ages[seen], values[seen, column]

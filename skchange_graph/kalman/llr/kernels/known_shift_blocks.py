@@ -17,7 +17,8 @@ BLOCK = 512
 
 def skip_blocks_below_threshold(noise: Noise, bank: Bank, scan: Scan, rows: FloatArray) -> int:
     """Take in whole blocks until one holds a gap or a ratio above its threshold; count the rows."""
-    d, status = rows.shape[1], scan.status[0]
+    d = rows.shape[1]
+    status = scan.status[0]
     is_fixed = status["n_seen"] > max(bank.window, status["learns"] * status["learning_rows"])
     if len(bank.roots) or not is_fixed:
         return 0
@@ -58,20 +59,31 @@ def _standardise(
     ``ends`` takes each column's last mean and centred value. Before any alarm, rows pass unchanged.
     """
     for j in range(rows.shape[1]):
-        column, standard, plain = noise.columns[j], errors[0, j], errors[1, j]
-        level, mean, n, last = column.level, column.mean, column.mean_rows, column.last_centred
-        fits, coef, weight = column.fits_mean, column.ar1_coef, column.weight if learns else 1.0
+        column = noise.columns[j]
+        standard = errors[0, j]
+        plain = errors[1, j]
+        level = column.level
+        mean = column.mean
+        n = column.mean_rows
+        last = column.last_centred
+        fits = column.fits_mean
+        coef = column.ar1_coef
+        weight = column.weight if learns else 1.0
         for row in range(BLOCK):
-            centred, n = rows[row, j] - level - mean, n + 1
+            centred = rows[row, j] - level - mean
+            n = n + 1
             mean += centred * (fits / n)
-            plain[row], last = centred - coef * last, centred
+            plain[row] = centred - coef * last
+            last = centred
             standard[row] = plain[row] * weight
-        ends[0, j], ends[1, j] = mean, last
+        ends[0, j] = mean
+        ends[1, j] = last
     for j in range(rows.shape[1]):
         white = errors[2, j]
         white[:] = 0.0
         for other in range(rows.shape[1]):
-            weight, standard = noise.decorrelator[j, other], errors[0, other]
+            weight = noise.decorrelator[j, other]
+            standard = errors[0, other]
             for row in range(BLOCK):
                 white[row] += weight * standard[row]
 
@@ -79,17 +91,21 @@ def _standardise(
 @kernel(**NO_ALLOCATION)
 def _window_stays_below(bank: Bank, scan: Scan, white: FloatArray, by_start: FloatArray) -> bool:
     """Sum the score of each start, from the oldest in the window to the block's last row."""
-    window, first, n_below = scan.score.shape[1], scan.status[0].first_age, 0
+    window = scan.score.shape[1]
+    first = scan.status[0].first_age
+    n_below = 0
     by_start[:] = 0.0
     for slot in range(window):
         by_start[window - 1 - (slot + first) % window] = scan.score[0, slot]
     for age in range(window):
         sums = by_start[window - age : window - age + BLOCK]
         for tap in range(len(bank.taps)):
-            weight, column = bank.taps[tap, age], white[bank.tap_places[tap, 1]]
+            weight = bank.taps[tap, age]
+            column = white[bank.tap_places[tap, 1]]
             for row in range(BLOCK):
                 sums[row] += weight * column[row]
-        half, limit = bank.information[0, age] / 2, scan.limits[0, age]
+        half = bank.information[0, age] / 2
+        limit = scan.limits[0, age]
         for row in range(BLOCK):
             n_below += sums[row] - half <= limit  # a gap makes the sum NaN, which is not below
     return n_below == window * BLOCK
@@ -100,8 +116,11 @@ def _advance_cusum_if_below(
     bank: Bank, scan: Scan, white: FloatArray, by_start: FloatArray
 ) -> bool:
     """Page's recursion for the starts that leave the window."""
-    status, window = scan.status[0], scan.score.shape[1]
-    cusum, best, half = status.cusum, -1, bank.information[0, window - 1] / 2
+    status = scan.status[0]
+    window = scan.score.shape[1]
+    cusum = status.cusum
+    best = -1
+    half = bank.information[0, window - 1] / 2
     for row in range(BLOCK):
         ratio = by_start[row] - half
         best, cusum = (row, ratio) if ratio >= cusum else (best, cusum)
@@ -109,9 +128,11 @@ def _advance_cusum_if_below(
             cusum += scan.settled[j] * (white[j, row] - scan.settled[j] / 2)
         if not cusum <= status.old_limit:
             return False
-    status.cusum, status.cusum_age = cusum, status.cusum_age + BLOCK
+    status.cusum = cusum
+    status.cusum_age = status.cusum_age + BLOCK
     if best >= 0:
-        status.cusum_row, status.cusum_age = status.time + best - window, window + BLOCK - best
+        status.cusum_row = status.time + best - window
+        status.cusum_age = window + BLOCK - best
         if best < window:  # it began before the block, where rows may be missing
             status.cusum_row = scan.row_of_slot[(2 * window - 1 - best - status.first_age) % window]
     return True
@@ -119,31 +140,33 @@ def _advance_cusum_if_below(
 
 @kernel(**NO_ALLOCATION)
 def _keep_noise(noise: Noise, scan: Scan, errors: FloatArray, ends: FloatArray) -> None:
-    n, n_recent = scan.status[0].n_seen, noise.recent.shape[1]
+    n = scan.status[0].n_seen
+    n_recent = noise.recent.shape[1]
     for j in range(len(noise.columns)):
         for row in range(BLOCK - n_recent, BLOCK):
             for kind in range(2):
                 noise.recent[kind, (n + row) & (n_recent - 1), j] = errors[kind, j, row]
         if scan.status[0].learns:
             column = noise.columns[j]
-            column.mean, column.last_centred, column.error = (
-                ends[0, j],
-                ends[1, j],
-                errors[1, j, -1],
-            )
+            column.mean = ends[0, j]
+            column.last_centred = ends[1, j]
+            column.error = errors[1, j, -1]
             column.mean_rows += BLOCK
 
 
 @kernel(**NO_ALLOCATION)
 def _keep_evidence(scan: Scan, white: FloatArray, by_start: FloatArray) -> None:
-    status, window = scan.status[0], scan.score.shape[1]
+    status = scan.status[0]
+    window = scan.score.shape[1]
     for row in range(BLOCK):
         open_old_start(scan, status.n_seen + row, status.time + row)
         for j in range(len(white)):
             scan.totals[0, j] += white[j, row]
             scan.totals[1, j] += 1
     status.first_age = (status.first_age + BLOCK) % window
-    status.time, status.n_seen, status.is_due = status.time + BLOCK, status.n_seen + BLOCK, 0
+    status.time = status.time + BLOCK
+    status.n_seen = status.n_seen + BLOCK
+    status.is_due = 0
     for slot in range(window):
         age = (slot + status.first_age) % window
         scan.score[0, slot] = by_start[window + BLOCK - 1 - age]

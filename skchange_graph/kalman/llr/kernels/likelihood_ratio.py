@@ -46,7 +46,8 @@ class Evidence(NamedTuple):
 def start_evidence(hypotheses: Hypotheses, window: int) -> Evidence:
     """No evidence yet."""
     p, k = hypotheses.into_state.shape
-    d, free = hypotheses.into_sensor.shape[1], hypotheses.n_free
+    d = hypotheses.into_sensor.shape[1]
+    free = hypotheses.n_free
     arrays = [
         np.zeros((*shape, window)) for shape in ((p, k), (p, d), (p, p), (free, free), (p,), (), ())
     ]
@@ -69,7 +70,8 @@ def scan_rows(
     Until the filter has stood still for a window, an alarm must also pass ``floor``.
     If ``margins`` has a cell for each row, fill it instead, and stop nowhere.
     """
-    window, ratio = len(limits), evidence.ratio
+    window = len(limits)
+    ratio = evidence.ratio
     for row in range(len(rows)):
         filter_row(system, running, rows, row)
         if running.settled[0] <= window:
@@ -93,8 +95,10 @@ def scan_rows(
 @kernel(inline="always")
 def add_innovation(evidence: Evidence, n_free: int, white: FloatArray) -> None:
     """Age the scores by one whitened innovation, and renew the ratios."""
-    signature, score = evidence.signature, evidence.score
-    ratio, scratch = evidence.ratio, evidence.scratch
+    signature = evidence.signature
+    score = evidence.score
+    ratio = evidence.ratio
+    scratch = evidence.scratch
     window = len(ratio)
     for p in range(len(score)):
         scratch[0] = 0.0
@@ -125,9 +129,15 @@ def _advance_signatures(
     system: System, running: Filter, hypotheses: Hypotheses, evidence: Evidence
 ) -> None:
     """Follow each shift through this row of the filter, oldest first, so as to work in place."""
-    bias, signature, information = evidence.bias, evidence.signature, evidence.information
-    (d, k), window, n_free = system.observation.shape, len(evidence.ratio), hypotheses.n_free
-    raw, block, inverse = np.empty(d), np.empty((n_free, n_free)), np.zeros((n_free, n_free))
+    bias = evidence.bias
+    signature = evidence.signature
+    information = evidence.information
+    d, k = system.observation.shape
+    window = len(evidence.ratio)
+    n_free = hypotheses.n_free
+    raw = np.empty(d)
+    block = np.empty((n_free, n_free))
+    inverse = np.zeros((n_free, n_free))
     for age in range(window - 1, -1, -1):
         for p in range(len(bias)):
             for i in range(d):

@@ -68,10 +68,13 @@ def scan_stream(
     It stops before a row that only later rows can judge. If ``margins`` has a cell for each row, it
     is filled with the largest ratio less its threshold, and nothing alarms.
     """
-    status, d, window = scan.status[0], rows.shape[1], scan.score.shape[1]
+    status = scan.status[0]
+    d = rows.shape[1]
+    window = scan.score.shape[1]
     ring = noise.recent.shape[1] - 1
     for row in range(n_rows):
-        time, n = status.time, status.n_seen
+        time = status.time
+        n = status.n_seen
         if status.learns and n >= status.learning_rows:
             seen = standardise_row(noise, rows, row, n, n == status.learning_rows)
         elif status.learns:
@@ -86,7 +89,8 @@ def scan_stream(
             seen = False
             for j in range(d):
                 noise.columns[j].seen = here = not math.isnan(rows[row, j])
-                noise.white[j], seen = rows[row, j] if here else 0.0, seen or here
+                noise.white[j] = rows[row, j] if here else 0.0
+                seen = seen or here
             for j in range(d if seen else 0):
                 noise.recent[0, n & ring, j] = rows[row, j]
                 noise.recent[1, n & ring, j] = noise.white[j]
@@ -103,12 +107,14 @@ def scan_stream(
         advance_bank(bank, first, noise.white, scan.score, scan.z, scan.ratio)
         scan.row_of_slot[window - first if first else 0] = time
         for family in range(len(scan.ratio)):
-            ratios, limits = scan.ratio[family], scan.limits[family, first:]
+            ratios = scan.ratio[family]
+            limits = scan.limits[family, first:]
             for slot in range(window):
                 above += ratios[slot] > limits[slot]
         if status.column_limit < np.inf:
             for p in range(len(scan.z)):
-                scores, limit = scan.z[p], 2 * status.column_limit
+                scores = scan.z[p]
+                limit = 2 * status.column_limit
                 for slot in range(window):
                     above += scores[slot] * scores[slot] > limit
         # An alarm waits for the rows that were looked at, and must not be put off by further looks.
@@ -125,17 +131,21 @@ def scan_stream(
 @kernel(inline="always", **NO_ALLOCATION)
 def open_old_start(scan: Scan, n: int, time: int) -> None:
     """If row ``n`` lies on the grid, keep the sums before it in place of an older start's."""
-    status, d = scan.status[0], len(scan.settled)
+    status = scan.status[0]
+    d = len(scan.settled)
     status.until_start = status.until_start - 1 if n else status.spacing
     if not status.until_start:
         status.until_start = status.spacing
-        count, octave = n // status.spacing, 0
+        count = n // status.spacing
+        octave = 0
         while count % 2 == 0 and octave < N_OCTAVES - 1:
-            count, octave = count // 2, octave + 1
+            count = count // 2
+            octave = octave + 1
         turn = count if octave == N_OCTAVES - 1 else count // 2
         start = octave * STARTS_PER_OCTAVE + turn % STARTS_PER_OCTAVE
         status.n_starts = max(status.n_starts, start + 1)
-        scan.old_starts[0, start], scan.old_starts[1, start] = n, time
+        scan.old_starts[0, start] = n
+        scan.old_starts[1, start] = time
         for j in range(d):
             scan.old_totals[0, j, start] = scan.totals[0, j]
             scan.old_totals[1, j, start] = scan.totals[1, j]
@@ -144,7 +154,9 @@ def open_old_start(scan: Scan, n: int, time: int) -> None:
 @kernel(inline="always", **NO_ALLOCATION)
 def _advance_old_starts(noise: Noise, bank: Bank, scan: Scan, n: int, time: int) -> int:
     """Add row ``n`` to the evidence from old starts; return how many pass the threshold."""
-    status, d, window = scan.status[0], len(scan.settled), scan.score.shape[1]
+    status = scan.status[0]
+    d = len(scan.settled)
+    window = scan.score.shape[1]
     open_old_start(scan, n, time)
     for j in range(d):
         scan.totals[0, j] += noise.white[j]
@@ -155,21 +167,26 @@ def _advance_old_starts(noise: Noise, bank: Bank, scan: Scan, n: int, time: int)
         oldest = window - status.first_age if status.first_age else 0  # the slot now taken over
         ratio = scan.score[0, oldest] - bank.information[0, window - 1] / 2
         if ratio >= status.cusum:
-            status.cusum, status.cusum_row = ratio, scan.row_of_slot[oldest]
+            status.cusum = ratio
+            status.cusum_row = scan.row_of_slot[oldest]
             status.cusum_age = window
         for j in range(d):
             if noise.columns[j].seen:
                 status.cusum += scan.settled[j] * (noise.white[j] - scan.settled[j] / 2)
         status.cusum_age += 1
         return status.cusum > status.old_limit
-    ratios, above, before = scan.old_ratio[: status.n_starts], 0, scan.old_starts[0]
+    ratios = scan.old_ratio[: status.n_starts]
+    above = 0
+    before = scan.old_starts[0]
     limit = 2 * status.column_limit
     for start in range(len(ratios)):
         ratios[start] = 0.0
     for j in range(d):
         if scan.settled[j]:
-            total, count = scan.totals[0, j], scan.totals[1, j] + 1e-9
-            totals, counts = scan.old_totals[0, j], scan.old_totals[1, j]
+            total = scan.totals[0, j]
+            count = scan.totals[1, j] + 1e-9
+            totals = scan.old_totals[0, j]
+            counts = scan.old_totals[1, j]
             for start in range(len(ratios)):
                 square = (total - totals[start]) ** 2 / (count - counts[start])
                 ratios[start] += square
@@ -187,19 +204,25 @@ def largest_margin(noise: Noise, bank: Bank, scan: Scan) -> float:
     One column alone has a lower threshold, so its ratio is raised by the difference, and stands for
     the start if it is then the higher. Starts that do not exist get minus infinity.
     """
-    status, window, known = scan.status[0], scan.score.shape[1], not len(bank.roots)
-    first, margin = status.first_age, -np.inf
-    scan.ratio[:], scan.alone[:] = 0.0, 0.0
+    status = scan.status[0]
+    window = scan.score.shape[1]
+    known = not len(bank.roots)
+    first = status.first_age
+    margin = -np.inf
+    scan.ratio[:] = 0.0
+    scan.alone[:] = 0.0
     for p in range(len(scan.score)):
         skewness, kurtosis, freedom = _shape(noise, bank.main_column[p], status.learns)
         for slot in range(window):
-            z, age = scan.z[p, slot], first + slot
+            z = scan.z[p, slot]
+            age = first + slot
             ratio = z * z / 2
             if known:
                 z = scan.score[0, slot] / math.sqrt(max(bank.information[0, age], 1e-100))
                 ratio = scan.score[0, slot] - bank.information[0, age] / 2
             if status.learns and ratio > 0:
-                third, fourth = bank.shape_weights[p, 0, age], bank.shape_weights[p, 1, age]
+                third = bank.shape_weights[p, 0, age]
+                fourth = bank.shape_weights[p, 1, age]
                 ratio *= discount(z, skewness * third, kurtosis * fourth, freedom)
             scan.ratio[bank.family[p], slot] += ratio
             scan.alone[slot] = max(scan.alone[slot], ratio)
@@ -216,7 +239,8 @@ def largest_margin(noise: Noise, bank: Bank, scan: Scan) -> float:
         return margin
     if known:
         skewness, kurtosis, freedom = _shape(noise, bank.main_column[0], status.learns)
-        ratio, age = status.cusum, status.cusum_age
+        ratio = status.cusum
+        age = status.cusum_age
         if status.learns and ratio > 0:
             z = math.copysign(math.sqrt(2 * ratio), scan.settled[bank.main_column[0]])
             ratio *= discount(z, skewness / math.sqrt(age), kurtosis / age, freedom)
@@ -245,13 +269,16 @@ def largest_margin(noise: Noise, bank: Bank, scan: Scan) -> float:
 def _shape(noise: Noise, j: int, learns: int) -> tuple[float, float, float]:
     """A column's skewness and excess kurtosis, shrunk, and the freedom of its variance."""
     column = noise.columns[j]
-    mean, n = column.moment1, column.shape_rows
-    variance, freedom = column.moment2 - mean**2, n / _ROWS_PER_FREEDOM
+    mean = column.moment1
+    n = column.shape_rows
+    variance = column.moment2 - mean**2
+    freedom = n / _ROWS_PER_FREEDOM
     if not (learns and variance > 1e-6):
         return 0.0, 0.0, freedom
     third = column.moment3 - 3 * mean * column.moment2 + 2 * mean**3
     fourth = column.moment4 - 4 * mean * column.moment3 + 6 * mean**2 * column.moment2 - 3 * mean**4
-    skewness, kurtosis = third / variance**1.5, fourth / variance**2 - 3
+    skewness = third / variance**1.5
+    kurtosis = fourth / variance**2 - 3
     shrunk = max(skewness**2 - _SIGNIFICANT**2 * 6 / n, 0.0)
     kurtosis = math.sqrt(max(max(kurtosis, 0.0) ** 2 - _SIGNIFICANT**2 * 24 / n, 0.0))
     return math.copysign(math.sqrt(shrunk), skewness), kurtosis, freedom

@@ -43,12 +43,14 @@ class Bank(NamedTuple):
         family: IntArray,
     ) -> Self:
         """The bank with these entries, each given once for every age."""
-        powers, weight = np.zeros((3, len(family), taps.shape[1])), np.sum(taps**2, axis=1)
+        powers = np.zeros((3, len(family), taps.shape[1]))
+        weight = np.sum(taps**2, axis=1)
         for power, sums in zip((2, 3, 4), powers, strict=True):
             np.add.at(sums, tap_places[:, 0], np.cumsum(taps**power, axis=1))
         information = np.maximum(powers[0], 1e-100)
         shape = np.stack([powers[1] / information**1.5, powers[2] / information**2], axis=1)
-        main_column, ascending = np.zeros(len(family), np.int64), tap_places[np.argsort(weight)]
+        main_column = np.zeros(len(family), np.int64)
+        ascending = tap_places[np.argsort(weight)]
         main_column[ascending[:, 0]] = ascending[:, 1]
         taps, roots, information, shape = map(twice, (taps, roots, powers[0], shape))
         places = [np.array(p, np.int64, order="C") for p in (tap_places, root_places, family)]
@@ -78,7 +80,8 @@ class Bank(NamedTuple):
     @classmethod
     def of_dense(cls, signatures: FloatArray, roots: FloatArray, family: list[int]) -> Self:
         """Keep the entries that are not always zero."""
-        taps, entries = signatures.any(axis=2), roots.any(axis=2)
+        taps = signatures.any(axis=2)
+        entries = roots.any(axis=2)
         return cls.of(
             signatures[taps], np.argwhere(taps), roots[entries], np.argwhere(entries), np.r_[family]
         )
@@ -90,7 +93,8 @@ class Bank(NamedTuple):
 
     def entries(self) -> list[np.ndarray]:
         """The arguments of ``of`` that make this bank."""
-        taps, roots = self.taps[:, : self.window], self.roots[:, : self.window]
+        taps = self.taps[:, : self.window]
+        roots = self.roots[:, : self.window]
         return [taps.copy(), self.tap_places, roots.copy(), self.root_places, self.family]
 
     def resized(self, window: int) -> Self:
@@ -144,7 +148,8 @@ def advance_bank(
     for p in range(len(score)):
         score[p, window - first if first else 0] = 0.0
     for tap in range(len(bank.taps)):
-        weights, sums = bank.taps[tap, first:], score[bank.tap_places[tap, 0]]
+        weights = bank.taps[tap, first:]
+        sums = score[bank.tap_places[tap, 0]]
         value = white[bank.tap_places[tap, 1]]
         for slot in range(window):
             sums[slot] += weights[slot] * value
@@ -154,8 +159,11 @@ def advance_bank(
             ratio[0, slot] = score[0, slot] - information[slot] / 2
         return
     for entry in range(len(bank.roots)):
-        p, other = bank.root_places[entry, 0], bank.root_places[entry, 1]
-        weights, sums, scores = bank.roots[entry, first:], z[p], score[other]
+        p = bank.root_places[entry, 0]
+        other = bank.root_places[entry, 1]
+        weights = bank.roots[entry, first:]
+        sums = z[p]
+        scores = score[other]
         if entry and bank.root_places[entry - 1, 0] == p:
             for slot in range(window):
                 sums[slot] += weights[slot] * scores[slot]
@@ -163,7 +171,8 @@ def advance_bank(
             for slot in range(window):
                 sums[slot] = weights[slot] * scores[slot]
     for p in range(len(score)):
-        sums, scores = ratio[bank.family[p]], z[p]
+        sums = ratio[bank.family[p]]
+        scores = z[p]
         if p and bank.family[p - 1] == bank.family[p]:
             for slot in range(window):
                 sums[slot] += scores[slot] * scores[slot] / 2

@@ -61,16 +61,19 @@ def predict_row(
     noise: Noise, rows: FloatArray, row: int, time: int, screens: bool, may_wait: bool
 ) -> int:
     """Find each column's error. Return how many later rows it took to judge it, or -1 to wait."""
-    n_ahead, n_phases = 0, noise.season.shape[1]
+    n_ahead = 0
+    n_phases = noise.season.shape[1]
     for j in range(rows.shape[1]):
-        column, value = noise.columns[j], rows[row, j]
+        column = noise.columns[j]
+        value = rows[row, j]
         predicted = 0.0
         for lag in range(len(noise.past)):
             predicted += noise.own_lags[j, lag] * noise.past[lag, j]
         for lag in range(noise.cross_lags.shape[1]):
             for other in range(rows.shape[1]):
                 predicted += noise.cross_lags[j, lag, other] * noise.past[lag, other]
-        offset, variance = column.mean, 1.0
+        offset = column.mean
+        variance = 1.0
         if column.gap:
             last = noise.gap_variances.shape[1] - 1
             growth = noise.gap_variances[j, last] - noise.gap_variances[j, last - 1]
@@ -86,8 +89,10 @@ def predict_row(
             variance += max(1 / column.level_rows - column.gain, 0.0) / (1 + column.gap)
         if n_phases:
             offset += noise.season[0, time % n_phases, j]
-        column.predicted, column.offset = predicted, offset
-        column.seen, column.spread = not math.isnan(value), math.sqrt(variance)
+        column.predicted = predicted
+        column.offset = offset
+        column.seen = not math.isnan(value)
+        column.spread = math.sqrt(variance)
         column.error = value - column.level - predicted - offset
         column.error -= column.ar1_coef * column.last_centred
         if math.isnan(column.error):
@@ -104,7 +109,8 @@ def predict_row(
                 return -1
             n_ahead = max(n_ahead, used)
             if lasting > bound:
-                column.lasts_until, column.lasting_bound = time + used, 2 * lasting
+                column.lasts_until = time + used
+                column.lasting_bound = 2 * lasting
         if time <= column.lasts_until:
             bound = max(bound, column.lasting_bound)
             n_ahead = max(n_ahead, int(column.lasts_until) - time)
@@ -115,7 +121,8 @@ def predict_row(
 @kernel(inline="always", **NO_ALLOCATION)
 def _scale(column: Any, value: float) -> float:
     """The standard deviation, which is at least that of rounding to the least step seen."""
-    step, resolution = abs(value - column.last_value), column.resolution
+    step = abs(value - column.last_value)
+    resolution = column.resolution
     if step > 0 and (step < resolution or resolution < 0):
         resolution = step
     rounding = max(resolution, 0.0) ** 2 / 12
@@ -128,8 +135,11 @@ def _lasting_error(
 ) -> tuple[float, int]:
     """The least error of this row and the next, all forecast from the rows before; rows used."""
     column, forecasts = noise.columns[j], noise.white  # which is free until the row is taken
-    sign, lasting, n_seen = math.copysign(1.0, column.error), abs(column.error), 1
-    level, first = column.level, rows[row, j] - column.error - column.level
+    sign = math.copysign(1.0, column.error)
+    lasting = abs(column.error)
+    n_seen = 1
+    level = column.level
+    first = rows[row, j] - column.error - column.level
     drive = first  # what the forecast owes to all but the column's own past is held constant
     for lag in range(len(noise.past)):
         drive -= noise.own_lags[j, lag] * noise.past[lag, j]
@@ -157,16 +167,20 @@ WHITE_ROOM = _MOST_ROWS_AHEAD + 1  # ``white`` has at least this many cells
 @kernel(inline="always", **NO_ALLOCATION)
 def learn_row(noise: Noise, rows: FloatArray, row: int, time: int, n: int) -> bool:
     """Take in the errors of ``predict_row`` as row ``n`` of the regime; return if any counts."""
-    any_seen, n_phases, ring = False, noise.season.shape[1], noise.recent.shape[1] - 1
+    any_seen = False
+    n_phases = noise.season.shape[1]
+    ring = noise.recent.shape[1] - 1
     for j in range(rows.shape[1]):
-        column, value = noise.columns[j], rows[row, j]
+        column = noise.columns[j]
+        value = rows[row, j]
         centred = column.error + column.ar1_coef * column.last_centred
         distance = column.predicted + column.offset + centred
         for lag in range(len(noise.past) - 1, 0, -1):
             noise.past[lag, j] = noise.past[lag - 1, j]
         if len(noise.past):
             noise.past[0, j] = distance
-        noise.standard[j], column.last_centred = 0.0, centred
+        noise.standard[j] = 0.0
+        column.last_centred = centred
         if not column.seen:
             column.gap += 1
             column.level += column.gain * distance
@@ -176,7 +190,8 @@ def learn_row(noise: Noise, rows: FloatArray, row: int, time: int, n: int) -> bo
         step = abs(value - column.last_value)
         if step > 0 and (step < column.resolution or column.resolution < 0):
             column.resolution = step
-        column.last_value, column.gap = value, 0.0
+        column.last_value = value
+        column.gap = 0.0
         if math.isnan(column.level):
             column.level = value
         if column.gain:
@@ -192,7 +207,8 @@ def learn_row(noise: Noise, rows: FloatArray, row: int, time: int, n: int) -> bo
         if column.fits_mean and not _learn_mean(column, centred, time):
             column.seen = column.last_centred = 0.0
             continue
-        any_seen, error = True, column.error / column.spread
+        any_seen = True
+        error = column.error / column.spread
         noise.standard[j] = min(max(error / scale, -_LARGEST_ERROR), _LARGEST_ERROR)
         if time > column.lasts_until:
             # Successive differences (von Neumann, 1941) are all but blind to a shift.
@@ -206,7 +222,8 @@ def learn_row(noise: Noise, rows: FloatArray, row: int, time: int, n: int) -> bo
         noise.recent[0, n & ring, j] = noise.standard[j] if column.seen else np.nan
         noise.recent[1, n & ring, j] = column.error
         if n > DELAY:
-            old, older = n - DELAY, n - DELAY - 1
+            old = n - DELAY
+            older = n - DELAY - 1
             _learn_shape(column, noise.recent[0, old & ring, j], noise.recent[0, older & ring, j])
     return any_seen
 
@@ -214,7 +231,8 @@ def learn_row(noise: Noise, rows: FloatArray, row: int, time: int, n: int) -> bo
 @kernel(inline="always", **NO_ALLOCATION)
 def _learn_mean(column: Any, centred: float, time: int) -> bool:
     """Welford's update of the mean, and of the line; False if there was nothing to go by."""
-    distance, since = centred, time - column.mean_time
+    distance = centred
+    since = time - column.mean_time
     column.mean_rows += 1
     if column.fits_slope:
         distance += column.joint_scatter / column.time_scatter * since
@@ -231,7 +249,8 @@ def _learn_shape(column: Any, error: float, before: float) -> None:
     if math.isnan(error):
         return
     column.shape_rows = min(column.shape_rows + 1, MEMORY)
-    error, weight = min(max(error, -CLIP), CLIP), 1 / column.shape_rows
+    error = min(max(error, -CLIP), CLIP)
+    weight = 1 / column.shape_rows
     square = error * error
     column.moment1 += (error - column.moment1) * weight
     column.moment2 += (square - column.moment2) * weight
@@ -245,18 +264,24 @@ def _learn_shape(column: Any, error: float, before: float) -> None:
 @kernel(inline="always", **NO_ALLOCATION)
 def standardise_row(noise: Noise, rows: FloatArray, row: int, n: int, is_first: bool) -> bool:
     """Fill ``white`` for innovations whose noise has been learned; only their mean still is."""
-    any_seen, d, place = False, rows.shape[1], n & (noise.recent.shape[1] - 1)
+    any_seen = False
+    d = rows.shape[1]
+    place = n & (noise.recent.shape[1] - 1)
     for j in range(d):
-        column, centred = noise.columns[j], rows[row, j] - noise.columns[j].level
+        column = noise.columns[j]
+        centred = rows[row, j] - noise.columns[j].level
         if is_first:
             column.weight = 1 / math.sqrt(max(column.variance, column.least_variance))
-        column.seen, noise.standard[j] = not math.isnan(centred), 0.0
+        column.seen = not math.isnan(centred)
+        noise.standard[j] = 0.0
         if column.seen:
-            any_seen, centred = True, centred - column.mean
+            any_seen = True
+            centred = centred - column.mean
             column.mean_rows += 1
             column.mean += centred * (column.fits_mean / column.mean_rows)
             column.error = centred - column.ar1_coef * column.last_centred
-            column.last_centred, noise.standard[j] = centred, column.error * column.weight
+            column.last_centred = centred
+            noise.standard[j] = column.error * column.weight
         noise.recent[0, place, j] = noise.standard[j] if column.seen else np.nan
         noise.recent[1, place, j] = column.error
     for j in range(d):
@@ -270,13 +295,17 @@ def standardise_row(noise: Noise, rows: FloatArray, row: int, n: int, is_first: 
 @kernel(inline="always", **NO_ALLOCATION)
 def decorrelate(noise: Noise, time: int, largest_square: float) -> None:
     """Fill ``white``. A row of errors that do not last is held to the given squared norm."""
-    d, standard, white = len(noise.standard), noise.standard, noise.white
+    d = len(noise.standard)
+    standard = noise.standard
+    white = noise.white
     if d == 1:
         white[0] = standard[0]
         return
-    square, lasts = 0.0, False
+    square = 0.0
+    lasts = False
     for j in range(d):
-        column, total = noise.columns[j], 0.0
+        column = noise.columns[j]
+        total = 0.0
         own = min(max(standard[j], -CLIP), CLIP)
         for other in range(d):
             total += noise.decorrelator[j, other] * standard[other]
@@ -287,7 +316,8 @@ def decorrelate(noise: Noise, time: int, largest_square: float) -> None:
         # Correlations that are out of date, or fitted to few rows, leave too large a variance.
         scale = math.sqrt(max(column.white_variance, 1.0))
         white[j] = total / scale
-        square, lasts = square + white[j] ** 2, lasts or time <= column.lasts_until
+        square = square + white[j] ** 2
+        lasts = lasts or time <= column.lasts_until
         total = min(max(total, -CLIP * scale), CLIP * scale)
         change = (total - column.last_white) ** 2 / 2 - column.white_variance
         column.white_variance += change / column.variance_rows

@@ -19,9 +19,12 @@ def skip_blocks_without_alarm(
     system: System, running: Filter, evidence: Evidence, rows: FloatArray, limits: FloatArray
 ) -> int:
     """Take in whole blocks until one holds a gap or an alarm; return the number of rows taken."""
-    window, signature, score = len(limits), evidence.signature[0], evidence.score[0]
+    window = len(limits)
+    signature = evidence.signature[0]
+    score = evidence.score[0]
     halves = evidence.information[0, 0] / 2
-    white, by_start = np.empty((rows.shape[1], BLOCK)), np.empty(BLOCK + window - 1)
+    white = np.empty((rows.shape[1], BLOCK))
+    by_start = np.empty(BLOCK + window - 1)
     for done in range(0, len(rows) - BLOCK + 1, BLOCK):
         state = _whiten_block(system, running, rows[done : done + BLOCK], white)
         by_start[:] = 0.0
@@ -31,10 +34,12 @@ def skip_blocks_without_alarm(
         for age in range(window):
             sums = by_start[window - 1 - age : window - 1 - age + BLOCK]
             for i in range(len(white)):
-                weight, column = signature[i, age], white[i]
+                weight = signature[i, age]
+                column = white[i]
                 for row in range(BLOCK):
                     sums[row] += weight * column[row]
-            half, limit = halves[age], limits[age]
+            half = halves[age]
+            limit = limits[age]
             for row in range(BLOCK):
                 n_below += sums[row] - half <= limit
         if n_below < window * BLOCK:
@@ -52,10 +57,14 @@ def _whiten_block(
     system: System, running: Filter, rows: FloatArray, white: FloatArray
 ) -> FloatArray:
     """Fill ``white`` by column with the settled filter's innovations; return the next state."""
-    transition, observation = system.transition, system.observation
-    level, whitener, gain = running.level, running.whitener, running.gain
+    transition = system.transition
+    observation = system.observation
+    level = running.level
+    whitener = running.whitener
+    gain = running.gain
     d, k = observation.shape
-    states, innovation = np.empty((len(rows) + 1, k)), np.empty(d)
+    states = np.empty((len(rows) + 1, k))
+    innovation = np.empty(d)
     for j in range(k):
         states[0, j] = running.state[j]
     for row in range(len(rows)):
@@ -63,7 +72,8 @@ def _whiten_block(
             error = rows[row, i] - level[i]
             for j in range(k):
                 error -= observation[i, j] * states[row, j]
-            innovation[i], total = error, 0.0
+            innovation[i] = error
+            total = 0.0
             for j in range(i + 1):
                 total += whitener[i, j] * innovation[j]
             white[i, row] = total

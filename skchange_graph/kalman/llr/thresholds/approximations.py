@@ -26,7 +26,8 @@ def brownian_threshold(strength: float, window: int, level: float) -> float:
 
     Here sigma^2 is the strength. Kuhn, Mandjes and Taimre, equation 12.
     """
-    drift, spread = -strength * window / 2, math.sqrt(strength * window)
+    drift = -strength * window / 2
+    spread = math.sqrt(strength * window)
 
     def excess(b: float) -> float:
         return ndtr((drift - b) / spread) + math.exp(log_ndtr((-b - drift) / spread) - b) - level

@@ -32,8 +32,12 @@ class Clumps:
     def __init__(
         self, bank: Bank, settled: FloatArray, n_rows: int | None, looks_back: bool
     ) -> None:
-        self.bank, self.settled, self.n_rows = bank, settled, n_rows
-        self.known, self.freedom, window = not len(bank.roots), bank.freedom(), bank.window
+        self.bank = bank
+        self.settled = settled
+        self.n_rows = n_rows
+        self.known = not len(bank.roots)
+        self.freedom = bank.freedom()
+        window = bank.window
         self.looks_back = looks_back and n_rows is not None and n_rows > window and any(settled)
         self.information = np.maximum(bank.information[:, :window], 1e-300)
         # Old starts are tried for all lasting columns together, or for each if it is a family.
@@ -45,7 +49,8 @@ class Clumps:
         oldest = max((n_rows or 0) if self.known else oldest, window + 1)
         n_ages = math.ceil(_AGES_PER_OCTAVE * math.log2(oldest / window))
         edges = np.geomspace(window, oldest, n_ages + 1)
-        self.old_ages, self.widths = np.sqrt(edges[1:] * edges[:-1]), np.diff(edges)
+        self.old_ages = np.sqrt(edges[1:] * edges[:-1])
+        self.widths = np.diff(edges)
         octaves = np.ceil(np.log2(self.old_ages / (2 * STARTS_PER_OCTAVE * spacing)))
         self.spacings = spacing * 2 ** octaves.clip(0)
 
@@ -60,7 +65,8 @@ class Clumps:
 
     def old_limit(self, limit: float) -> float:
         """The threshold for starts beyond the window."""
-        usual, freedom = self.freedom[0].max(), self.old_freedom
+        usual = self.freedom[0].max()
+        freedom = self.old_freedom
         if self.known or freedom in (0, usual):
             return limit
         return float(chdtri(freedom, self._chance(usual, limit))) / 2
@@ -79,7 +85,8 @@ class Clumps:
 
     def threshold(self, expected: float) -> float:
         """The threshold with so many clumps above it; with several families, at most so many."""
-        bank, window = self.bank, self.bank.window
+        bank = self.bank
+        window = self.bank.window
         # A start one row earlier shares all rows but one, each with the signature of the next age.
         later = np.column_stack([bank.taps[:, 1:window], bank.taps[:, window - 1]])
         shared, longer = np.zeros((2, *self.information.shape))
@@ -123,13 +130,15 @@ class Clumps:
             chances = ndtr(-(limit + information / 2) / np.sqrt(information))
             by_start = by_end = _highest_of_walk(strength)
         else:
-            freedom, old_limit = self.old_freedom, self.old_limit(limit)
+            freedom = self.old_freedom
+            old_limit = self.old_limit(limit)
             chances = np.full(len(ages), self._chance(self.freedom[0].max(), limit))
             by_start, by_end = (
                 _highest_of_walk(_step_variance(old_limit, freedom, np.sqrt(ages / (ages + step))))
                 for step in (self.spacings, 1)
             )
-            by_start, chances = by_start / self.spacings, chances * self.n_old_scans
+            by_start = by_start / self.spacings
+            chances = chances * self.n_old_scans
         # A clump at either end of the series has neighbours on one side only.
         edges = (by_start * (1 - by_end) + by_end * (1 - by_start)) * self.has_ends
         counts = (self.n_rows - ages) * by_start * by_end + edges

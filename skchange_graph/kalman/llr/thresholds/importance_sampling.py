@@ -54,9 +54,12 @@ def sampled_threshold(
 @lru_cache(maxsize=32)
 def _sampled_threshold(scan: _Scan, expected: float, n_draws: float, progress: bool) -> float:
     clumps = scan.clumps
-    bank, n_rows, window = clumps.bank, clumps.n_rows, clumps.bank.window
+    bank = clumps.bank
+    n_rows = clumps.n_rows
+    window = clumps.bank.window
     counts = np.ones(window) if n_rows is None else (n_rows - np.arange(window)).clip(0.0)
-    known, free = not len(bank.roots), bank.free()
+    known = not len(bank.roots)
+    free = bank.free()
 
     def solve(share: float) -> float:
         def excess(limit: float) -> float:
@@ -72,7 +75,8 @@ def _sampled_threshold(scan: _Scan, expected: float, n_draws: float, progress: b
         low = -bank.information.max() - 50 if known and not clumps.looks_back else 0.0
         return brentq(excess, low, 1e4) if excess(low) > 0 else low
 
-    rng, limit = np.random.default_rng(0), solve(1.0)
+    rng = np.random.default_rng(0)
+    limit = solve(1.0)
     sizes = [max(int(share * n_draws), 20) for share in _ROUNDS]
     with progress_bar(sum(sizes), "draw", progress) as bar:
         for size in sizes:
@@ -95,7 +99,8 @@ def _sampled_threshold(scan: _Scan, expected: float, n_draws: float, progress: b
             draws = np.column_stack([families, ages, before, after])
             shape = ((before + after).max() + 1, len(clumps.settled))
             batch = np.clip(_BATCH_COST // (shape[0] * bank.taps.size), 1, _MOST_IN_BATCH)
-            limits, total = twice(clumps.limits(limit)), 0.0
+            limits = twice(clumps.limits(limit))
+            total = 0.0
             for part in np.array_split(np.arange(size), -(-size // batch)):
                 noise = rng.normal(size=(len(part), *shape))
                 _plant_events(bank, noise, draws[part], scores[part])
@@ -114,22 +119,28 @@ def _plant_events(bank: Bank, noise: FloatArray, draws: IntArray, scores: FloatA
     Those are the noise along orthonormal directions, so the rest of it keeps its distribution.
     """
     for draw in range(len(draws)):
-        family, age, end = draws[draw, 0], draws[draw, 1], draws[draw, 2]
-        white, found = noise[draw, end - age : end + 1], np.zeros(len(bank.family))
+        family = draws[draw, 0]
+        age = draws[draw, 1]
+        end = draws[draw, 2]
+        white = noise[draw, end - age : end + 1]
+        found = np.zeros(len(bank.family))
         for tap in range(len(bank.taps)):
             for step in range(age + 1):
                 found[bank.tap_places[tap, 0]] += (
                     bank.taps[tap, step] * white[step, bank.tap_places[tap, 1]]
                 )
-        missing, sizes = scores[draw].copy(), np.zeros(len(found))
+        missing = scores[draw].copy()
+        sizes = np.zeros(len(found))
         if not len(bank.roots):
             root = max(bank.information[0, age], 1e-300) ** -0.5
             sizes[0] = root * (missing[0] - root * found[0])
         for entry in range(len(bank.roots)):
-            p, other = bank.root_places[entry, 0], bank.root_places[entry, 1]
+            p = bank.root_places[entry, 0]
+            other = bank.root_places[entry, 1]
             missing[p] -= bank.roots[entry, age] * found[other]
         for entry in range(len(bank.roots)):
-            p, other = bank.root_places[entry, 0], bank.root_places[entry, 1]
+            p = bank.root_places[entry, 0]
+            other = bank.root_places[entry, 1]
             if bank.family[p] == family:
                 sizes[other] += bank.roots[entry, age] * missing[p]
         for tap in range(len(bank.taps)):
@@ -151,17 +162,22 @@ def _sum_of_shares(
     ratio: FloatArray,
 ) -> float:
     """The sum of 1 / S."""
-    window, total = score.shape[1], 0.0
+    window = score.shape[1]
+    total = 0.0
     for draw in range(len(draws)):
-        end, n_events, first = draws[draw, 2], 0, -1
+        end = draws[draw, 2]
+        n_events = 0
+        first = -1
         for row in range(end + draws[draw, 3] + 1):
             first = first + 1 if first + 1 < window else 0
             advance_bank(bank, first, noise[draw, row], score, z, ratio)
             for family in range(0 if one_end and row < end else len(limits)):
-                ratios, bounds = ratio[family], limits[family, first:]
+                ratios = ratio[family]
+                bounds = limits[family, first:]
                 n_events += ratios[0] > bounds[0]
                 born = max(window - row, 1)  # slots are filled from the last one down
-                ratios, bounds = ratios[born:], bounds[born:]
+                ratios = ratios[born:]
+                bounds = bounds[born:]
                 for slot in range(len(ratios)):
                     n_events += ratios[slot] > bounds[slot]
         total += 1 / max(n_events, 1)

@@ -36,7 +36,8 @@ class DiffuseFilter:
         diffuse: FloatArray,
         units: FloatArray | None = None,
     ) -> None:
-        self.system, self.running = system, start_filter(system, level)
+        self.system = system
+        self.running = start_filter(system, level)
         self.units = np.ones(len(diffuse)) if units is None else units
         self.diffuse = diffuse
 
@@ -52,7 +53,8 @@ class DiffuseFilter:
         raw, white, log_likelihood = self.take_diffuse_rows(rows)
         used = np.isnan(white) & ~np.isnan(rows[: len(raw)])
         raw[used] = white[used] = 0.0
-        rest, parts = np.ascontiguousarray(rows[len(raw) :]), [(raw, white, log_likelihood)]
+        rest = np.ascontiguousarray(rows[len(raw) :])
+        parts = [(raw, white, log_likelihood)]
         parts += [run_filter(self.system, self.running, rest[p]) for p in self.blocks(len(rest))]
         raws, whites, terms = zip(*parts, strict=True)
         return np.vstack(raws), np.vstack(whites), sum(terms)
@@ -91,23 +93,31 @@ class DiffuseFilter:
         return loaded
 
     def _take_row(self, row: FloatArray) -> tuple[FloatArray, FloatArray, float]:
-        (a, b, q, r, _), running = self.system, self.running
-        (d, k), diffuse = b.shape, self.diffuse
+        a, b, q, r, _ = self.system
+        running = self.running
+        d, k = b.shape
+        diffuse = self.diffuse
         np.copyto(running.level, row, where=np.isnan(running.level))
         # The observation noise joins the state, so that its correlations are allowed for.
-        design, state = np.hstack([b, np.eye(d)]), np.append(running.state, np.zeros(d))
-        cov, raw = np.zeros((k + d, k + d)), row - running.level - b @ running.state
-        cov[:k, :k], cov[k:, k:] = running.cov, r
-        white, log_likelihood = np.full(d, np.nan), 0.0
+        design = np.hstack([b, np.eye(d)])
+        state = np.append(running.state, np.zeros(d))
+        cov = np.zeros((k + d, k + d))
+        raw = row - running.level - b @ running.state
+        cov[:k, :k] = running.cov
+        cov[k:, k:] = r
+        white = np.full(d, np.nan)
+        log_likelihood = 0.0
         for i in np.flatnonzero(~np.isnan(row)):
             error = row[i] - running.level[i] - design[i] @ state
             moved = cov @ design[i]
-            variance, loading = design[i] @ moved, b[i] @ diffuse
+            variance = design[i] @ moved
+            loading = b[i] @ diffuse
             if self._observes(b[i : i + 1], diffuse):
                 gain = np.append(diffuse @ loading / (loading @ loading), np.zeros(d))
                 diffuse = diffuse @ _orthogonal_complement(loading)
             elif variance > 0:
-                gain, white[i] = moved / variance, error / math.sqrt(variance)
+                gain = moved / variance
+                white[i] = error / math.sqrt(variance)
                 log_likelihood -= (math.log(2 * math.pi * variance) + white[i] ** 2) / 2
             else:
                 raise ValueError(
@@ -116,7 +126,8 @@ class DiffuseFilter:
                 )
             state = state + gain * error
             cov = cov + np.outer(gain, variance * gain - moved) - np.outer(moved, gain)
-        running.state[:], running.cov[:] = a @ state[:k], a @ cov[:k, :k] @ a.T + q
+        running.state[:] = a @ state[:k]
+        running.cov[:] = a @ cov[:k, :k] @ a.T + q
         self.diffuse = self._still_unknown(diffuse)
         return raw, white, log_likelihood
 
@@ -127,7 +138,8 @@ class DiffuseFilter:
 
     def _still_unknown(self, diffuse: FloatArray) -> FloatArray:
         """D a row later, without what has died out; empty if no value will ever depend on it."""
-        a, units = self.system.transition, self.units[:, None]
+        a = self.system.transition
+        units = self.units[:, None]
         if not diffuse.size:
             return diffuse
         basis, sizes, _ = np.linalg.svd(a @ diffuse / units, full_matrices=False)
@@ -141,11 +153,13 @@ class DiffuseFilter:
 
 def fix_level(learning: Filter, fixed: Filter, k: int) -> None:
     """Carry on in ``fixed``, given all states but the first ``k``; the last are the level."""
-    n_kept, units = len(fixed.state), np.sqrt(learning.cov.diagonal().clip(1e-300))
+    n_kept = len(fixed.state)
+    units = np.sqrt(learning.cov.diagonal().clip(1e-300))
     cov = learning.cov / units / units[:, None]
     cov = cov[:k, :k] - cov[:k, k:] @ np.linalg.pinv(cov[k:, k:], 1e-12) @ cov[k:, :k]
     fixed.level[:] = learning.level + learning.state[n_kept:]
-    fixed.state[:], fixed.cov[:] = learning.state[:n_kept], 0.0
+    fixed.state[:] = learning.state[:n_kept]
+    fixed.cov[:] = 0.0
     fixed.cov[:k, :k] = cov * units[:k] * units[:k, None]
 
 

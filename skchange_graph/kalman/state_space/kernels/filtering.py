@@ -48,13 +48,16 @@ def run_filter(
     system: System, running: Filter, rows: FloatArray
 ) -> tuple[FloatArray, FloatArray, float]:
     """The innovations, whitened innovations and log-likelihood."""
-    innovations, whitened, log_likelihood = np.empty_like(rows), np.empty_like(rows), 0.0
+    innovations = np.empty_like(rows)
+    whitened = np.empty_like(rows)
+    log_likelihood = 0.0
     for row in range(len(rows)):
         filter_row(system, running, rows, row)
         for i in range(rows.shape[1]):
             innovations[row, i] = whitened[row, i] = np.nan
             if running.whitener[i, i]:
-                innovations[row, i], whitened[row, i] = running.innovation[i], running.white[i]
+                innovations[row, i] = running.innovation[i]
+                whitened[row, i] = running.white[i]
                 log_likelihood += (
                     np.log(running.whitener[i, i] / np.sqrt(2 * np.pi)) - running.white[i] ** 2 / 2
                 )
@@ -64,7 +67,8 @@ def run_filter(
 @kernel
 def whiten_rows(system: System, running: Filter, rows: FloatArray) -> FloatArray:
     """The whitened innovations of ``run_filter``, several times sooner once the filter settles."""
-    whitened, row = np.empty_like(rows), 0
+    whitened = np.empty_like(rows)
+    row = 0
     while row < len(rows):
         if running.settled[0]:
             row = _whiten_settled(system, running, rows, row, whitened)
@@ -226,7 +230,9 @@ def _product(left: FloatArray, right: FloatArray) -> FloatArray:
 @kernel
 def _sandwich(outer: FloatArray, inner: FloatArray, added: FloatArray) -> FloatArray:
     """``outer @ inner @ outer.T + added``."""
-    half, out, turned = _product(outer, inner), added.copy(), outer.T.copy()
+    half = _product(outer, inner)
+    out = added.copy()
+    turned = outer.T.copy()
     for i in range(len(outer)):
         for k in range(len(inner)):
             for j in range(len(outer) if half[i, k] else 0):

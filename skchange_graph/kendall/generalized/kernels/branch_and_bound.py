@@ -34,7 +34,9 @@ def _sum_of_largest(values: FloatArray, count: int) -> float:
     sign = 1.0 if above > count else -1.0
     wanted = count if above > count else len(values) - count
     while True:
-        beyond, total, nearest = 0, 0.0, np.inf
+        beyond = 0
+        total = 0.0
+        nearest = np.inf
         for j in range(len(values)):
             value = sign * values[j]
             beyond += value > cut
@@ -49,16 +51,22 @@ def _sum_of_largest(values: FloatArray, count: int) -> float:
 @kernel(fastmath={"reassoc", "nsz"})
 def bisect(signs: FloatArray, size: int, weights: FloatArray, states: IntArray) -> Iterator[int]:
     """Maximise weights[0] S_0 + weights[1] S_1, with ``size`` vertices in state 1."""
-    n, n_nodes, symmetric = len(signs), 0, weights[0] == weights[1]
+    n = len(signs)
+    n_nodes = 0
+    symmetric = weights[0] == weights[1]
     optimum = np.zeros((n + 1, size + 1))  # by first vertex, and number in state 1
     splits = np.zeros((n + 1, size + 1, n), np.int8)
     # By depth: the score if all later vertices join state 0, and what each adds in state 1 instead.
-    score, preference = np.zeros(n + 1), np.zeros((n + 1, n))
-    places, tried, path = np.zeros(n + 1, np.int64), np.zeros(n + 1, np.int64), np.zeros(n, np.int8)
+    score = np.zeros(n + 1)
+    preference = np.zeros((n + 1, n))
+    places = np.zeros(n + 1, np.int64)
+    tried = np.zeros(n + 1, np.int64)
+    path = np.zeros(n, np.int8)
     for first in range(n - 1, -1, -1):
         fewest = max(0, size - first)
         for count in range(fewest, min(size, n - first) + 1):
-            split, mirror = splits[first, count], n - first - count
+            split = splits[first, count]
+            mirror = n - first - count
             if symmetric and fewest <= mirror < count:
                 optimum[first, count] = optimum[first, mirror]
                 for j in range(first, n):
@@ -67,14 +75,18 @@ def bisect(signs: FloatArray, size: int, weights: FloatArray, states: IntArray) 
             best = -np.inf
             for state in range(2):  # start from the smaller problems' answers
                 if 0 <= count - state < n - first:
-                    smaller, value = splits[first + 1, count - state], 0.0
+                    smaller = splits[first + 1, count - state]
+                    value = 0.0
                     for j in range(first + 1, n):
                         value += weights[state] * signs[first, j] * (smaller[j] == state)
                     if value + optimum[first + 1, count - state] > best:
-                        best, split[first] = value + optimum[first + 1, count - state], state
+                        best = value + optimum[first + 1, count - state]
+                        split[first] = state
                         for j in range(first + 1, n):
                             split[j] = smaller[j]
-            vertex, score[first], places[first] = first, 0.0, count
+            vertex = first
+            score[first] = 0.0
+            places[first] = count
             tried[first] = symmetric and mirror == count
             preference[first] = 0.0
             while vertex >= first:
@@ -83,19 +95,19 @@ def bisect(signs: FloatArray, size: int, weights: FloatArray, states: IntArray) 
                     continue
                 state = int(preference[vertex, vertex] > 0) ^ tried[vertex]
                 tried[vertex] += 1
-                left, after = places[vertex] - state, vertex + 1
+                left = places[vertex] - state
+                after = vertex + 1
                 if not 0 <= left <= n - after:
                     continue
                 n_nodes += 1
                 if n_nodes % _NODES_PER_YIELD == 0:
                     yield n_nodes
                 path[vertex] = state
-                row, old, new = (
-                    signs[vertex, after:],
-                    preference[vertex, after:],
-                    preference[after, after:],
-                )
-                pull, total = weights[1] if state else -weights[0], 0.0
+                row = signs[vertex, after:]
+                old = preference[vertex, after:]
+                new = preference[after, after:]
+                pull = weights[1] if state else -weights[0]
+                total = 0.0
                 for j in range(n - after):
                     new[j] = old[j] + pull * row[j]
                     total += row[j]
@@ -105,7 +117,10 @@ def bisect(signs: FloatArray, size: int, weights: FloatArray, states: IntArray) 
                 if value + _sum_of_largest(new, left) + optimum[after, left] <= best + _ROUNDING:
                     continue
                 if after < n:
-                    vertex, score[after], places[after], tried[after] = after, value, left, 0
+                    vertex = after
+                    score[after] = value
+                    places[after] = left
+                    tried[after] = 0
                 else:
                     best = value
                     for j in range(first, n):
@@ -118,10 +133,14 @@ def bisect(signs: FloatArray, size: int, weights: FloatArray, states: IntArray) 
 @kernel
 def partition(signs: IntArray, directions: IntArray, states: IntArray) -> Iterator[int]:
     """Maximise the sum of directions[k] S_k over states of any size; ``directions`` is sorted."""
-    n, n_states, n_nodes = len(signs), len(directions), 0
-    optimum, score = np.zeros(n + 1, np.int64), np.zeros(n + 1, np.int64)
+    n = len(signs)
+    n_states = len(directions)
+    n_nodes = 0
+    optimum = np.zeros(n + 1, np.int64)
+    score = np.zeros(n + 1, np.int64)
     gain = np.zeros((n_states, n), np.int64)  # what a vertex would add to a state
-    path, sizes = np.full(n, -1, np.int64), np.zeros(n_states, np.int64)
+    path = np.full(n, -1, np.int64)
+    sizes = np.zeros(n_states, np.int64)
     for first in range(n - 1, -1, -1):
         best = -n * n
         for state in range(n_states):  # start from the smaller problem's answer
@@ -129,10 +148,13 @@ def partition(signs: IntArray, directions: IntArray, states: IntArray) -> Iterat
             for j in range(first + 1, n):
                 value += directions[state] * signs[first, j] * (states[j] == state)
             if value > best:
-                best, states[first] = value, state
-        vertex, score[first] = first, 0
+                best = value
+                states[first] = state
+        vertex = first
+        score[first] = 0
         while vertex >= first:
-            state, after = path[vertex], vertex + 1
+            state = path[vertex]
+            after = vertex + 1
             if state >= 0:
                 sizes[state] -= 1
                 for j in range(after, n):

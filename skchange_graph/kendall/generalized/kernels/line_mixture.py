@@ -26,26 +26,43 @@ def fit_mixture(
     min_variance: float,
 ) -> float:
     """Refine ``states`` in place, and return the log-likelihood of the values and those states."""
-    n, nu = len(values), _DEGREES_OF_FREEDOM
-    membership, weight = np.zeros((n_states, n)), np.zeros((n_states, n))
-    squares, share = np.empty((n_states, n)), np.empty(n_states)
-    mean_time, mean_value = np.empty(n_states), np.empty(n_states)
-    cross, spread = np.empty(n_states), np.empty(n_states)
+    n = len(values)
+    nu = _DEGREES_OF_FREEDOM
+    membership = np.zeros((n_states, n))
+    weight = np.zeros((n_states, n))
+    squares = np.empty((n_states, n))
+    share = np.empty(n_states)
+    mean_time = np.empty(n_states)
+    mean_value = np.empty(n_states)
+    cross = np.empty(n_states)
+    spread = np.empty(n_states)
     for i in range(n):
         membership[states[i], i] = weight[states[i], i] = 1.0
     previous = classified = -np.inf
     for _ in range(_MAX_ITERATIONS):
         all_cross = all_spread = variance = 0.0
         for k in range(n_states):  # weighted least squares
-            total, size, t, x, tt, tx = _RIDGE, 0.0, 0.0, 0.0, _RIDGE, 0.0
+            total = _RIDGE
+            size = 0.0
+            t = 0.0
+            x = 0.0
+            tt = _RIDGE
+            tx = 0.0
             for i in range(n):
                 w = weight[k, i]
-                total, size = total + w, size + membership[k, i]
-                t, x = t + w * times[i], x + w * values[i]
-                tt, tx = tt + w * times[i] ** 2, tx + w * times[i] * values[i]
-            share[k], mean_time[k], mean_value[k] = size / n, t / total, x / total
-            cross[k], spread[k] = tx - t * x / total, tt - t * t / total
-            all_cross, all_spread = all_cross + cross[k], all_spread + spread[k]
+                total = total + w
+                size = size + membership[k, i]
+                t = t + w * times[i]
+                x = x + w * values[i]
+                tt = tt + w * times[i] ** 2
+                tx = tx + w * times[i] * values[i]
+            share[k] = size / n
+            mean_time[k] = t / total
+            mean_value[k] = x / total
+            cross[k] = tx - t * x / total
+            spread[k] = tt - t * t / total
+            all_cross = all_cross + cross[k]
+            all_spread = all_spread + spread[k]
         for k in range(n_states):
             slope = all_cross / all_spread if parallel else cross[k] / spread[k]
             for i in range(n):
@@ -60,11 +77,13 @@ def fit_mixture(
                 membership[k, i] = share[k] * weight[k, i] ** ((nu + 1) // 2)
                 total += membership[k, i]
                 if membership[k, i] > most:
-                    most, states[i] = membership[k, i], k
+                    most = membership[k, i]
+                    states[i] = k
             for k in range(n_states):
                 membership[k, i] /= total
                 weight[k, i] *= membership[k, i] * (nu + 1) / nu
-            likelihood, classified = likelihood + math.log(total), classified + math.log(most)
+            likelihood = likelihood + math.log(total)
+            classified = classified + math.log(most)
         if likelihood < previous + _TOLERANCE * n:
             break
         previous = likelihood

@@ -14,8 +14,10 @@ def bisect_by_swaps(signs: np.ndarray, starts: IntArray, field: FloatArray) -> I
 
     With sides s of -1 and 1, it maximises field @ s plus signs[i, j] s_i s_j summed over pairs.
     """
-    n, tilt = len(signs), np.rint(_UNIT * field).astype(np.int64)
-    best, best_value = starts[0].copy(), -(2**62)
+    n = len(signs)
+    tilt = np.rint(_UNIT * field).astype(np.int64)
+    best = starts[0].copy()
+    best_value = -(2**62)
     pull = np.empty(n, np.int64)  # each vertex's signs, weighted by the side of the other end
     for start in starts:
         side = 2 * start - 1
@@ -29,23 +31,29 @@ def bisect_by_swaps(signs: np.ndarray, starts: IntArray, field: FloatArray) -> I
             least = 2**62
             for i in range(n):
                 least = min(least, pull[i]) if side[i] > 0 else least
-            gain, leaving, joining = 0, 0, 0
+            gain = 0
+            leaving = 0
+            joining = 0
             for i in range(n):
                 if side[i] > 0 and pull[i] <= least + 4 * _UNIT:
                     for j in range(n):
                         change = pull[j] - pull[i] - 2 * _UNIT * signs[i, j]
                         if change > gain and side[j] < 0:
-                            gain, leaving, joining = change, i, j
+                            gain = change
+                            leaving = i
+                            joining = j
             if gain == 0:
                 break
-            side[leaving], side[joining] = -1, 1
+            side[leaving] = -1
+            side[joining] = 1
             for i in range(n):
                 pull[i] += 2 * _UNIT * (signs[joining, i] - signs[leaving, i])
         value = 0
         for i in range(n):
             value += side[i] * (pull[i] + tilt[i])
         if value > best_value:
-            best, best_value = (side + 1) // 2, value
+            best = (side + 1) // 2
+            best_value = value
     return best
 
 
@@ -63,10 +71,12 @@ def partition_by_moves(
     It maximises the sum of the states' scores or, if ``absolute``, of their absolute values.
     """
     n = len(signs)
-    best, best_value = starts[0].copy(), -n * n
+    best = starts[0].copy()
+    best_value = -n * n
     for start in starts:
         states = start.copy()
-        pull, scores = np.zeros((n_states, n), np.int64), np.zeros(n_states, np.int64)
+        pull = np.zeros((n_states, n), np.int64)
+        scores = np.zeros(n_states, np.int64)
         for i in range(n):
             scores[states[i]] += pull[states[i], i]
             for j in range(n):
@@ -77,10 +87,14 @@ def partition_by_moves(
             for i in range(n):
                 for new in range(n_states):
                     old = states[i]
-                    left, joined = scores[old] - pull[old, i], scores[new] + pull[new, i]
+                    left = scores[old] - pull[old, i]
+                    joined = scores[new] + pull[new, i]
                     before = _term(scores[old], absolute) + _term(scores[new], absolute)
                     if new != old and _term(left, absolute) + _term(joined, absolute) > before:
-                        states[i], scores[old], scores[new], moved = new, left, joined, True
+                        states[i] = new
+                        scores[old] = left
+                        scores[new] = joined
+                        moved = True
                         for j in range(n):
                             pull[old, j] -= signs[i, j]
                             pull[new, j] += signs[i, j]
@@ -88,5 +102,6 @@ def partition_by_moves(
         for score in scores:
             value += _term(score, absolute)
         if value > best_value:
-            best, best_value = states, value
+            best = states
+            best_value = value
     return best

@@ -12,7 +12,9 @@ def pair_signs(ranks: IntArray, time_ranks: IntArray) -> np.ndarray:
     n = len(ranks)
     signs = np.empty((n, n), np.int8)
     for i in range(n):
-        row, rank, time = signs[i], ranks[i], time_ranks[i]
+        row = signs[i]
+        rank = ranks[i]
+        time = time_ranks[i]
         for j in range(n):
             row[j] = ((ranks[j] > rank) - (ranks[j] < rank)) * (
                 (time_ranks[j] > time) - (time_ranks[j] < time)
@@ -25,7 +27,9 @@ def state_scores(signs: np.ndarray, states: IntArray, n_states: int) -> IntArray
     """The sum of the signs of the pairs within each state."""
     scores = np.zeros(n_states, np.int64)
     for i in range(len(signs)):
-        row, state, total = signs[i], states[i], 0
+        row = signs[i]
+        state = states[i]
+        total = 0
         for j in range(i):
             total += row[j] * (states[j] == state)
         scores[state] += total

@@ -62,7 +62,8 @@ class _Forecasters(NamedTuple):
 
     def log_quantiles(self, path: Path) -> tuple[FloatArray, float]:
         """A row for each forecast, and how badly the path fits the fleet's."""
-        unit, age = path.binned(), path.ages[-1]
+        unit = path.binned()
+        age = path.ages[-1]
         evidence = [weigh_lives(model, self.prior, unit, age) for model in self.path_models]
         rows = [each.log_quantiles(self.prior, ndtr(SCORES)) for each in evidence]
         rows.append(self.level_curve.log_quantiles(*path, SCORES))
@@ -99,8 +100,10 @@ def fit_life_model(
 
     ``advance`` is called after each fold.
     """
-    known, lives = ~np.isnan(lives), lives.copy()
-    failed, n = np.flatnonzero(known), int(known.sum())
+    known = ~np.isnan(lives)
+    lives = lives.copy()
+    failed = np.flatnonzero(known)
+    n = int(known.sum())
     running: dict[int, Evidence] = {}
     if not known.all():
         # A running unit joins the others at the median of its life, given all that is known.
@@ -119,7 +122,8 @@ def fit_life_model(
         return _fit([paths[i] for i in np.flatnonzero(units)], lives[units], prior, prior_weight)
 
     held_out = failed[evenly_spaced(n, _MOST_HELD_OUT)] if n > 1 else failed[:0]
-    forecasts, truth = [], []
+    forecasts = []
+    truth = []
     for fold in np.unique(folds[held_out]):
         others = fit(folds != fold)
         for i in held_out[folds[held_out] == fold]:
@@ -137,7 +141,8 @@ def evenly_spaced(n: int, most: int) -> IntArray:
 
 
 def _fit(paths: list[Path], lives: FloatArray, prior: LifePrior, weight: float) -> _Forecasters:
-    units, typical = [path.binned(KNOTS) for path in paths], float(np.exp(np.log(lives).mean()))
+    units = [path.binned(KNOTS) for path in paths]
+    typical = float(np.exp(np.log(lives).mean()))
     stagings = [Staging(typical, prior.scale, from_failure) for from_failure in (False, True)]
     models = [fit_paths(units, lives, staging, weight) for staging in stagings]
     curve = fit_level_curve([path.ages for path in paths], [path.values for path in paths], lives)
@@ -150,11 +155,10 @@ def _calibrate(forecasts: FloatArray, truth: FloatArray, n: int) -> tuple[FloatA
     expected = 1 + _SMALL_FLEET_STRETCH / n
     if not len(truth):
         return belief @ _WEIGHTS / belief.sum(), expected
-    m, central = len(truth) / len(_CUTS), slice(_LOW, _HIGH + 1, 4)
-    errors, levels = (
-        truth[:, None, None] - _WEIGHTS @ forecasts[..., central],
-        ndtr(SCORES[central]),
-    )
+    m = len(truth) / len(_CUTS)
+    central = slice(_LOW, _HIGH + 1, 4)
+    errors = truth[:, None, None] - _WEIGHTS @ forecasts[..., central]
+    levels = ndtr(SCORES[central])
     loss = np.maximum(levels * errors, (levels - 1) * errors).mean(axis=(0, 2))
     belief *= (loss / loss.min()) ** (-_LOSS_POWER * m)
     weights = belief @ _WEIGHTS / belief.sum()

@@ -69,7 +69,8 @@ def _separation(
     tests: list[_Ends], origins: list[FloatArray], paths: list[FloatArray]
 ) -> FloatArray:
     """Fisher's criterion on the units that were left out, for each column of weights."""
-    parts, noise = [], []
+    parts = []
+    noise = []
     for test, origin, weights in zip(tests, origins, paths, strict=True):
         parts.append((np.array([test.starts, test.ends]) - origin) @ weights)
         noise += [((rows @ weights) ** 2).sum(axis=0) for rows in test.noise]
@@ -79,7 +80,9 @@ def _separation(
 
 
 def _summarise(ages: list[FloatArray], sensors: list[FloatArray]) -> _Ends:
-    starts, ends, steps = [], [], []
+    starts = []
+    ends = []
+    steps = []
     most = max(min(_NOISE_ROWS, _NOISE_VALUES // sensors[0].shape[1]) // len(ages), 2)
     for age, values in zip(ages, sensors, strict=True):
         share = (age - age[0]) / (age[-1] - age[0])
@@ -105,16 +108,20 @@ def _usual_mean(rows: FloatArray, bound: FloatArray) -> FloatArray:
 
 def _discriminants(fleet: _Ends, ridges: FloatArray, screen: bool) -> FloatArray:
     """A column of weights for each ridge, which adds that share of its diagonal to C."""
-    n, rises = len(fleet.starts), fleet.ends - fleet.starts
+    n = len(fleet.starts)
+    rises = fleet.ends - fleet.starts
     between = [(side - side.mean(axis=0)) / np.sqrt(2) for side in (fleet.starts, fleet.ends)]
-    factor, rise = np.vstack([*between, *fleet.noise]) / np.sqrt(n), rises.mean(axis=0)
-    scale, weights = np.linalg.norm(factor, axis=0), np.zeros((len(rise), len(ridges)))
+    factor = np.vstack([*between, *fleet.noise]) / np.sqrt(n)
+    rise = rises.mean(axis=0)
+    scale = np.linalg.norm(factor, axis=0)
+    weights = np.zeros((len(rise), len(ridges)))
     used = (scale > 0) & (rises != 0).any(axis=0)
     if screen:  # the universal threshold: among many idle sensors, some rise by chance
         used &= np.abs(rise) > np.sqrt(2 * np.log(len(rise)) / n) * scale
     if not used.any():
         return weights
-    factor, target = factor[:, used] / scale[used], (rise[used] / scale[used])[:, None]
+    factor = factor[:, used] / scale[used]
+    target = (rise[used] / scale[used])[:, None]
     if len(factor) >= used.sum():
         values, vectors = np.linalg.eigh(factor.T @ factor)
         solved = vectors @ (vectors.T @ target / (values[:, None] + ridges))

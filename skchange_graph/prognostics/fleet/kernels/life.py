@@ -12,7 +12,9 @@ from skchange_graph.prognostics.fleet.kernels.wear_paths import PathModel, log_l
 _PRIOR_SPREAD = 0.3  # of the log life, counted as one unit; typical of wear-out failures
 _MOST_DF = 10  # lives are never quite log-normal, so the tails stay heavy
 _EM_ROUNDS = 20
-_N_COARSE, _N_CLOSE, _N_POINTS = 32, 48, 400
+_N_COARSE = 32
+_N_CLOSE = 48
+_N_POINTS = 400
 _NEGLIGIBLE = 12.0  # in log density below the peak
 
 
@@ -54,7 +56,8 @@ def fit_prior(lives: FloatArray, running: list[Evidence]) -> LifePrior:
     """The predictive distribution of a Gaussian log life; running units enter by EM."""
     known = np.log(lives)
     log_lives = np.array([np.log(unit.age + np.exp(unit.log_remaining)) for unit in running])
-    means, unknown = known, 0.0
+    means = known
+    unknown = 0.0
     for _ in range(_EM_ROUNDS):
         variance = means.var() + (_PRIOR_SPREAD**2 + unknown) / len(means)
         scale = np.sqrt(variance * (1 + 1 / len(known)))
@@ -76,6 +79,7 @@ def weigh_lives(model: PathModel, prior: LifePrior, unit: Bins, age: float) -> E
     density = values + prior.log_density(age, grid)
     kept = np.flatnonzero(density > density.max() - _NEGLIGIBLE)
     ends = grid[max(kept[0] - 1, 0)], grid[min(kept[-1] + 1, len(grid) - 1)]
-    grid, points = np.linspace(*ends, _N_CLOSE), np.linspace(*ends, _N_POINTS)
+    grid = np.linspace(*ends, _N_CLOSE)
+    points = np.linspace(*ends, _N_POINTS)
     values, misfit = log_likelihood(model, unit, age + np.exp(grid))
     return Evidence(age, points, CubicSpline(grid, values)(points), float(misfit.min()))

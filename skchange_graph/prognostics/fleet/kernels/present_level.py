@@ -35,18 +35,22 @@ def fit_level_curve(
     ages: list[FloatArray], indices: list[FloatArray], lives: FloatArray
 ) -> LevelCurve:
     """The isotonic regression of the log remaining life on the present level."""
-    span, samples = _RECENT * float(np.median(lives)), []
+    span = _RECENT * float(np.median(lives))
+    samples = []
     for age, index, life in zip(ages, indices, lives, strict=True):
         when = np.unique((_SHARES * life).clip(age[0], min(age[-1], _SHARES[-1] * life)))
-        first, sums = np.searchsorted(age, age - span), np.append(0, np.cumsum(index))
+        first = np.searchsorted(age, age - span)
+        sums = np.append(0, np.cumsum(index))
         recent = (sums[1:] - sums[first]) / (np.arange(1, len(age) + 1) - first)
         samples.append([np.interp(when, age, recent), np.log(life - when)])
     levels, log_remaining = np.hstack(samples)
     order = np.argsort(levels, kind="stable")
-    levels, log_remaining = levels[order], log_remaining[order]
+    levels = levels[order]
+    log_remaining = log_remaining[order]
     fit = isotonic_regression(log_remaining, increasing=False)
     variances = uniform_filter1d((log_remaining - fit.x) ** 2, len(levels) // 5 + 1).clip(0)
-    starts, counts = fit.blocks[:-1], np.diff(fit.blocks)
+    starts = fit.blocks[:-1]
+    counts = np.diff(fit.blocks)
     level, variance = (np.add.reduceat(x, starts) / counts for x in (levels, variances))
     n = len(lives)
     return LevelCurve(

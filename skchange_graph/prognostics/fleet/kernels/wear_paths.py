@@ -25,8 +25,10 @@ _LIFE_EFFECT = 0.3  # the prior covariance of b, as a multiple of that of d
 _STUDENT_DF = 6.0
 _PSEUDO_UNITS = 3.0  # over the number of units: how firmly a variance is held to its first guess
 _MOST_DEVIATIONS = 3.0  # of the log life, beyond which its effect is not extrapolated
-_N_NOISES, _N_DEVIATIONS = 3, 5
-_MM_ROUNDS, _EM_ROUNDS = 16, 3
+_N_NOISES = 3
+_N_DEVIATIONS = 5
+_MM_ROUNDS = 16
+_EM_ROUNDS = 3
 
 
 class Staging(NamedTuple):
@@ -67,8 +69,10 @@ def fit_paths(
     units: list[Bins], lives: FloatArray, staging: Staging, prior_weight: float
 ) -> PathModel:
     """Fit the model to units with known lives; the prior counts as ``prior_weight`` units."""
-    n, fleet = len(units), _Fleet(units, lives, staging)
-    mean, variances = KNOTS, np.ones(_N_NOISES + _N_DEVIATIONS)
+    n = len(units)
+    fleet = _Fleet(units, lives, staging)
+    mean = KNOTS
+    variances = np.ones(_N_NOISES + _N_DEVIATIONS)
     pseudo = np.full(len(variances), _PSEUDO_UNITS / n)
     pseudo[0] = 1e-4  # even one unit shows its white noise
     noise, deviation = variances[:_N_NOISES], variances[_N_NOISES:]  # views
@@ -85,8 +89,10 @@ def fit_paths(
         fit = fleet.solve(covariance, noise)
         scatter = n * covariance + covariance @ (fit.seen - fit.due) @ covariance
         covariance = (prior_weight * structured + scatter) / (prior_weight + n)
-    m, b = slice(len(KNOTS)), slice(len(KNOTS), None)
-    mean, effect = fit.coefficients[m], fit.coefficients[b]
+    m = slice(len(KNOTS))
+    b = slice(len(KNOTS), None)
+    mean = fit.coefficients[m]
+    effect = fit.coefficients[b]
     return PathModel(mean, effect, covariance + fit.error[m, m], fit.error[b, b], noise, staging)
 
 
@@ -94,7 +100,8 @@ def log_likelihood(
     model: PathModel, unit: Bins, lives: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """For each life, the unit's Student log likelihood and its mean squared whitened residual."""
-    m, x = len(unit.ages), model.staging.standardised(lives)[:, None]
+    m = len(unit.ages)
+    x = model.staging.standardised(lives)[:, None]
     basis = _interpolation(model.staging.stages(unit.ages, lives))
     prior = model.covariance + x[..., None] ** 2 * model.life_effect_covariance
     kinds = _kinds_of_noise(unit, lives, model.staging.typical_life)
@@ -112,7 +119,8 @@ def log_likelihood(
 
 def _kinds_of_deviation(mean: FloatArray) -> FloatArray:
     """Covariances of the ways in which units differ, at a first guess of 5% or 10% of the wear."""
-    before, after = np.maximum(KNOTS - 0.04, 0), np.minimum(KNOTS + 0.04, 1)
+    before = np.maximum(KNOTS - 0.04, 0)
+    after = np.minimum(KNOTS + 0.04, 1)
     rate = (np.interp(after, KNOTS, mean) - np.interp(before, KNOTS, mean)) / (after - before)
     early = 4 * KNOTS * (1 - KNOTS) * rate
     return np.array(
@@ -131,7 +139,8 @@ def _kinds_of_noise(unit: Bins, lives: FloatArray, typical_life: float) -> tuple
 
     They run on the age and not the stage, or a rough record would pass for one near its end.
     """
-    ages, lives = unit.ages / typical_life, lives[:, None, None] / typical_life
+    ages = unit.ages / typical_life
+    lives = lives[:, None, None] / typical_life
     return (
         0.05**2 * np.diag(1 / unit.counts),
         0.02**2 * np.exp(-10 * np.abs(ages[:, None] - ages)),
@@ -165,12 +174,15 @@ class _Fleet:
     def __init__(self, units: list[Bins], lives: FloatArray, staging: Staging) -> None:
         shape = len(units), max(len(unit.ages) for unit in units)
         self._basis = np.zeros((*shape, len(KNOTS)))
-        self._values, self._noise = np.zeros(shape), np.zeros((_N_NOISES, *shape, shape[1]))
+        self._values = np.zeros(shape)
+        self._noise = np.zeros((_N_NOISES, *shape, shape[1]))
         for i, unit in enumerate(units):
-            rows, life = slice(len(unit.ages)), lives[[i]]
+            rows = slice(len(unit.ages))
+            life = lives[[i]]
             stage = staging.stages(unit.ages, life)[0]
             # The prior mean of m is the stage itself.
-            self._basis[i, rows], self._values[i, rows] = _interpolation(stage), unit.means - stage
+            self._basis[i, rows] = _interpolation(stage)
+            self._values[i, rows] = unit.means - stage
             for k, kind in enumerate(_kinds_of_noise(unit, life, staging.typical_life)):
                 self._noise[k, i, rows, rows] = kind
         self._padding = np.eye(shape[1]) * ~self._basis.any(axis=2, keepdims=True)
@@ -179,7 +191,9 @@ class _Fleet:
 
     def solve(self, covariance: FloatArray, noise_variances: FloatArray) -> _Solution:
         """Generalised least squares, with Gaussian priors on m and b."""
-        basis, design, size = self._basis, self._design, len(KNOTS)
+        basis = self._basis
+        design = self._design
+        size = len(KNOTS)
         noise = np.tensordot(noise_variances, self._noise, 1) + self._padding
         inverse = np.linalg.inv(basis @ covariance @ basis.mT + noise)
         weighted = inverse @ design
