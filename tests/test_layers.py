@@ -2,9 +2,8 @@
 
 import ast
 from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
-
-import pytest
 
 import skchange_graph
 
@@ -91,7 +90,39 @@ def test_there_is_no_import_circle():
     assert len(list(TopologicalSorter(IMPORTS).static_order())) == len(IMPORTS)
 
 
-@pytest.mark.parametrize("module", [m for m in TREES if m.startswith("plotting")])
-def test_plots_use_public_attributes_only(module):
-    used = [node.attr for node in ast.walk(TREES[module]) if isinstance(node, ast.Attribute)]
-    assert [name for name in used if name.startswith("_") and not name.endswith("__")] == []
+NAMED_TUPLE_METHODS = {"_asdict", "_fields", "_make", "_replace"}
+FOREIGN = {"_getframe", "_endog_mean", "_endog_std"}  # Python's and statsmodels'
+
+
+def private_members_of_others(tree):
+    """The private names that a module imports, or uses on another object without defining them."""
+    defined, used = set(), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.AnnAssign):
+            defined.add(ast.unparse(node.target))
+        elif isinstance(node, ast.ImportFrom):
+            used.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.Attribute):
+            is_own = ast.unparse(node.value) in ("self", "cls", "super()")
+            (defined if is_own else used).add(node.attr)
+    private = {name for name in used if name.startswith("_") and not name.endswith("__")}
+    return private - defined - NAMED_TUPLE_METHODS - FOREIGN
+
+
+def inherited_members(module):
+    """Those of the classes that a module defines: a subclass may use the hooks of its bases."""
+    name = f"skchange_graph.{module}"
+    classes = [c for c in vars(import_module(name)).values() if isinstance(c, type)]
+    return {member for c in classes if c.__module__ == name for member in dir(c)}
+
+
+def test_no_module_uses_the_private_members_of_another():
+    found = {m: private_members_of_others(TREES[m]) - inherited_members(m) for m in IMPORTS}
+    assert {module: names for module, names in found.items() if names} == {}
+
+
+def test_a_private_member_would_be_noticed():
+    code = "from a import _b\nmodel._system()\nself._hook()\nrow._replace()"
+    assert private_members_of_others(ast.parse(code)) == {"_b", "_system"}

@@ -1,4 +1,4 @@
-"""Refusing work that would outlast the user's patience or the machine's memory."""
+"""Checking a limit of time, and refusing work that would exceed the machine's memory."""
 
 import math
 import os
@@ -17,20 +17,13 @@ def check_limit(max_seconds: float) -> float:
     return check_number("max_seconds", max_seconds, 0, strict=True, allow_inf=True)
 
 
-def check_duration(seconds: float, max_seconds: float, remedy: str) -> None:
-    """Raise if work is estimated to take too long."""
-    if seconds > check_limit(max_seconds):
-        raise TooLargeError(
-            f"This would take about {seconds:,.0f} seconds, past max_seconds={max_seconds:g}. "
-            f"{remedy}, or raise max_seconds."
-        )
-
-
 def check_memory(n_bytes: float, remedy: str) -> None:
     """Raise if work is estimated to need more memory than this process can have."""
-    if n_bytes > _PROCESS_BYTES and (needed := n_bytes + _PROCESS_BYTES) > (
-        limit := _memory_limit()
-    ):
+    if n_bytes <= _PROCESS_BYTES:
+        return
+    needed = n_bytes + _PROCESS_BYTES
+    limit = _memory_limit()
+    if needed > limit:
         raise TooLargeError(
             f"This would need about {needed / 1e9:.1f} GB of memory, and the process may use "
             f"{limit / 1e9:.1f} GB. {remedy}, or give it more memory."
