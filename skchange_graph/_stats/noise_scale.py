@@ -57,6 +57,7 @@ def noise_scale(
     distances = _pseudo_residuals(values, times, weights)
 
     # A stuck sensor or an interpolated gap says nothing of the noise elsewhere, if there is any.
+    # An opening keeps, of a mask, only the runs that are at least as long as ``stretch``.
     exact = distances <= rounding
     stretch = np.ones(NOISE.stuck_rows, dtype=bool)
     has_noisy_stretch = binary_opening(~exact, stretch).any()

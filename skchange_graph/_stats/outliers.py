@@ -80,6 +80,7 @@ def _running_median(values: FloatArray) -> FloatArray:
     """Of five rows, with Tukey's rule for the two at each end, which keeps a trend there."""
     medians = median_filter(values, OUTLIERS.median_rows)
     medians[:2] = _end_medians(values[:3], medians[2])
+    # The same at the other end: the last two rows from the last three, both counted backwards.
     medians[:-3:-1] = _end_medians(values[:-4:-1], medians[-3])
     return medians
 

@@ -146,10 +146,12 @@ def _prewhitened(series: FloatArray) -> FloatArray:
 def _highest_peak(whitened: FloatArray) -> tuple[float, float]:
     """The frequency, in cycles a step, and the height over its surroundings of the highest peak."""
     size = fft.next_fast_len(_OVERSAMPLING * len(whitened), real=True)
-    power = np.abs(fft.rfft(whitened, size)) ** 2
-    lowest = math.ceil(SEASONS.fewest_cycles * size / (len(whitened) + 1))
+    power = np.abs(fft.rfft(whitened, size)) ** 2  # entry k is at k / size cycles a step
+    n_steps = len(whitened) + 1  # of the series, from which whitening took one
+    lowest = math.ceil(SEASONS.fewest_cycles * size / n_steps)
     peak = lowest + int(power[lowest:].argmax())
-    if power[peak] <= power[peak - 1]:  # the flank of a slower wave
+    # A maximum at the lowest frequency allowed may be no peak, but the flank of a slower wave.
+    if power[peak] <= power[peak - 1]:
         return peak / size, 0.0
     around = max(_level_around(power, peak), SUM_ROUNDING * power[peak])
     return peak / size, float(power[peak] / around)

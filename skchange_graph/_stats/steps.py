@@ -25,11 +25,17 @@ def nearest_steps(times: FloatArray) -> FloatArray:
 
 
 def exact_steps(times: FloatArray, integers: bool) -> IntArray | None:
-    """Each row's steps since time 0, the first, or None. Only integer times may leave steps out."""
+    """(n,): how many whole steps each row lies after the first, or None if there is no such grid.
+
+    ``times`` are sorted and start at 0. Evenly spaced rows are one step apart. Uneven ones have a
+    grid only if the times are ``integers`` and none repeats: its step is the largest that divides
+    every gap.
+    """
     gaps = np.diff(times)
     if np.allclose(gaps, gaps[0]) and gaps[0] > 0:
         return np.arange(len(times))
-    if not (integers and gaps.all()):
+    are_distinct = gaps.all()
+    if not (integers and are_distinct):
         return None
     step = np.gcd.reduce(gaps.astype(np.int64))
     return times.astype(np.int64) // step

@@ -20,14 +20,25 @@ Agreement: TypeAlias = Callable[[Any, np.ndarray, FloatArray], float]
 def mean_agreement(
     agreement: Agreement, found: np.ndarray, X: Any, y: Any, sample_weight: Any
 ) -> float:
-    """Average over the opinions on each series, then over the series; ``found`` labels all rows."""
+    """Average the agreement over the opinions on each series, and then over the series.
+
+    An opinion is one version of the truth; ``y`` may hold several for a series, as when several
+    people have labelled it. ``found``, of shape (n_rows,), labels the rows of all series.
+    """
     panel = as_panel(X)
     parts = truth.parts_of(panel, len(found))
-    places_in_whole(current_fold(), parts)  # for its refusal of shuffled rows
+    # Called only to raise if a cross-validation has shuffled the rows.
+    places_in_whole(current_fold(), parts)
+
+    # Put the truth and the weights in the order in which the rows of X are read.
     y = truth.paired("y", y, X)
-    weights = _row_weights(truth.paired("sample_weight", sample_weight, X), len(found))
+    sample_weight = truth.paired("sample_weight", sample_weight, X)
+    weights = _row_weights(sample_weight, len(found))
+    opinions_by_series = truth.split_truth(y, parts, panel)
+
     scores = []
-    for opinions, (_, rows) in zip(truth.split_truth(y, parts, panel), parts, strict=True):
+    for opinions, part in zip(opinions_by_series, parts, strict=True):
+        rows = part.rows
         by_opinion = [agreement(opinion, found[rows], weights[rows]) for opinion in opinions]
         scores.append(np.mean(by_opinion))
     return float(np.mean(scores))
@@ -35,7 +46,8 @@ def mean_agreement(
 
 def agreement_of_segments(opinion: Any, found: np.ndarray, weights: FloatArray) -> float:
     """The covering of the true segments, where each row is as long as its weight."""
-    length_before = np.append(0, np.cumsum(weights))  # each row, and the end
+    # (n_rows + 1,): the total weight before each row, and last that of all rows.
+    length_before = np.append(0, np.cumsum(weights))
     true_cuts = length_before[true_changes(opinion, len(found))]
     found_cuts = length_before[label_changes(found)]
     return segment_covering(true_cuts, found_cuts, length_before[-1])

@@ -38,13 +38,15 @@ def locate(series: ShiftSeries, evidence: FloatArray, confidence_level: float) -
     check_probability("confidence_level", confidence_level)
     best_split = int(evidence.argmax())
 
+    # The interval is a likelihood-ratio set, so it rests on least squares whatever the evidence.
     explained = explained_squares(series.partial_sums())
-    residuals = _residuals(series.scores, int(explained.argmax()))
+    least_squares_split = int(explained.argmax())
+    residuals = _residuals(series.scores, least_squares_split)
     tolerance = _tolerated_squares(residuals, confidence_level, series.calibrated)
     plausible = (explained.max() - explained <= tolerance) & series.splittable
     plausible[best_split] = True
 
-    first_row_after = series.rows[1:]
+    first_row_after = series.rows[1:]  # (split,), counted among the rows given
     change_point = int(first_row_after[best_split])
     low_position = int(first_row_after[plausible][0])
     high_position = int(first_row_after[plausible][-1])

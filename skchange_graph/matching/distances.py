@@ -55,6 +55,7 @@ def read_precomputed(X: Any, max_size: int) -> FloatArray:
     n = len(distances)
     if n < MIN_ROWS:
         raise ValueError(f"X must hold at least {MIN_ROWS} points; got {n}.")
+    # Were pairs forbidden blindly, the count among consecutive rows would be about binomial.
     share = np.isinf(distances).sum() / (n * (n - 1))
     adjacent = np.count_nonzero(np.isinf(distances.diagonal(1)))
     chance_of_as_many = bdtrc(adjacent - 1, n - 1, share)
@@ -200,6 +201,7 @@ def shuffled_ensemble(
     has_duplicates = (first_copy < np.arange(n)).any()
     if not distances.any():  # every matching is optimal, so take those that join the two halves
         late = np.arange(n) >= n - n // 2
+        # A pair within one half costs 1, and a pair across costs nothing.
         distances = (late[:, None] == late).astype(np.float64)
     elif has_duplicates:
         # One order for all series of a length would give mostly tied ones the same result.

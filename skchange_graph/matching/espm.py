@@ -199,6 +199,7 @@ def espm_test(
     (path,), _ = _pooled(parts, time_order)
     statistic = float(peaks(time_order)[0])
     if method == "bridge":
+        # It would take n - 1 matchings, for even n, to use every pair once.
         share_of_pairs = len(path) / (n + n % 2 - 1)
         pvalue = _bridge_pvalue(statistic, horizon=min(share_of_pairs, 0.5))
     elif method == "table":

@@ -245,18 +245,25 @@ class TrendFilter(SeriesTransformer):
         return data.values + self._fitted_trend(times, data.columns)
 
     def _fitted_trend(self, times: FloatArray, labels: pd.Index) -> FloatArray:
-        """The trend of the stored rows at any times."""
-        known = self.times_[: self._n_fitted]
-        values = self.values_[: self._n_fitted]
-        # Each time takes the line of the latest stored row, or of the first if none has come yet.
-        latest = np.maximum(np.searchsorted(known, times, side="right") - 1, 0)
-        if np.array_equal(times, known[-len(times) :]):
-            # Causal rows of one time each have a trend of their own.
-            latest = np.arange(len(known) - len(times), len(known))
-        first = int(latest[0])
-        trend, slope = self._estimate(values, known, self.clock_, first, labels)
-        elapsed = times - known[latest]
-        return trend[latest - first] + slope[latest - first] * elapsed[:, None]
+        """The fitted trend at sorted ``times``, of shape (len(times), n_columns).
+
+        Each time is read off the line, a level and a slope, of one fitted row: its anchor. Rows
+        stored by ``update(update_params=False)`` are not fitted rows.
+        """
+        fitted_times = self.times_[: self._n_fitted]
+        fitted_values = self.values_[: self._n_fitted]
+        if np.array_equal(times, fitted_times[-len(times) :]):
+            # These are the last fitted rows themselves. Pair them off by position, since a causal
+            # filter gives rows that share a time different trends.
+            anchors = np.arange(len(fitted_times) - len(times), len(fitted_times))
+        else:
+            # The last row at or before each time, or the first row if there is none.
+            anchors = np.maximum(np.searchsorted(fitted_times, times, side="right") - 1, 0)
+
+        first = int(anchors[0])  # the estimates start at this row
+        trend, slope = self._estimate(fitted_values, fitted_times, self.clock_, first, labels)
+        elapsed = times - fitted_times[anchors]
+        return trend[anchors - first] + slope[anchors - first] * elapsed[:, None]
 
     def _output(
         self, data: Observations, values: FloatArray, times: FloatArray, clock: Clock
@@ -288,6 +295,7 @@ class TrendFilter(SeriesTransformer):
         start = max(first + 1 - window, 0)  # earlier rows are in no window
         columns = self._causal_columns(values[start:], times[start:], clock, window, first - start)
         fit_pending(columns, window, self.max_seconds)
+        # Each fit is (2, rows), so the stack is (2, rows, columns).
         trends, slopes = np.stack([column.fit[:, first - start :] for column in columns], axis=-1)
         return trends, slopes
 

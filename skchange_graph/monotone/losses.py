@@ -38,7 +38,11 @@ def minimise(
 
 
 def minimise_any_shape(series: Standardised, problem: Problem) -> tuple[FloatArray, bool]:
-    """Likewise where the slope may also fall."""
+    """The sizes of the best rising trend whose slope may also fall, and whether they are optimal.
+
+    Huber's loss is minimised by reweighted least squares. That stops once the trend stands still,
+    because ``Problem.violation`` knows only the optimality conditions of a convex trend.
+    """
     if series.options.loss == "squared":
         return solve_any_shape(problem)
     problem = _without_outliers(series, problem)

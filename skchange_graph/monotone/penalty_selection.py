@@ -79,6 +79,7 @@ class Selector:
         n = len(self.problem.times)
         events = events_of(choice.sizes)
         has_slope = choice.sizes[FIRST_SLOPE] > 0
+        # A ridge takes from an event's one parameter the ridge times the variance of its size.
         ridges = choice.problem.ridges[kind_of(events)]
         shrinkage = ridges @ size_variances(choice.problem, choice.sizes, events)
         n_parameters = 1 + has_slope + len(events) - shrinkage
@@ -90,6 +91,7 @@ class Selector:
         per_level = np.array([1.0, TREND.hinge_span]) ** (2 if self.quadratic else 1)
         sizes = solve(self.problem.only(NO_EVENTS))
         highest, lowest = self._levels(sizes, per_level)
+        # Start one step too high, as the loop divides first. So the path has at least one point.
         level = max(highest, lowest) * TREND.path_ratio
         while level > lowest:
             level /= TREND.path_ratio

@@ -112,8 +112,11 @@ def _abrupt_splits(wear: Wear, at_most: int | None) -> IntArray:
 
 def _best_split(values: FloatArray, times: FloatArray) -> tuple[int, float]:
     """Where a restart lowers the isotonic fit's squared error most, and by how much."""
+    # Each (n,): the error of the rows before each row, and of those from it on. A rising suffix,
+    # reversed and negated, is a rising prefix.
     errors_before = prefix_errors(values)[:-1]
-    errors_from = prefix_errors(-values[::-1])[::-1][:-1]
+    errors_by_suffix_length = prefix_errors(-values[::-1])
+    errors_from = errors_by_suffix_length[::-1][:-1]
     unsplit_error = errors_from[0]
     starts_a_time = np.diff(times, prepend=times[0]) > 0
     gains = np.where(starts_a_time, unsplit_error - (errors_before + errors_from), 0)

@@ -102,6 +102,7 @@ def _refit(
 
 
 def _last_covariance(problem: Problem, sizes: FloatArray) -> FloatArray:
+    """(2, 2): that of the last level and slope, given which events are present."""
     events = with_first_state(events_of(sizes))
     may_slope = np.isfinite(problem.prices[FIRST_SLOPE])
     # A slope of zero is uncertain too, if the steps leave anything to estimate it from.

@@ -80,10 +80,12 @@ class Stretch:
         self._n_rows = n_rows
         self._bins = Bins.of(scaled, self._times, JUMPS.even_bins, row_of(candidates))
         self._n_bins = len(self._bins.times)
-        self._least_squares = self._n_bins * TREND.least_noise**2
+        # Two floors keep an exact fit from looking infinitely good: one on any sum of squares,
+        # and one on the noise of a row, from how much the rises between rows usually vary.
+        self._squares_floor = self._n_bins * TREND.least_noise**2
         rises = np.diff(scaled)
         usual_increment = np.quantile(np.abs(rises - np.median(rises)), JUMPS.usual_increment)
-        self._least_noise = JUMPS.least_noise_share * usual_increment
+        self._noise_floor = JUMPS.least_noise_share * usual_increment
 
     def can_fit(self, candidates: IntArray) -> bool:
         """Whether a fit of all the candidates leaves a residual."""
@@ -102,7 +104,7 @@ class Stretch:
         explained = np.where(scan.signs > 0, scan.explained, 0)
         best = explained.argmax()
         freedom = max(self._n_bins - FIRST_EVENT - len(events) - 1, 1)
-        variance = (scan.total - explained[best] + self._least_squares) / freedom
+        variance = (scan.total - explained[best] + self._squares_floor) / freedom
         if explained[best] > JUMPS.next_jump_cost * math.log(self._n_rows) * variance:
             return int(steps[best])
         return None
@@ -122,15 +124,19 @@ class Stretch:
 
         # The criteria have shape (k + 1, q): a row for each round of the elimination.
         freedom = self._n_bins - FIRST_EVENT
+        # (q,): the floors are in units of the values, and each model's squares are whitened. So
+        # divide by the variance that the model usually gives one row, knowing the bins before.
         innovation_variances = np.median(_diagonals(roots) ** 2 * self._bins.counts, axis=1)
-        floors = (self._least_squares + freedom * self._least_noise**2) / innovation_variances
+        floors = (self._squares_floor + freedom * self._noise_floor**2) / innovation_variances
         has_jump = (subsets & is_step).any(axis=-1)
+        # -2 log restricted likelihood, with the noise variance at its best; then the penalties.
         criteria = regressions.log_determinants + freedom * np.log(squares + floors)
         criteria += subsets @ costs + self._noise_costs(wiener_ratios, has_jump)
         criteria[(is_step & (sizes < 0)).any(axis=-1)] = np.inf  # wear does not jump down
 
         best_round, noise = np.unravel_index(criteria.argmin(), criteria.shape)
         if noise == _WHITE and has_jump[best_round, noise]:
+            # The random walk is rejected, so choose the round again with cheaper jumps.
             n_jumps = (subsets[:, _WHITE] & is_step).sum(axis=1)
             discounts = JUMPS.further_jump_discount * math.log(self._n_rows) * n_jumps
             best_round = (criteria[:, _WHITE] - discounts).argmin()
@@ -155,10 +161,13 @@ class Stretch:
         lasts = edges + self._bins.counts[places] // 2
 
         scan = self._scan(root, events[events != event], event_at(edges, kind_of(event)))
+        # At an edge where the event would change its sign, it explains nothing.
         has_same_sign = scan.signs * scan.signs[edges == row] > 0
-        squares = np.maximum(scan.total - scan.explained * has_same_sign, 0) + self._least_squares
+        squares = np.maximum(scan.total - scan.explained * has_same_sign, 0) + self._squares_floor
         freedom = max(self._n_bins - FIRST_EVENT - len(events), 1)
-        posterior = softmax(np.log(lasts - firsts + 1) - freedom / 2 * np.log(squares))
+        log_prior = np.log(lasts - firsts + 1)  # every row is as likely as any other
+        log_likelihood = -freedom / 2 * np.log(squares)  # with the noise variance integrated out
+        posterior = softmax(log_prior + log_likelihood)
         tails = [JUMPS.interval_tail, 1 - JUMPS.interval_tail]
         left, right = np.searchsorted(np.cumsum(posterior), tails)
         return min(int(firsts[left]), row), max(int(lasts[right]), row)
@@ -189,6 +198,7 @@ class Stretch:
         whitened = np.array([_whiten(root, table) for root in roots])
         # Below the line's two rows, the triangle of QR holds what is orthogonal to the line.
         triangles = np.asarray(np.linalg.qr(whitened, mode="r"))
+        # Their squares multiply to det(V) det(X' V^-1 X), for the covariance V and the line X.
         pivots = np.hstack([_diagonals(roots), _diagonals(triangles)[:, :FIRST_EVENT]])
         return _Regressions(
             design=triangles[:, FIRST_EVENT:, FIRST_EVENT:-1],
@@ -205,7 +215,7 @@ class Stretch:
         columns = rest[:, :-1]
         residuals = rest[:, -1]
         products = residuals @ columns
-        explained = products**2 / ((columns**2).sum(axis=0) + self._least_squares)
+        explained = products**2 / ((columns**2).sum(axis=0) + self._squares_floor)
         return _Scan(np.sign(products), explained, float(residuals @ residuals))
 
 

@@ -135,8 +135,12 @@ def _summaries(values: FloatArray, times: FloatArray, edges: IntArray) -> FloatA
 def _partition(
     blocks: FloatArray, edges: IntArray, change_cost: float, penalties: FloatArray
 ) -> IntArray:
-    """For each edge, the edge at which the last piece of the best segmentation up to it starts."""
-    least_cost = np.full(len(edges), np.inf)
+    """For each edge, the edge at which the last piece of the best segmentation up to it starts.
+
+    ``blocks``, (block, column, field), summarises the rows between neighbouring ``edges``. The
+    result, ``start`` and ``stop`` are all positions in ``edges``, and not rows.
+    """
+    least_cost = np.full(len(edges), np.inf)  # of the rows before each edge
     least_cost[0] = 0.0
     previous = np.zeros(len(edges), np.int64)
     for stop in range(1, len(edges)):
@@ -154,6 +158,7 @@ def _partition(
                 piece[column, _PRODUCTS] += blocks[start, column, _PRODUCTS]
                 piece[column, _VALUE_SQUARES] += blocks[start, column, _VALUE_SQUARES]
                 cost += _cost(piece, column, penalties[column])
+            # A tie goes to the longer last piece.
             if cost <= least_cost[stop] and edges[stop] - edges[start] >= _MIN_PIECE:
                 least_cost[stop] = cost
                 previous[stop] = start
@@ -178,7 +183,7 @@ def _best_split(
                 _merge(side, column, count, times[row], values[row, column])
                 costs[n_before] += _cost(side, column, penalties[column])
     best = _MIN_PIECE + np.argmin(costs[_MIN_PIECE:-_MIN_PIECE])
-    unsplit = costs[0]
+    unsplit = costs[0]  # the later side is then the whole stretch
     return start + int(best), unsplit - costs[best]
 
 

@@ -194,7 +194,7 @@ def _add_violated(forest: IntArray, weights: IntArray, graph: Candidates) -> Non
     """Price all edges, and make candidates of some that have negative slack, if any has.
 
     Of a vertex's edges, only those are added that are more violated than all before them, which
-    keeps the graph sparse.
+    keeps the graph sparse. The slack is that of invariant 1 in the package's docstring.
     """
     n = len(weights)
     order, shared = _leaf_order(forest)
@@ -204,14 +204,18 @@ def _add_violated(forest: IntArray, weights: IntArray, graph: Candidates) -> Non
     for place in range(n):
         u = order[place]
         row = weights[u]
-        common = FORBIDDEN  # the duals of the blossoms that hold both ends
+        # The duals of the blossoms that hold both u and v sum to the least of ``shared`` between
+        # their places. So a running minimum gives that sum, without a walk up the blossoms.
+        common = FORBIDDEN  # above any such sum
         least_slack = 0
         for later in range(place + 1, n):
+            v = order[later]
             common = min(common, shared[later - 1])
-            slack = row[order[later]] - duals[place] - duals[later] + 2 * common
+            # The dual of each end includes the common blossoms, which the edge does not leave.
+            slack = row[v] - duals[place] - duals[later] + 2 * common
             if slack < least_slack:
                 least_slack = slack
-                _add_edge(graph, u, order[later])
+                _add_edge(graph, u, v)
 
 
 @kernel

@@ -30,6 +30,7 @@ def exact_rounds(distances: FloatArray) -> Iterator[IntArray]:
         mates = solve_round(weights, duals, graph)
         if not len(mates):
             return
+        # List each pair once, from its lower end, and leave out that of the extra vertex.
         low = np.flatnonzero((np.arange(n) < mates) & (mates < n_rows))
         high = mates[low]
         used = costs[low, high]
@@ -47,7 +48,10 @@ def exact_rounds(distances: FloatArray) -> Iterator[IntArray]:
 
 
 def _on_grid(costs: FloatArray, cap: float) -> IntArray:
-    """Even integer weights, in proportion to the costs up to ``cap``."""
+    """Integer weights (n, n), in proportion to the costs up to ``cap``.
+
+    They are even, so that the search can halve a slack and stay in integers.
+    """
     steps = np.rint(np.minimum(costs, cap) / cap * _RESOLUTION)
     weights = 2 * steps.astype(np.int64)
     weights[np.isinf(costs)] = FORBIDDEN

@@ -29,6 +29,7 @@ def block_features(scores: np.ndarray, width: int) -> BlockFeatures:
     n_rows, n_columns = scores.shape
     with_themselves = np.column_stack([np.arange(n_columns), np.arange(n_columns)])
     pairs = np.vstack([with_themselves, most_correlated_pairs(scores)])
+    # The features are the columns' means, then their spreads, then the products of pairs.
     sums, row_squares = block_moments(scores, pairs, width)
     n_blocks, n_features = sums.shape
     row_means = sums.mean(axis=0) / width

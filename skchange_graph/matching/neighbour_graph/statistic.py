@@ -113,6 +113,7 @@ def graph_test(
     )
     pvalue = min(by_permutation / permutation_share, by_bound)
 
+    # The first order drawn is the time order, and the others are its null distribution.
     observed = _evidence(drawn[0], drawn[1:], handicaps)
     start, stop = _most_different(observed, arrays, n_splits)
     return Outcome(pvalue, start * width, stop * width, features.uneven)

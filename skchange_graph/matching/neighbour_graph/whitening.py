@@ -92,20 +92,35 @@ def choose_whitening(values: FloatArray, changes: list[int]) -> Whitening:
 
 
 def revise_whitening(values: FloatArray, first: Whitening, changes: list[int]) -> Whitening:
-    """Judge again once ``changes`` are found: they and correlation can pass for one another."""
+    """Judge again once ``changes`` are found: they and correlation can pass for one another.
+
+    ``first`` is the whitening under which they were found. If it stands, that very object is
+    returned, which tells the caller not to search again.
+    """
     sample, edges = _sample(values, changes)
-    usable = _has_few_ties(sample)
+    usable = _has_few_ties(sample)  # (n_columns,)
+
+    # The changes may be mere correlation. If one autoregression without them explains the series
+    # better, whiten by that, and size the blocks on the sample as a single regime.
     if len(sample) >= GRAPH_TEST.least_rows and usable.any():
         rival = rival_autoregression(_modelled_columns(first, sample, usable), edges)
         if rival is not None:
-            coefs = np.zeros((values.shape[1], rival.shape[1]))
+            n_lags = rival.shape[1]
+            coefs = np.zeros((values.shape[1], n_lags))
             coefs[usable] = rival
-            return _with_blocks(Whitening(coefs, first.skewed), sample, [0, len(sample)])
-    if not first.coefs.any() and first.width == 1:
+            one_regime = [0, len(sample)]
+            return _with_blocks(Whitening(coefs, first.skewed), sample, one_regime)
+
+    # Or the correlation may have been mere changes, if any was found in the first place.
+    seemed_independent = not first.coefs.any() and first.width == 1
+    if seemed_independent:
         return first
-    # If much correlation is left between the changes, a lower estimate would only cut finer.
-    between = choose_whitening(values, changes)
-    return between if np.median(between.coefs) < GRAPH_TEST.strong_ar1_coef else first
+    between_changes = choose_whitening(values, changes)
+    if np.median(between_changes.coefs) < GRAPH_TEST.strong_ar1_coef:
+        return between_changes
+    # Strong correlation is left, so it is real. Cutting a correlated series lowers the estimate,
+    # and whitening by a lower one would only lead to more cuts.
+    return first
 
 
 def _sample(values: FloatArray, changes: list[int]) -> tuple[FloatArray, list[int]]:

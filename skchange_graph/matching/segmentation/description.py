@@ -48,6 +48,7 @@ def describe(before: FloatArray, after: FloatArray) -> Description:
     kind = min(z, key=lambda kind: log_pvalues[kind])
     # Rank sums cannot exceed those of a clean separation, and Fisher's z has no such bound. So a
     # shift that goes half of that way counts first.
+    # ``separation`` is the z of two sides that do not overlap at all.
     separation = math.sqrt(3 * len(before) * len(after) / (len(before) + len(after)))
     if "location" in significant and np.abs(z["location"]).max() > separation / 2:
         kind = "location"

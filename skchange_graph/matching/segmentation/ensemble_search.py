@@ -153,20 +153,32 @@ def _around(row: int, reach: int, start: int, stop: int) -> tuple[int, int]:
 
 
 def best_split(ensemble: IntArray, n: int) -> int:
-    """The split that the fewest pairs cross, in the null standard deviations of Chen and Zhang."""
+    """The number of points before the split that unusually few pairs cross.
+
+    The pairs of ``ensemble``, (n_matchings, n // 2, 2), are the edges of a graph on ``n`` points.
+    The count that crosses each split is standardised by its mean and variance under a random order
+    of the points: the edge-count scan of Chen and Zhang (2015).
+    """
     earlier, later = ensemble.reshape(-1, 2).T
     n_edges = len(earlier)
-    opened = np.bincount(earlier, minlength=n)
-    closed = np.bincount(later, minlength=n)
+    opened = np.bincount(earlier, minlength=n)  # (n,): the edges that start at each point
+    closed = np.bincount(later, minlength=n)  # and those that end there
     splits = np.arange(LEAST_SIDE, n - LEAST_SIDE + 1)
+    # An edge crosses a split if it has started, and not ended, by the last point before it.
     crossing = np.cumsum(opened - closed)[splits - 1]
 
     # The chances that one edge crosses, and that two without a common end both do.
-    one = 2 * splits * (n - splits) / (n * (n - 1))
-    two = 2 * one * (splits - 1) * (n - splits - 1) / ((n - 2) * (n - 3))
+    p_one = 2 * splits * (n - splits) / (n * (n - 1))
+    p_two = 2 * p_one * (splits - 1) * (n - splits - 1) / ((n - 2) * (n - 3))
+    # The mean squared count sums, over ordered pairs of edges, the chance that both cross: p_one
+    # for an edge with itself, p_one / 2 for the sum(degree^2) - 2 n_edges pairs with a common end,
+    # and p_two for the rest. Taking away the squared mean, and collecting terms, gives:
     squared_degrees = np.sum((opened + closed) ** 2)
-    variance = two * n_edges + (one / 2 - two) * squared_degrees + (two - one**2) * n_edges**2
-    shortfall = (one * n_edges - crossing) / np.sqrt(np.maximum(variance, SUM_ROUNDING))
+    variance = (
+        p_two * n_edges + (p_one / 2 - p_two) * squared_degrees + (p_two - p_one**2) * n_edges**2
+    )
+    expected = p_one * n_edges
+    shortfall = (expected - crossing) / np.sqrt(np.maximum(variance, SUM_ROUNDING))
     return int(splits[shortfall.argmax()])
 
 

@@ -36,8 +36,8 @@ def refine(values: FloatArray, start: int, guess: int, stop: int, window: int) -
         return Position(guess, earliest, latest)
 
     candidates = np.arange(earliest, latest + 1)
-    n_before = earliest - start
-    n_after = stop - latest - 1
+    n_before = earliest - start  # the rows that train the earlier model
+    n_after = stop - latest - 1  # and the later one
     log_ratios = np.zeros(len(candidates))
     for column in values[start:stop].T:
         centre, reach = centre_and_reach(column)

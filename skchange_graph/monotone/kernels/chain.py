@@ -60,10 +60,12 @@ def best_sizes(
             else:
                 slope += sizes[j]
         elif kind_of(event) == STEP:
+            # Where the derivative in the new level of the cost ahead, price and ridge is zero.
             new_level = (pull - price - weight * centre * slope + ridge * level) / (weight + ridge)
             best[j] = new_level - level
             level = new_level
         else:
+            # In the new slope b, the same three cost curvature * b**2 / 2 - force * b.
             force = centre * (pull - weight * level) + lever - price + ridge * slope
             curvature = weight * centre**2 + spread + ridge
             if curvature:

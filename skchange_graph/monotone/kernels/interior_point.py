@@ -91,11 +91,14 @@ def _sizes(
     # At the optimum a part or its slack is zero: take it to be the smaller one.
     slacks = np.maximum(slacks, _GAP).reshape(m, _N_TERMS, 2)
     terms[(terms < slacks[..., _RISE]) & (-terms < slacks[..., _FALL])] = 0
-    terms[:, :_SLOPE][np.isinf(by_row(problem.prices))] = 0
+    steps_and_hinges = terms[:, :_SLOPE]  # a view, of shape (m, 2)
+    is_barred = np.isinf(by_row(problem.prices))
+    steps_and_hinges[is_barred] = 0
 
     sizes = np.zeros((m, 2))
     sizes[:, STEP] = np.maximum(terms[:, STEP], 0)
     sizes[0, STEP] = level[0]
+    # Take the hinges from the slopes at the corners, so that those set to zero leave no drift.
     corners = np.append(0, np.flatnonzero(terms[:, HINGE]))
     rates = np.maximum(terms[corners, _SLOPE], 0)
     sizes[corners, HINGE] = np.diff(rates, prepend=0) * m

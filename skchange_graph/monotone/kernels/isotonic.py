@@ -8,7 +8,10 @@ from skchange_graph._typing import FloatArray
 
 @kernel
 def prefix_errors(values: FloatArray) -> FloatArray:
-    """The squared error of the best rising fit of the first 0, 1, ..., n values, by PAVA."""
+    """(n + 1,): the squared error of the best rising fit of the first 0, 1, ..., n values.
+
+    One pass of the pool-adjacent-violators algorithm (PAVA) goes through all those fits.
+    """
     errors = np.zeros(len(values) + 1)
     # The fit so far is a stack of blocks of rows, whose means rise.
     means = np.empty(len(values))
@@ -22,6 +25,7 @@ def prefix_errors(values: FloatArray) -> FloatArray:
             n_blocks -= 1
             share = counts[n_blocks] / (counts[n_blocks] + count)
             excess = means[n_blocks] - mean
+            # Pooling a and b rows adds a b / (a + b) times the squared gap between their means.
             error += share * count * excess**2
             mean += share * excess
             count += counts[n_blocks]

@@ -20,6 +20,8 @@ def solve_osqp(problem: Problem) -> FloatArray:
     m = len(problem.times)
     # The unknowns are each time's level and slope per mean step, on which OSQP converges sooner.
     gaps = sparse.diags(np.diff(problem.times) * m, -1, (m, m))
+    # (2 m, 2 m): the level and slope that each time would inherit from the one before, with no
+    # event. The events are what the unknowns differ from that by.
     carried = sparse.eye(2 * m, k=-2) + sparse.kron(gaps, [[0, 1], [0, 0]])
     to_changes = sparse.csr_matrix(sparse.eye(2 * m) - carried)
     size_per_change = np.tile([1.0, m], m)

@@ -89,9 +89,9 @@ class Problem(NamedTuple):
     prior: Quadratic
 
     def priced(self, price_by_kind: FloatArray) -> "Problem":
-        """The same problem at other prices; what was barred stays so."""
+        """The same problem at other prices, (2,) by kind of event; what was barred stays so."""
         prices = np.zeros(len(self.prices))
-        by_row(prices)[1:] = price_by_kind
+        by_row(prices)[1:] = price_by_kind  # row 0 is the first state, which is free of charge
         prices[np.isinf(self.prices)] = np.inf
         return self._replace(prices=prices)
 

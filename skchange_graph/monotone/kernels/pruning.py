@@ -12,6 +12,7 @@ from skchange_graph.monotone.kernels.problem import FIRST_EVENT, FIRST_LEVEL, Pr
 @kernel
 def size_variances(problem: Problem, sizes: FloatArray, events: IntArray) -> FloatArray:
     """For unit noise, the variances of the sizes of ``events``, which are those present."""
+    # The chain is the first level and the first slope, which arange numbers, and then the events.
     chain = np.arange(FIRST_EVENT + len(events))
     free = np.ones(len(chain), np.bool_)
     for j in range(len(chain)):

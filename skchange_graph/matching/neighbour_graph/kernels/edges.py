@@ -44,7 +44,10 @@ def fill_edges(
 def block_adjacency(
     neighbours: np.ndarray, weights: np.ndarray, width: int, n_blocks: int
 ) -> FloatArray:
-    """The weight of the edges from each block of ``width`` rows to each, but for later rows."""
+    """(n_blocks, n_blocks): the weight of the edges from each block of ``width`` rows to each.
+
+    Rows after the last whole block are left out.
+    """
     adjacency = np.zeros((n_blocks, n_blocks))
     n_rows = n_blocks * width
     for row in range(n_rows):

@@ -50,6 +50,7 @@ def contrasts(
     out = np.zeros((2 * len(groups) + 1, n_intervals, _LANES), np.float32)
     sums = np.zeros((m + 1, _LANES), np.float32)
     for group in range(len(groups)):
+        # CUSUMs are raised to this before they are squared, so a floor of 0 drops the falls.
         floor = np.float32(0 if groups[group, RISES_ONLY] else -1e30)
         total = out[2 * group]
         largest = out[2 * group + 1]
