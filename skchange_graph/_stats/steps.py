@@ -32,7 +32,7 @@ def exact_steps(times: FloatArray, integers: bool) -> IntArray | None:
     every gap.
     """
     gaps = np.diff(times)
-    if np.allclose(gaps, gaps[0]) and gaps[0] > 0:
+    if np.allclose(gaps, gaps[0], atol=0) and gaps[0] > 0:
         return np.arange(len(times))
     are_distinct = gaps.all()
     if not (integers and are_distinct):

@@ -200,4 +200,9 @@ class SeriesEstimator(SklearnBridge):
         names = getattr(self, "feature_names_in_", None) if given is None else given
         if names is None:
             return [f"x{i}" for i in range(self.n_features_in_)]
+        if len(names) != self.n_features_in_:
+            raise ValueError(
+                f"input_features should have length equal to the {self.n_features_in_} columns "
+                f"measured in fit; got {list(names)}. Name each of those, or leave it out."
+            )
         return [str(name) for name in names]

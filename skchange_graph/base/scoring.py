@@ -39,6 +39,8 @@ def mean_agreement(
     scores = []
     for opinions, part in zip(opinions_by_series, parts, strict=True):
         rows = part.rows
+        if not weights[rows].any():  # a series of no weight does not count
+            continue
         by_opinion = [agreement(opinion, found[rows], weights[rows]) for opinion in opinions]
         scores.append(np.mean(by_opinion))
     return float(np.mean(scores))

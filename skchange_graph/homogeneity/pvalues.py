@@ -9,6 +9,7 @@ import numpy as np
 from skchange_graph._input.parameters import as_generator, check_integer
 from skchange_graph._input.resources import check_limit
 from skchange_graph._stats.resampling import permutation_pvalue, resample_batches, resampled_pvalue
+from skchange_graph._stats.steps import usual_step
 from skchange_graph._typing import FloatArray, IntArray, Seed
 from skchange_graph.homogeneity.kernels.ar1_paths import ar1_paths
 from skchange_graph.homogeneity.series import ShiftSeries, standardized
@@ -85,8 +86,7 @@ def draw_ar1_scores(series: ShiftSeries, n_draws: int, rng: np.random.Generator)
 
 def _gaps_in_steps(times: FloatArray) -> FloatArray:
     """(n - 1,): in units of the median gap. At least 1, or values of one time would be equal."""
-    gaps = np.diff(times)
-    return np.maximum(gaps / np.median(gaps[gaps > 0]), 1.0)
+    return np.maximum(np.diff(times) / usual_step(times), 1.0)
 
 
 def _von_neumann_correlation(centred: FloatArray) -> FloatArray:

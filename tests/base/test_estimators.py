@@ -62,6 +62,13 @@ def test_weights_count_in_the_score_of_trends():
         detector.score(SPIKES, truth, [0, 0, 0, 1, 0, 0])
 
 
+def test_a_series_of_no_weight_does_not_count_in_the_score():
+    detector = FarFromLearnedMean().fit(PANEL)
+    truth = [0, 0, 0, 0, 0, 1]  # the change at row 2 is true of the second series alone
+    assert detector.score(PANEL, truth, [0, 0, 0, 1, 1, 1]) == 1
+    assert detector.score(PANEL, truth, [1, 1, 1, 0, 0, 0]) == pytest.approx(2 / 3)
+
+
 @pytest.mark.parametrize("weights", [[1] * 5, [0] * 6, [-1, 1, 1, 1, 1, 1], [np.nan] + [1] * 5])
 def test_weights_that_mean_nothing_are_refused(weights):
     with pytest.raises(ValueError, match="must hold 6 weights"):
@@ -96,6 +103,8 @@ def test_a_new_fit_forgets_the_last_and_a_failed_one_does_not():
     assert not {"estimators_", "feature_names_in_"} & vars(centre).keys()
     assert centre.get_feature_names_out().tolist() == ["x0", "x1"]
     assert centre.get_feature_names_out(["p", "q"]).tolist() == ["p", "q"]
+    with pytest.raises(ValueError, match="length equal to the 2 columns"):
+        centre.get_feature_names_out(["p"])
     with pytest.raises(ValueError, match="at least 3"):
         centre.fit(TABLE[:2])
     assert centre.means_.tolist() == [3, 30]

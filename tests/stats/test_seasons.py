@@ -165,5 +165,6 @@ def test_only_integer_times_may_leave_out_exact_steps():
     assert_array_equal(exact_steps(np.arange(4) * 0.1, integers=False), [0, 1, 2, 3])
     assert_array_equal(exact_steps(np.array([0, 4, 10.0]), integers=True), [0, 2, 5])
     assert exact_steps(np.array([0, 4, 10.0]), integers=False) is None
+    assert exact_steps(np.array([0, 4e-10, 1e-9]), integers=False) is None
     assert exact_steps(np.array([0, 0, 1.0]), integers=True) is None
     assert exact_steps(np.zeros(3), integers=True) is None

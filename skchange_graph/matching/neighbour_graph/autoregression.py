@@ -17,7 +17,7 @@ from skchange_graph._stats.autoregression import (
     lag_table,
 )
 from skchange_graph._stats.outliers import hampel_filter
-from skchange_graph._stats.segmentation.adaptive_penalty import BIC_PENALTY
+from skchange_graph._stats.segmentation.settings import BIC_PENALTY
 from skchange_graph._typing import FloatArray
 from skchange_graph.matching.neighbour_graph.settings import GRAPH_TEST
 

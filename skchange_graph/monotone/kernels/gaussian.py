@@ -18,6 +18,7 @@ import pandas as pd
 
 from skchange_graph._compilation import kernel
 from skchange_graph._stats.rounding import ROUNDING
+from skchange_graph._stats.steps import usual_step
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 
 # The rows of a fit of shape (2, n).
@@ -57,7 +58,7 @@ def gaussian_trend(
     """The level and slope at each row, given all rows."""
     offset = np.nanmean(y)
     variances = Variances(1 / slope_penalty, 1 / jump_penalty)
-    level, slope = _smooth(y - offset, times, _median_step(times), variances)
+    level, slope = _smooth(y - offset, times, usual_step(times), variances)
     level += offset
     return level, slope
 
@@ -71,11 +72,6 @@ def window_steps(times: FloatArray, window: int) -> FloatArray:
         return np.full(len(times), longest)
     medians = pd.Series(gaps).rolling(min(window - 1, len(gaps)), min_periods=1).median()
     return medians.bfill().fillna(1.0).to_numpy(copy=True)
-
-
-def _median_step(times: FloatArray) -> float:
-    gaps = np.diff(times)
-    return float(np.median(gaps[gaps > 0], overwrite_input=True))
 
 
 @kernel(inline="always")
