@@ -4,11 +4,14 @@ Resets are given as the first row of each cycle after the first.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from skchange_graph._progress import progress_bar
+from skchange_graph._stats.autoregression import lag_one, long_run_factor
 from skchange_graph._stats.noise_scale import noise_scale
 from skchange_graph._stats.outliers import hampel_filter
 from skchange_graph._stats.segmentation.binary_segmentation import Split, binary_segmentation
@@ -42,7 +45,7 @@ class Wear(NamedTuple):
 
     def error(self, resets: IntArray) -> float:
         """The squared error of the best fit that rises between the resets."""
-        return float(sum(prefix_errors(cycle)[-1] for cycle in np.split(self.values, resets)))
+        return sum(_isotonic_error(cycle) for cycle in np.split(self.values, resets))
 
     @property
     def reset_cost(self) -> float:
@@ -86,6 +89,8 @@ def large_drops(wear: Wear, at_most: int | None = None) -> IntArray:
         return NO_RESETS
     wear = wear._replace(values=hampel_filter(wear.values, wear.times, wear.noise))
     cuts = _abrupt_splits(wear, at_most)
+    if len(cuts) != at_most:  # a search that was cut short leaves drops that would pass for noise
+        cuts = _beyond_slow_noise(wear, cuts)
     return _large_enough(wear, _beyond_wander(wear, cuts))
 
 
@@ -125,6 +130,24 @@ def _best_split(values: FloatArray, times: FloatArray) -> tuple[int, float]:
 
 def _is_abrupt(before: FloatArray, after: FloatArray) -> bool:
     return bool(_drop(before, after) > RESETS.abrupt_share * (before.mean() - after.mean()))
+
+
+def _beyond_slow_noise(wear: Wear, cuts: IntArray) -> IntArray:
+    """The cuts that still pay for themselves when the noise has its long-run AR(1) variance."""
+    cycles = np.split(wear.values, cuts)
+    residuals = np.concatenate([cycle - isotonic_regression(cycle).x for cycle in cycles])
+    long_run_variance = np.mean(residuals**2) * long_run_factor(lag_one(residuals))
+    cost = wear._replace(noise=math.sqrt(long_run_variance)).reset_cost
+    gains = [
+        _isotonic_error(np.append(before, after)) - _isotonic_error(before) - _isotonic_error(after)
+        for before, after in pairwise(cycles)
+    ]
+    return cuts[np.array(gains) > cost]
+
+
+def _isotonic_error(values: FloatArray) -> float:
+    """The squared error of the best fit that rises."""
+    return float(prefix_errors(values)[-1])
 
 
 def _beyond_wander(wear: Wear, cuts: IntArray) -> IntArray:

@@ -78,7 +78,8 @@ def public_names():
 
 def result_classes(base=Result):
     for cls in base.__subclasses__():
-        yield cls
+        if cls.__module__.startswith("skchange_graph."):
+            yield cls
         yield from result_classes(cls)
 
 
