@@ -203,3 +203,42 @@ def test_what_the_options_leave_to_be_chosen(options, automatic, refits, chooses
 def test_a_bad_option_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         MonotoneOptions(**options)
+
+
+def test_a_row_that_one_column_lacks_keeps_its_weight_in_the_others():
+    X = np.column_stack([np.where(T == 3, np.nan, WEAR), WEAR + NOISE])
+    both = monotone_trend(X, weights=1.0 + T % 4, **GIVEN)
+    second = monotone_trend(X[:, 1], weights=1.0 + T % 4, **GIVEN)
+    assert_allclose(both.trend[:, 1], second.trend)
+
+
+def test_an_observed_row_needs_a_weight():
+    with pytest.raises(ValueError, match="nan at position 3"):
+        monotone_trend(WEAR, weights=np.where(np.isin(T, [3, 8]), np.nan, 1))
+
+
+def test_labelled_weights_go_by_position_with_an_array():
+    labelled = monotone_trend(WEAR + NOISE, weights=pd.Series(1.0 + T, T + 100), **GIVEN)
+    assert_allclose(labelled.trend, monotone_trend(WEAR + NOISE, weights=1.0 + T, **GIVEN).trend)
+
+
+def test_an_event_is_at_the_first_observed_row_of_its_time():
+    y = np.repeat(WEAR, 3)
+    y[30] = np.nan
+    fit = monotone_trend(y, np.repeat(T, 3))
+    assert (fit.jumps.nonzero()[0].tolist(), fit.inflections.nonzero()[0].tolist()) == ([31], [75])
+
+
+@pytest.mark.parametrize("shape", ["concave", "any"])
+def test_wear_that_stops_has_a_slope_of_exactly_zero(shape):
+    y = -0.7 * np.minimum(T, 10) - 0.3 * np.minimum(T, 25)
+    fit = monotone_trend(y, shape=shape, direction="decreasing")
+    assert not fit.slope[25:].any()
+    assert not np.signbit(fit.slope[25:]).any()
+
+
+def test_the_summary_of_several_columns_counts_each():
+    stairs = T / 3 + 2 * (T > 9) + 2 * (T > 19)
+    text = str(monotone_trend(np.column_stack([WEAR, stairs])))
+    assert "moves by 37.5, 17, with 1, 2 jump(s) and 1, 0 inflection(s)" in text
+    assert "last slope is 1.5, 0.3333 per" in text

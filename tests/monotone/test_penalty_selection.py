@@ -151,3 +151,115 @@ def test_any_shape_is_not_tried_past_max_size():
     y = np.repeat([3, 0, 2], 10).cumsum()
     assert monotone_trend(y, max_size=30).shape == "any"
     assert monotone_trend(y, max_size=29).shape != "any"
+
+
+@pytest.mark.parametrize(
+    ("weights", "usual"), [([0.25, 0.25, 0.25, 3.25], 0.25), ([0.1, 1.3, 1.3, 1.3], 1)]
+)
+def test_the_path_ends_at_the_noise_of_a_row_of_usual_weight(weights, usual):
+    weights = np.resize(weights, N)
+    selector = selector_of(NOISE, noise=0.7)
+    selector = replace(selector, problem=selector.problem._replace(weights=weights))
+    line = sizes_of({0: 0})
+    assert selector._levels(line, np.ones(2))[1] == pytest.approx(0.7 * np.sqrt(usual))
+    assert replace(selector, quadratic=True)._levels(line, np.ones(2)) == (N**2, usual)
+
+
+def test_a_path_of_any_shape_starts_at_the_first_event_of_either_sign():
+    y = np.sqrt(T)
+    slope, level = np.polyfit(T, y, 1)
+    first = np.abs(((y - level - slope * T) @ BASIS).reshape(N, 2) / [1, 0.02]).max()
+    path = list(replace(selector_of(y), any_shape=True)._path())
+    assert path[0].penalties[0] == pytest.approx(first)
+    assert path[-1].sizes[3::2].min() < 0
+
+
+def test_a_path_that_starts_below_the_noise_has_one_point_at_the_noise():
+    (point,) = selector_of(T + NOISE / 1000, noise=4)._path()
+    assert_allclose(point.penalties, [4, 0.08])
+
+
+def test_a_slope_of_zero_is_no_parameter_of_the_corrected_aic():
+    selector = selector_of(1 + NOISE)
+    choice = Choice(selector.problem, AUTO, sizes_of({0: 1}), sizes_of({0: 9, 1: 9, 10: 9}))
+    expected = N * np.log(np.mean(NOISE**2)) + 2 * N / (N - 2)
+    assert selector._corrected_aic(choice) == pytest.approx(expected)
+
+
+def test_a_trend_with_an_event_at_every_row_keeps_one_degree_of_freedom():
+    sizes = sizes_of({2 * row: 1 for row in range(N)})
+    selector = selector_of(BASIS @ sizes + NOISE)
+    choice = Choice(selector.problem, AUTO, sizes, sizes)
+    assert selector._variance(sizes, N + 1) == pytest.approx(NOISE @ NOISE)
+    expected = N * np.log(np.mean(NOISE**2)) + 2 * N * N
+    assert selector._corrected_aic(choice) == pytest.approx(expected)
+
+
+def test_the_sparse_choice_is_judged_after_pruning_and_the_smooth_one_before(monkeypatch):
+    selector = selector_of(with_f_ratio(STEP_AT_20, 100))
+    line = sizes_of(dict(enumerate(np.polyfit(T, selector.problem.values, 1)[::-1])))
+    far_off = sizes_of({0: 99, 1: 1, STEP_AT_20: 1})
+    path = [Choice(selector.problem, AUTO, sizes, sizes) for sizes in (line, far_off, line)]
+    monkeypatch.setattr(Selector, "_path", lambda _: iter(path))
+    assert selector.sparse().sizes is far_off
+    assert selector.smooth().sizes is line
+
+
+def test_a_refit_of_any_shape_is_least_squares_where_the_slope_only_slows():
+    y = BASIS @ sizes_of({1: 50, 20: 9, HINGE_AT_20: -30}) + NOISE
+    support = selector_of(y).problem.only(np.array([20, HINGE_AT_20]))
+    events = [0, 1, 20, HINGE_AT_20]
+    refitted = refit_any_shape(support, sizes_of({20: 1, HINGE_AT_20: -1}))
+    assert_allclose(refitted[events], np.linalg.lstsq(BASIS[:, events], y)[0])
+
+
+@pytest.mark.parametrize(
+    ("events", "expected"), [([], False), ([11, 21], True), ([10], False), ([10, 21], False)]
+)
+def test_a_concave_fit_is_skipped_only_after_inflections_alone(events, expected):
+    kept = sizes_of({1: 1} | dict.fromkeys(events, 1))
+    assert shapes._only_speeds_up(Choice(None, AUTO, sizes_of({30: 1}), kept)) == expected
+
+
+@pytest.mark.parametrize(("weight", "expected"), [(1.0, True), (1e-4, False)])
+def test_a_pattern_calls_for_any_shape_unless_its_rows_have_little_weight(weight, expected):
+    in_pattern = T < 0.5
+    problem = selector_of(np.where(in_pattern, 5, (-1.0) ** np.arange(N))).problem
+    problem = problem._replace(weights=np.where(in_pattern, weight, 1))
+    choice = Choice(problem, AUTO, sizes_of({0: 99}), sizes_of({0: 0}))
+    assert shapes._misfits(choice, 0.1) == expected
+    assert not shapes._misfits(choice, 100)
+
+
+def test_blocks_differ_by_at_most_a_row_and_keep_the_barred_events_of_both_ends():
+    prices = np.zeros(2 * N)
+    prices[[2, -3, -1]] = np.inf
+    blocks = shapes._block_means(selector_of(NOISE).problem._replace(prices=prices), 6)
+    assert blocks.weights.tolist() == [6, 7, 7, 6, 7, 7]
+    assert np.flatnonzero(blocks.prices).tolist() == [2, 9, 11]
+
+
+@pytest.mark.parametrize(("most_rows", "has_fit"), [(N, True), (N - 1, False)])
+def test_a_shape_chosen_on_means_comes_without_a_fit(monkeypatch, most_rows, has_fit):
+    monkeypatch.setattr(shapes, "TREND", replace(shapes.TREND, most_shape_rows=most_rows))
+    shape, choice = shapes.choose_shape(selector_of(30 * np.sqrt(T) + NOISE / 9), allows_any=False)
+    assert (shape, choice is not None) == ("concave", has_fit)
+
+
+@pytest.mark.parametrize(("free", "misfits"), [(-2, True), (-9, False)])
+def test_any_shape_must_be_called_for_and_beat_the_concave_fit(monkeypatch, free, misfits):
+    selector = selector_of(T)
+
+    def criterion(self, sizes):
+        of_shape = free if self.any_shape else 0 if self is selector else -3
+        return of_shape * np.log(N)
+
+    monkeypatch.setattr(Selector, "criterion", criterion)
+    monkeypatch.setattr(shapes, "_misfits", lambda *_: misfits)
+    assert shapes.choose_shape(selector, allows_any=True)[0] == "concave"
+
+
+def test_any_shape_is_not_tried_with_osqp():
+    y = np.repeat([3, 0, 2], 4).cumsum()
+    assert monotone_trend(y).shape == "any"
+    assert monotone_trend(y, solver="osqp").shape != "any"
