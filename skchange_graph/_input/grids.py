@@ -168,7 +168,11 @@ def time_labels(array: Any, dim: Hashable) -> pd.Index:
     own = array.get_index(dim)
     if isinstance(own, pd.MultiIndex) or holds_dates(own):
         return own
-    along = [c.to_index() for c in array.coords.values() if c.dims == (dim,) and c.name != dim]
+    along = [
+        coord.to_index().rename(key)  # xarray names the index after the dimension
+        for key, coord in array.coords.items()
+        if coord.dims == (dim,) and key != dim
+    ]
     for labels in sorted(along, key=lambda labels: labels.name != "time"):
         if holds_dates(labels) or (dim not in array.coords and says_time(labels.name)):
             return labels
