@@ -93,3 +93,68 @@ def test_relative_error_is_a_median_that_takes_never():
 def test_relative_error_refuses_what_it_cannot_score(true, predicted, message):
     with pytest.raises(ValueError, match=message):
         relative_error(true, predicted)
+
+
+def test_a_prediction_is_precise_if_any_opinion_has_it():
+    precision, recall = 3 / 4, (2 / 2 + 2 / 3) / 2
+    expected = 2 * precision * recall / (precision + recall)
+    assert f1_score(([20], [50, 90]), [21, 52, 70]) == pytest.approx(expected)
+
+
+def test_opinions_that_agree_justify_one_prediction():
+    assert f1_score([[50], [50]], [49, 51]) == pytest.approx(0.8)
+
+
+def test_the_margin_is_five_rows_on_either_side():
+    assert [f1_score([50], [row]) for row in (44, 45, 55, 56)] == [0.5, 1, 1, 0.5]
+
+
+def test_delays_are_averaged_over_opinions():
+    by_opinion = [3 + 50, (10 + 3) / 2, 2 * 100]
+    assert detection_delay([[50], [20, 50], []], [30, 53], 100) == pytest.approx(
+        sum(by_opinion) / 3
+    )
+
+
+def test_an_alarm_at_the_next_change_belongs_to_that_change():
+    assert detection_delay([20, 70], [70], 90) == (50 + 0) / 2
+    assert detection_delay([20, 70], [5, 22, 30], 90) == (2 + 20 + 2 * 30) / 2
+
+
+@pytest.mark.parametrize("metric", [covering, detection_delay])
+def test_positions_past_the_end_and_an_empty_series_are_refused(metric):
+    with pytest.raises(ValueError, match=r"true must hold row positions.*got 101"):
+        metric([5, 101], [5], 100)
+    with pytest.raises(ValueError, match=r"predicted must hold row positions.*got 101"):
+        metric([5], [5, 101], 100)
+    with pytest.raises(ValueError, match="n must"):
+        metric([], [], 0)
+
+
+def test_a_negative_margin_is_refused():
+    with pytest.raises(ValueError, match="margin"):
+        f1_score([5], [5], margin=-1)
+
+
+def test_positions_may_come_twice_and_in_any_order():
+    assert f1_score([60, 20], [60, 20, 20, 60]) == 1
+    with pytest.raises(ValueError, match="mostly repeats itself"):
+        f1_score([60, 20], [60, 20, 20, 60, 60])
+
+
+@pytest.mark.parametrize("columns", [{"rows": [5]}, {"ilocs": pd.interval_range(0, 2)}])
+def test_a_frame_without_points_is_refused(columns):
+    with pytest.raises(ValueError, match="positions in one series"):
+        f1_score([5], pd.DataFrame(columns))
+
+
+def test_labelled_forecasts_must_be_aligned_with_labelled_lives():
+    lives = pd.Series([10.0, 40.0], index=["a", "b"])
+    assert relative_error(lives, 1.5 * lives) == relative_error(lives, [15, 60]) == 0.5
+    with pytest.raises(ValueError, match="different indexes"):
+        relative_error(lives, lives[::-1])
+
+
+def test_no_forecasts_have_no_error():
+    with pytest.raises(ValueError, match="true has 0 values"):
+        relative_error([], [])

@@ -109,3 +109,26 @@ def test_operations_are_counted_against_the_fastest_of_three_sorts(clock, monkey
     check_operations(600 * in_one_second, 600, "Do less")
     with pytest.raises(TooLargeError, match=r"about 601 seconds.*Do less"):
         check_operations(601 * in_one_second, 600, "Do less")
+
+
+def test_short_batches_are_pooled_and_each_timing_starts_afresh():
+    pace = _pace._Pace(least_seconds=1.0)
+    for n_items, seconds in [(1, 4.0), (1, 0.25), (3, 0.75), (1, 3.0)]:
+        pace.add(n_items, seconds)
+    assert pace.seconds_per_item() == 1 / 4
+    pace.add(1, 5.0)
+    assert pace.seconds_per_item() == 1 / 4
+    pace.add(2, 9.0)
+    assert pace.seconds_per_item() == 3
+
+
+def test_a_batch_that_a_stop_cut_short_sizes_the_next_by_its_own_length(clock):
+    assert list(map(len, work(clock, 23, 2**-6, stops=[3]))) == [1, 2, 6, 6, 6, 2]
+
+
+def test_a_short_limit_has_batches_of_a_tenth_of_it(clock):
+    assert list(map(len, work(clock, 40, 2**-8, max_seconds=0.5))) == [1, 8, 12, 12, 7]
+
+
+def test_the_comparisons_of_a_sort():
+    assert [_pace.sort_operations(n) for n in (0, 1, 8)] == [0, 0, 24]

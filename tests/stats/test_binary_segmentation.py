@@ -25,3 +25,19 @@ def test_a_pvalue_is_at_least_those_of_the_stretches_around_it():
     }
     splits = binary_segmentation(0, 9, lambda *stretch: found.get(stretch))
     assert splits == [(2, 0.02), (4, 0.02), (7, 0.04), (8, 0.04)]
+
+
+def test_the_outermost_pvalue_reaches_the_innermost_split_on_both_sides():
+    found = {
+        (0, 9): Split(4, 0.04),
+        (0, 4): Split(2, 0.002),
+        (0, 2): Split(1, 0.001),
+        (4, 9): Split(7, 0.002),
+        (7, 9): Split(8, 0.001),
+    }
+    splits = binary_segmentation(0, 9, lambda *stretch: found.get(stretch))
+    assert splits == [(row, 0.04) for row in (1, 2, 4, 7, 8)]
+
+
+def test_a_split_without_a_test_has_no_pvalue_to_pass_on():
+    assert binary_segmentation(0, 4, halve) == [(2, 0.0)]

@@ -77,3 +77,37 @@ def test_slow_permutations_are_refused(monkeypatch):
     monkeypatch.setattr(_pace, "perf_counter", count().__next__)  # a second for each batch
     with pytest.raises(TooLargeError, match=r"max_seconds=5\. Lower n_resamples"):
         run(weighted, 10**6, max_seconds=5)
+
+
+def test_stopping_looks_at_the_combined_statistic():
+    def two_columns(orders):
+        return np.column_stack([np.zeros(len(orders)), never_exceeded(orders)])
+
+    never_exceeded = exceeded_by([])
+    pvalue, drawn = run(two_columns, 199, level=0.01, combine=lambda rows: rows.sum(axis=1))
+    assert (pvalue, len(drawn)) == (1 / 200, 200)
+
+
+def test_batches_hold_a_bounded_number_of_values_and_a_resample_for_each_thread(monkeypatch):
+    def sizes(n, n_resamples, **options):
+        return [len(batch) for batch in resampling.resample_batches(n, n_resamples, **options)]
+
+    monkeypatch.setattr(_pace, "perf_counter", lambda: 0.0)
+    assert sizes(2**12, 24) == [4, 8, 8, 4]
+    assert sizes(2**12, 40, n_threads=3) == [4, 24, 12]
+    assert sizes(2**20, 7, n_threads=3) == [3, 3, 1]
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_the_progress_of_permutations_can_be_silenced(monkeypatch, progress):
+    bars = []
+    progress_bar = _pace.progress_bar
+    monkeypatch.setattr(_pace, "progress_bar", lambda *bar: bars.append(bar) or progress_bar(*bar))
+    run(weighted, 9, progress=progress)
+    assert bars == [(9, "resample", progress)]
+
+
+def test_threads_share_each_batch():
+    sizes = []
+    run(lambda orders: sizes.append(len(orders)) or weighted(orders), 30, n_jobs=3)
+    assert sizes == [1, 10, 10, 10]
