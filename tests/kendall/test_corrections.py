@@ -324,3 +324,13 @@ def test_an_adjusted_one_sided_trend_has_the_direction_tested():
     options = {"false_discovery": "bh", "alpha": 0.99, "alternative": "decreasing"}
     result = sg.mann_kendall(np.tile([1, 4, 2, 3], (2, 1)).T, **options)
     assert result.trend.tolist() == ["decreasing", "decreasing"]
+
+
+def test_a_table_counts_repeated_times_once_as_a_single_series_does():
+    rng = np.random.default_rng(5)
+    times = np.repeat(np.arange(15.0), 2)
+    table = rng.normal(size=(30, 64)) + times[:, None] / 8
+    table[[4, 5, 9], 1] = np.nan  # so many columns are tested together, in compiled code
+    together = sg.mann_kendall(table, times, correction="calibrated").pvalue
+    each = [sg.mann_kendall(x, times, correction="calibrated").pvalue for x in table.T[:3]]
+    np.testing.assert_allclose(together[:3], each)
