@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.special import bdtrc
 
 from skchange_graph._stats.noise_scale import noise_scale
 from skchange_graph._typing import FloatArray
@@ -21,6 +22,11 @@ class OutlierSettings:
     n_sigmas: float = 3.0  # Hampel's usual threshold
     gross_sigmas: float = 12.0  # t(3) noise passes this in about one row of a thousand
     median_rows: int = 5  # so one or two stray values in a row are outliers, and three a new level
+    # Where outliers are frequent the median widens, until so few runs of them in a series can be
+    # expected to pass for a level. Without that, 8% of series with 10% of spikes get a false reset.
+    chance_runs: float = 0.05
+    most_median_rows: int = 25  # chosen: a wider median would erase levels of a dozen rows
+    level_ratio: float = 1.5  # times the outliers' upper quartile is a level, as in Tukey's fences
     tail_share: float = 0.02  # chosen: a spike once in 24 rows is still part of the bulk
 
 
@@ -47,7 +53,7 @@ def hampel_filter(
         scale = noise_scale(values, times).outlier_scale
     limit = n_sigmas * scale
     line = _median_slope(values, times) * times
-    centre = _nearer_median(values, line)
+    centre = _centre(values, line, limit)
     distance = values - centre
     pulled_in = centre + np.clip(distance, -limit, limit)
 
@@ -69,11 +75,57 @@ def _median_slope(values: FloatArray, times: FloatArray) -> float:
     return float(np.median(np.diff(values)[gaps > 0] / gaps[gaps > 0]))
 
 
-def _nearer_median(values: FloatArray, line: FloatArray) -> FloatArray:
+def _centre(values: FloatArray, line: FloatArray, limit: float | FloatArray) -> FloatArray:
+    """A running median that is wide enough for the outliers that the narrowest one finds."""
+    narrow = _nearer_median(values, line, OUTLIERS.median_rows)
+    distance = values - narrow
+    width = _width_for(np.mean(distance > limit), np.mean(distance < -limit), len(values))
+    if width == OUTLIERS.median_rows:
+        return narrow
+    wide = _nearer_median(values, line, width)
+    # A run that lies far beyond the usual outliers is no chance meeting of them, so it stays.
+    outlier_sizes = np.abs(distance)[np.abs(distance) > limit]
+    is_level = np.abs(narrow - wide) > OUTLIERS.level_ratio * np.quantile(outlier_sizes, 0.75)
+    return np.where(is_level, narrow, wide)
+
+
+def _width_for(share_above: float, share_below: float, n: int) -> int:
+    """The narrowest median in which outliers of one sign seldom have a majority by chance."""
+    width = OUTLIERS.median_rows
+    widest = min(n // 4, OUTLIERS.most_median_rows)
+    while width + 2 <= widest:
+        chance_of_majority = bdtrc(width // 2, width, [share_above, share_below]).sum()
+        if n * chance_of_majority <= OUTLIERS.chance_runs:
+            break
+        width += 2
+    return width
+
+
+def _nearer_median(values: FloatArray, line: FloatArray, width: int) -> FloatArray:
     """The nearer of two medians: one is right on a steep line, and one beside a jump or a bend."""
-    along_line = _running_median(values - line) + line
-    level = _running_median(values)
+    along_line = _wide_median(values - line, width) + line
+    level = _wide_median(values, width)
     return np.where(np.abs(values - along_line) < np.abs(values - level), along_line, level)
+
+
+def _wide_median(values: FloatArray, width: int) -> FloatArray:
+    """The running median of ``width`` rows.
+
+    At each end, where the window does not fit, it is the middle of three guesses: the median of
+    five rows, the last full median, and the line through the last full medians.
+    """
+    narrow = _running_median(values)
+    if width == OUTLIERS.median_rows:
+        return narrow
+    medians = median_filter(values, width)
+    half = width // 2
+    windows_out = np.arange(half, 0, -1) / half
+    for from_end in (slice(None), slice(None, None, -1)):
+        view = medians[from_end]
+        held = np.full(half, view[half])
+        carried_on = held + (view[half] - view[2 * half]) * windows_out
+        view[:half] = np.median([narrow[from_end][:half], held, carried_on], axis=0)
+    return medians
 
 
 def _running_median(values: FloatArray) -> FloatArray:

@@ -193,3 +193,10 @@ def test_the_other_way_must_halve_the_error_and_pay_for_a_reset(values, noise, e
     # Rising leaves a squared error of 4.5, and falling one of 2 or 2.42. 6 log(3) 0.275² is 0.5.
     wear = Wear(np.array(values, float), 1.0 * T[:3], noise)
     assert _runs_the_other_way(wear, np.array([], int)) == expected
+
+
+def test_frequent_spikes_are_seldom_taken_for_resets():
+    rng = np.random.default_rng(0)
+    series = rng.normal(size=(200, 300)) + 15 * (rng.random((200, 300)) < 0.1)
+    found = [len(find_resets(x, np.arange(300.0), "increasing")[0]) > 0 for x in series]
+    assert np.mean(found) <= 0.02

@@ -92,3 +92,13 @@ def test_extremes_are_clipped_a_bulks_width_beyond_the_bulk():
 
 def test_a_rare_event_on_a_constant_is_not_clipped():
     assert clip_extremes(np.r_[np.zeros(99), 1]).max() == 1
+
+
+def test_where_spikes_are_frequent_a_run_of_three_is_chance_unless_it_is_far_larger():
+    x = np.zeros(200)
+    x[[0, 1, 2, 100, 101, 102]] = 20.0
+    assert hampel_filter(x, scale=1.0)[101] == 20  # alone, three in a row are a level
+    x[7:95:6] = x[110:145:6] = x[160::6] = 20.0
+    x[150:153] = 100.0
+    filtered = hampel_filter(x, scale=1.0)
+    assert np.flatnonzero(filtered).tolist() == [150, 151, 152]

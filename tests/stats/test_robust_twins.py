@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
+from scipy.stats import binom
 
 from skchange_graph._stats.autoregression import ar1_coefficient, fit_autoregressions, lag_table
 from skchange_graph._stats.noise_scale import noise_scale, resolution, trimmed_rms
@@ -74,6 +75,25 @@ def test_sigma_clipping_obeys_its_threshold():
     assert trimmed_rms(errors, 3.4) == 1
 
 
+def wide_median(x, width):
+    medians = np.array(running_median(x))
+    half = width // 2
+    if width == 5:
+        return medians
+    for i in range(half, len(x) - half):
+        medians[i] = np.median(x[i - half : i + half + 1])
+    for i in range(half):
+        for row, full, further in ((i, half, 2 * half), (-1 - i, -1 - half, -1 - 2 * half)):
+            on_line = medians[full] + (medians[full] - medians[further]) * (half - i) / half
+            medians[row] = np.median([medians[row], medians[full], on_line])
+    return medians
+
+
+def nearer_median(x, line, width):
+    medians = np.column_stack([wide_median(x, width), wide_median(x - line, width) + line])
+    return medians[np.arange(len(x)), np.abs(medians - x[:, None]).argmin(axis=1)]
+
+
 @pytest.mark.parametrize("slope", [0, -0.6, 5])
 @pytest.mark.parametrize("seed", range(4))
 def test_hampels_filter_equals_a_loop(slope, seed):
@@ -82,8 +102,13 @@ def test_hampels_filter_equals_a_loop(slope, seed):
     x[[0, 1, 38, 39][seed]] += 90
     scales = rng.uniform(0.2, 1, 40)
     line = np.median(np.diff(x) / np.diff(TIMES)) * TIMES
-    medians = np.column_stack([running_median(x), running_median(x - line) + line])
-    centres = medians[np.arange(40), np.abs(medians - x[:, None]).argmin(axis=1)]
+    centres = nearer_median(x, line, 5)
+    away = x - centres
+    shares = [np.mean(away > 2 * scales), np.mean(away < -2 * scales)]
+    safe = [w for w in (5, 7) if 40 * binom.sf(w // 2, w, shares).sum() <= 0.05]
+    wide = nearer_median(x, line, min(safe, default=9))  # at most a quarter of the rows
+    usual = np.quantile(abs(away)[abs(away) > 2 * scales], 0.75)
+    centres = np.where(abs(centres - wide) > 1.5 * usual, centres, wide)
     expected = []
     for i, (value, centre, scale) in enumerate(zip(x, centres, scales, strict=True)):
         full = min(max(i, 2), 37)
