@@ -79,7 +79,9 @@ def _centre(values: FloatArray, line: FloatArray, limit: float | FloatArray) -> 
     """A running median that is wide enough for the outliers that the narrowest one finds."""
     narrow = _nearer_median(values, line, OUTLIERS.median_rows)
     distance = values - narrow
-    width = _width_for(np.mean(distance > limit), np.mean(distance < -limit), len(values))
+    share_above = float(np.mean(distance > limit))
+    share_below = float(np.mean(distance < -limit))
+    width = _width_for(share_above, share_below, len(values))
     if width == OUTLIERS.median_rows:
         return narrow
     wide = _nearer_median(values, line, width)
