@@ -7,7 +7,6 @@ import pandas as pd
 
 from skchange_graph._input import parameters
 from skchange_graph._input.series import Observations
-from skchange_graph._stats.autoregression import block_length
 from skchange_graph._stats.resampling import MAX_RESAMPLES
 from skchange_graph._stats.serial_correlation import DEPENDENCE, serial_correlation
 from skchange_graph._typing import Alternative, Dependence, FloatArray, IntArray, Seed
@@ -338,7 +337,7 @@ class MNBMChangeDetector(ChangePointDetector):
         if not noise.ar1_coef.any():
             return values, 1, "independent"
         strongest = noise.ar1_coef.max()
-        width = min(block_length(strongest), len(values) // GRAPH_TEST.fewest_blocks)
+        width = min(noise.block_rows(), len(values) // GRAPH_TEST.fewest_blocks)
         if strongest < GRAPH_TEST.strong_ar1_coef or width < 2:
             return noise.whiten(values), 1, "whitened"
         return values, width, f"blocks of {width}"
