@@ -11,7 +11,7 @@ import pandas as pd
 
 from skchange_graph._input.labels import label_changes
 from skchange_graph._input.parameters import check_integer
-from skchange_graph._input.values import as_floats
+from skchange_graph._input.values.floats import as_floats
 from skchange_graph._stats.agreement import segment_covering
 from skchange_graph._stats.relative_error import median_relative_error
 from skchange_graph._typing import IntArray

@@ -11,13 +11,14 @@ import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
+from skchange_graph._compat.sklearn_callers import Fold, Place, current_fold, places_in_whole
 from skchange_graph._input import truth
-from skchange_graph._input.containers import as_pandas, is_polars
+from skchange_graph._input.containers.foreign import is_foreign_table, is_polars
+from skchange_graph._input.containers.panel import Panel, as_panel
+from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.labels import LabelFormat, is_events, true_changes
-from skchange_graph._input.panel import Panel, as_panel
 from skchange_graph._input.parameters import check_choice, check_integer, check_probability
 from skchange_graph._typing import IntArray
-from skchange_graph.base.sklearn_callers import Fold, Place, current_fold, places_in_whole
 from skchange_graph.metrics import as_opinions, covering, detection_delay, f1_score
 from skchange_graph.prognostics.fleet.regressor import RemainingLifeRegressor, life_score
 from skchange_graph.prognostics.fleet.scoring import SHARES
@@ -128,7 +129,7 @@ class _ChangeScorer:
         panel = as_panel(X)
         true = truth.paired("true", self.true, X)
         parts = truth.parts_of(panel, 0 if panel else len(as_pandas(X)))
-        true = as_pandas(true, "true") if is_polars(true) else true
+        true = as_pandas(true, "true") if is_foreign_table(true) else true
         if panel is None and not is_events(true):
             has_several_opinions = isinstance(true, dict) or truth.is_nested(true)
             if has_several_opinions or len(np.atleast_1d(true)) != len(parts[0].rows):

@@ -12,7 +12,8 @@ FAMILIES = {"kalman", "kendall", "matching", "piecewise", "homogeneity", "monoto
 BUILDS_ON = {("prognostics", "monotone")}
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    {"_compilation", "_docstrings", "_pace", "_progress", "_results", "_typing", "exceptions"},
+    {"_compilation", "_docstrings", "_pace", "_progress", "_results", "_typing"}
+    | {"_warning", "exceptions"},
     {"_input"},
     {"_stats"},
     {"base"},

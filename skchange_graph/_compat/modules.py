@@ -41,7 +41,7 @@ _HELD_PUBLIC_NAMES = (
 
 # Modules that are gone, and the module that now holds their names.
 _MOVED = {
-    "base.clock": "_input.clock",
+    "base.clock": "_input.times.clock",
     "base.exceptions": "exceptions",
     "base.input": "_input.series",
     "base.results": "_results",
@@ -58,7 +58,7 @@ _MOVED = {
     "trend.fleet.sensors": "prognostics.fleet.sensors",
     "trend.futures": "prognostics.simulation",
     "trend.outlook": "_compat.members",
-    "_validation.clock": "_input.clock",
+    "_validation.clock": "_input.times.clock",
     "_validation.series": "_input.series",
 }
 

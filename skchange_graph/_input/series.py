@@ -7,24 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.clock import Clock
-from skchange_graph._input.containers import as_pandas, is_polars
-from skchange_graph._input.grids import check_same_order, grid_chunk, is_grid
-from skchange_graph._input.missing_codes import warn_of_missing_codes
-from skchange_graph._input.panel import as_panel
-from skchange_graph._input.seasonal import month_columns, unstack_seasons
-from skchange_graph._input.stamps import read_times
-from skchange_graph._input.suspicion import warn
-from skchange_graph._input.tables import (
-    refuse_stacked_series,
-    split_off_dates,
-    warn_if_sideways,
+from skchange_graph._input.checks import layout
+from skchange_graph._input.checks.missing_codes import warn_of_missing_codes
+from skchange_graph._input.checks.time_columns import check_columns
+from skchange_graph._input.checks.time_labels import check_time_labels
+from skchange_graph._input.containers.grids import split_off_named_time
+from skchange_graph._input.containers.tables import Cells, as_cells
+from skchange_graph._input.pairing import check_same_order
+from skchange_graph._input.times.clock import Clock
+from skchange_graph._input.times.timeline import split_off_time
+from skchange_graph._input.values.censoring import (
+    NonDetects,
+    apply_limit,
+    read_censored,
+    split_off_flags,
 )
-from skchange_graph._input.time_columns import check_time_columns
-from skchange_graph._input.values import as_floats
+from skchange_graph._input.values.floats import as_matrix
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
-
-__all__ = ["Observations", "as_chunk", "as_floats", "as_observations"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +44,8 @@ class Observations:
         The names of the measured columns.
     clock : Clock
         Converts between stamps and times.
+    censored : ndarray of shape (n_rows, n_columns), or None
+        Which values are non-detects, and hold their limit; None if there are none.
     """
 
     values: FloatArray
@@ -53,6 +54,7 @@ class Observations:
     stamps: pd.Index
     columns: pd.Index
     clock: Clock
+    censored: BoolArray | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -82,65 +84,53 @@ def as_observations(
     min_rows: int = 1,
     dim: Hashable | None = None,
     each_column: bool = False,
+    period: int | str | None = None,
+    non_detects: NonDetects | None = None,
 ) -> Observations:
-    """Read values and times from anything that holds one series.
+    """Read anything that holds one series: its container, its time, its values, and the checks.
 
     ``dim`` names the time dimension of an xarray array. ``each_column`` says that the caller gives
-    each column a result of its own, so that columns named after months are in order.
+    each column a result of its own, so that columns named after months are in order. With a
+    ``period``, a table's columns may number the seasons. Without ``non_detects``, text such as
+    "<0.5" is refused.
     """
-    X = as_pandas(X, name, dim)
-    if t is not None:
-        check_same_order("t", as_pandas(t, "t") if is_grid(t) and np.ndim(t) == 1 else t, X)
-    dates = None
-    if isinstance(X, pd.DataFrame):
-        if t is None:
-            warn_if_sideways(X, name)
-        X, dates = split_off_dates(_months_as_rows(X, name, univariate, each_column), name)
-    values = _as_matrix(as_floats(X, name=name), name, univariate)
-    empty_rows = _empty_rows(values)
-    _require_rows(empty_rows, min_rows, name)
-    index = X.index if isinstance(X, pd.Series | pd.DataFrame) else pd.RangeIndex(len(values))
-    if t is not None:
-        source = t
-        source_name = "t"
-    elif dates is not None:
-        source = dates
-        source_name = f"Column {dates.name!r} of {name}"
+    # The container.
+    X, t, dim = split_off_named_time(X, t, dim, name)
+    cells = as_cells(X, name, dim)
+    check_same_order("t", t, cells)
+    if non_detects is not None:
+        cells, non_detects = split_off_flags(cells, non_detects, X, name, dim)
+
+    # The time.
+    cells, timeline = split_off_time(cells, t, name, time_unit, univariate, period)
+    index = pd.RangeIndex(len(cells)) if isinstance(cells, np.ndarray) else cells.index
+    columns = _columns(cells, name)
+
+    # The values. The checks see them as written, before a detection limit hides a code.
+    if non_detects is None:
+        values = written = as_matrix(cells, name)
+        censored = None
     else:
-        source = index
-        source_name = f"The index of {name}"
-    columns = _columns(X, values)
+        written, flags = read_censored(cells, non_detects, name)
+        values, censored = apply_limit(written, flags, non_detects.detection_limit)
+
+    # The checks.
+    empty_rows = _empty_rows(written)
+    _require_rows(empty_rows, min_rows, name)
+    check_time_labels(timeline, empty_rows)
+    layout.warn_if_sideways(columns, timeline, name)
+    if not (each_column or univariate):
+        layout.warn_of_month_columns(columns, timeline, name)
+    # A numbered column that gets a result of its own cannot spoil that of another.
     if not each_column or (columns.dtype.kind == "O" and columns.nlevels == 1):
-        check_time_columns(X, values, columns, name)
-    stamps, times, clock = read_times(source, empty_rows, source_name, time_unit)
-    refuse_stacked_series(values, times, columns, name)
-    warn_of_missing_codes(values, name)
-    return Observations(values, times, index, stamps, columns, clock)
+        check_columns(cells, written, columns, timeline, name)
+    if univariate and len(columns) > 1:
+        raise ValueError(f"{name} must be one series; got {len(columns)} columns. Select one.")
+    layout.refuse_stacked_series(written, timeline.times, columns, name)
+    warn_of_missing_codes(_without_limits(written, censored), name)
 
-
-def as_chunk(X: Any, fitted: Any) -> Any:
-    """Turn one row, or rows with nothing in them, into a table with the columns of ``fitted``."""
-    fitted.check_is_fitted()
-    if as_panel(X) is not None or hasattr(fitted, "estimators_"):
-        raise ValueError(
-            "A stream is one series, not a panel. Fit on the panel, and give the new rows of "
-            "each series to estimators_[key]."
-        )
-    n_columns = fitted.n_features_in_
-    names = list(getattr(fitted, "feature_names_in_", ()))
-    if is_grid(X):
-        return grid_chunk(X, n_columns)
-    if type(X) is dict and all(np.ndim(value) == 0 for value in X.values()):
-        X = pd.DataFrame([X])
-    elif isinstance(X, pd.Series) and names and names[0] in X.index.tolist():
-        X = X.to_frame().T.infer_objects()
-    if isinstance(X, pd.DataFrame):
-        # A column of dates cannot be recognised when it is blank.
-        is_blank = X.shape[1] > n_columns and X.isna().all(axis=None)
-        return np.full((len(X), n_columns), np.nan) if is_blank else X
-    if np.ndim(X) == 1 and n_columns > 1 and not isinstance(X, pd.Series):
-        return [list(X) if is_polars(X) else X] if len(X) else np.empty((0, n_columns))
-    return [X] if X is None or np.isscalar(X) else X
+    stamps = timeline.stamps
+    return Observations(values, timeline.times, index, stamps, columns, timeline.clock, censored)
 
 
 def _empty_rows(values: FloatArray) -> BoolArray:
@@ -157,42 +147,20 @@ def _require_rows(empty_rows: BoolArray, minimum: int, name: str) -> None:
         )
 
 
-def _months_as_rows(
-    X: pd.DataFrame, name: str, univariate: bool, each_column: bool
-) -> pd.DataFrame:
-    """Make one series of a year-by-month table where only one will do, and else warn of it."""
-    if each_column or not month_columns(X.columns):
-        return X
-    if not univariate:
-        warn(
-            f"The columns of {name} are months, and each is taken for a series of its own. For one "
-            f"monthly series, make the years the index and pass {name}.stack()."
-        )
-        return X
-    series = unstack_seasons(X, name, None)
-    return X if series is None else series.to_frame()
-
-
-def _as_matrix(values: FloatArray, name: str, univariate: bool) -> FloatArray:
-    if values.ndim not in (1, 2):
+def _columns(cells: Cells, name: str) -> pd.Index:
+    if cells.ndim == 2 and cells.shape[1] == 0:
         raise ValueError(
-            f"{name} must have shape (n_rows,) or (n_rows, n_columns); got {values.shape}. For a "
-            "grid, give mann_kendall its time axis as axis=, or pass an xarray DataArray."
+            f"{name} has 0 feature(s) (shape={cells.shape}) while a minimum of 1 is required."
         )
-    if values.ndim == 1:
-        return values[:, None].copy()
-    if values.shape[1] == 0:
-        raise ValueError(
-            f"{name} has 0 feature(s) (shape={values.shape}) while a minimum of 1 is required."
-        )
-    if univariate and values.shape[1] > 1:
-        raise ValueError(f"{name} must be one series; got {values.shape[1]} columns. Select one.")
-    return values
+    if isinstance(cells, pd.DataFrame):
+        return cells.columns
+    if isinstance(cells, pd.Series) and cells.name is not None:
+        return pd.Index([cells.name])
+    return pd.RangeIndex(1 if cells.ndim == 1 else cells.shape[1])
 
 
-def _columns(X: Any, values: FloatArray) -> pd.Index:
-    if isinstance(X, pd.DataFrame):
-        return X.columns
-    if isinstance(X, pd.Series) and X.name is not None:
-        return pd.Index([X.name])
-    return pd.RangeIndex(values.shape[1])
+def _without_limits(written: FloatArray, censored: BoolArray | None) -> FloatArray:
+    """A high detection limit is also one value repeated far outside the rest, but is no code."""
+    if censored is None:
+        return written
+    return np.where(censored & (written > 0), np.nan, written)

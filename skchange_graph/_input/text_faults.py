@@ -59,6 +59,9 @@ _SPELLINGS = [
 
 def refuse_misread_file(frame: pd.DataFrame, name: str) -> None:
     """Raise if a table shows that its file was read with the wrong separator or header row."""
+    holds_text = any(dtype.kind not in "biuf" for dtype in set(frame.dtypes.tolist()))
+    if not (holds_text or frame.index.dtype.kind == "O"):
+        return
     labels = [label for label in (frame.index.name, *frame.columns[:2]) if label is not None]
     if not (len(frame) and labels and isinstance(first := labels[0], str)):
         return

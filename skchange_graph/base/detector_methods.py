@@ -11,9 +11,9 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from sktime.detection.base import BaseDetector
 
 from skchange_graph._compat.stretches import for_sktime_pipelines
-from skchange_graph._input.containers import like_input, table_like
+from skchange_graph._input.containers.answers import like_input, table_like
+from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.labels import label_changes
-from skchange_graph._input.panel import as_panel
 from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.base import scoring

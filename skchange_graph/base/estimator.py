@@ -8,11 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from skchange_graph._input.panel import Panel, as_panel
+from skchange_graph._compat.sklearn_callers import check_panel_is_intact
+from skchange_graph._input.containers.panel import Panel, as_panel
 from skchange_graph._input.series import Observations, as_observations
+from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph.base.bridge import SklearnBridge
 from skchange_graph.base.parallel import run_each, worker_options
-from skchange_graph.base.sklearn_callers import check_panel_is_intact
 
 _COLUMN_ATTRIBUTES = ("n_features_in_", "feature_names_in_")
 
@@ -33,6 +34,11 @@ class SeriesEstimator(SklearnBridge):
     def _learn(self, data: Observations) -> dict[str, Any]:
         """Return the fitted attributes by name, without setting them."""
         return {}
+
+    @property
+    def _non_detects(self) -> NonDetects | None:
+        """What the user said of non-detects; None if the method cannot take them."""
+        return None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters, and learn what the method needs from ``X``.
@@ -94,7 +100,10 @@ class SeriesEstimator(SklearnBridge):
         return self
 
     def _parse(self, X: Any, min_rows: int) -> Observations:
-        return as_observations(X, time_unit=getattr(self, "time_unit", None), min_rows=min_rows)
+        time_unit = getattr(self, "time_unit", None)
+        return as_observations(
+            X, time_unit=time_unit, min_rows=min_rows, non_detects=self._non_detects
+        )
 
     def _read(self, X: Any, min_rows: int | None = None) -> Observations:
         """Read one series that has the columns seen in ``fit``, unless it has been read."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 
-from skchange_graph._input.panel import Panel, one_series
+from skchange_graph._input.containers.panel import Panel, one_series
 from skchange_graph._input.parameters import check_flag, check_n_jobs
 from skchange_graph._progress import progress_bar
 from skchange_graph.exceptions import SkippedSeriesWarning, describe_failures

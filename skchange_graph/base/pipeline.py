@@ -12,9 +12,12 @@ from sktime.transformations.base import BaseTransformer
 from sktime.transformations.compose import TransformerPipeline
 from sktime.utils.sklearn import is_sklearn_transformer
 
-from skchange_graph._input.containers import as_pandas, is_foreign, table_like
-from skchange_graph._input.panel import as_panel
-from skchange_graph._input.series import Observations, as_chunk
+from skchange_graph._input.chunks import as_chunk
+from skchange_graph._input.containers.answers import table_like
+from skchange_graph._input.containers.foreign import is_grid, is_polars
+from skchange_graph._input.containers.panel import as_panel
+from skchange_graph._input.containers.tables import as_pandas
+from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.detector_methods import DetectorMethods
 from skchange_graph.base.parallel import worker_options
@@ -153,7 +156,7 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         """
         if self._streams:
             return table_like(X, self._feed(X))
-        report = self.report(as_pandas(X) if is_foreign(X) else X)
+        report = self.report(as_pandas(X) if is_polars(X) or is_grid(X) else X)
         return table_like(X, report.drop(columns="label"))
 
     def __rmul__(self, other: Any) -> Any:

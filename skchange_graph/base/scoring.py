@@ -5,13 +5,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from skchange_graph._compat.sklearn_callers import current_fold, places_in_whole
 from skchange_graph._input import truth
+from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.labels import label_changes, true_changes, true_directions
-from skchange_graph._input.panel import as_panel
-from skchange_graph._input.values import as_floats
+from skchange_graph._input.values.floats import as_floats
 from skchange_graph._stats.agreement import segment_covering
 from skchange_graph._typing import FloatArray
-from skchange_graph.base.sklearn_callers import current_fold, places_in_whole
 
 # Takes one opinion on a series, and the label found for each row and that row's weight.
 Agreement: TypeAlias = Callable[[Any, np.ndarray, FloatArray], float]

@@ -10,7 +10,7 @@ from sktime.transformations.adapt import TabularToSeriesAdaptor
 from sktime.transformations.base import BaseTransformer
 from sktime.utils.sklearn import is_sklearn_transformer
 
-from skchange_graph._input.clock import is_temporal
+from skchange_graph._input.times.clock import is_temporal
 from skchange_graph.base.tracing import untraceable
 from skchange_graph.base.transformer import Transformer
 

@@ -8,8 +8,9 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 from sktime.transformations.base import BaseTransformer
 
-from skchange_graph._input.containers import as_pandas, is_foreign, like_input, table_like
-from skchange_graph._input.panel import Panel, as_panel, one_series
+from skchange_graph._input.containers.answers import gets_labels, like_input, table_like
+from skchange_graph._input.containers.panel import Panel, as_panel, one_series
+from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.estimator import SeriesEstimator
@@ -133,11 +134,10 @@ class SeriesTransformer(Transformer):
 
     def _like(self, X: Any, data: Observations, values: FloatArray) -> Any:
         """Put the transformed values of one series in the kind of container that ``X`` is."""
-        if is_foreign(X):
-            return like_input(X, _labelled(as_pandas(X), values, data.index, data.columns))
-        if isinstance(X, pd.Series | pd.DataFrame):
-            return _labelled(X, values, data.index, data.columns)
-        return values[:, 0] if np.asarray(X).ndim == 1 else values
+        given = as_pandas(X)
+        if not gets_labels(X, data.stamps):
+            return values[:, 0] if np.ndim(given) == 1 else values
+        return like_input(X, _labelled(given, values, data.index, data.columns))
 
 
 class FeatureTransformer(Transformer):

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._input import parameters
-from skchange_graph._input.containers import is_foreign, like_input
+from skchange_graph._input.containers.answers import gets_labels, like_input
+from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph.kendall.inputs import read_covariate, read_single
 from skchange_graph.kendall.kernels.lowess import lowess
@@ -75,10 +76,10 @@ def lowess_residuals(x: Any, covariate: Any, *, span: float = 2 / 3, n_iteration
     left = values - lowess(other[seen], values, span, n_iterations)
     # What rounding leaves of an exact curve would be ranked like data.
     residuals[seen] = left * (np.abs(left) > SUM_ROUNDING * np.abs(values).max())
-    if not (isinstance(x, pd.Series | pd.DataFrame) or is_foreign(x)):
+    if not gets_labels(x, data.source.stamps):
         return residuals
     source: Any = data.source
     name = source.columns[0] if isinstance(source.columns[0], str) else None
-    if not isinstance(x, pd.DataFrame) and np.ndim(x) == 1:
+    if as_pandas(x).ndim == 1:
         return like_input(x, pd.Series(residuals, index=source.index, name=name))
     return pd.Series(residuals, index=source.stamps, name=name)  # its dates may have been a column

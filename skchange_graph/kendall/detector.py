@@ -1,15 +1,14 @@
 """The detector that says whether a series trends, and over which stretches."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skchange_graph._input import parameters, resources
-from skchange_graph._input.censoring import CensoredObservations, read_censored
-from skchange_graph._input.panel import Panel
+from skchange_graph._input.containers.panel import Panel
 from skchange_graph._input.series import Observations
+from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph._pace import check_operations
 from skchange_graph._typing import Alternative, Dependence, TimeUnit
 from skchange_graph.kendall.corrections import CORRECTIONS, Correction, warn_if_unreliable
@@ -121,18 +120,15 @@ class MannKendallTrendDetector(ScanningDetector):
             )
         return super()._run_panel(method, panel, **options)
 
-    def _parse(self, X: Any, min_rows: int) -> Observations:
-        read = partial(super()._parse, min_rows=min_rows)
-        return read_censored(X, read, self.censored, self.detection_limit, "X")
+    @property
+    def _non_detects(self) -> NonDetects:
+        return NonDetects(self.censored, self.detection_limit)
 
     @property
     def _procedure(self) -> Procedure:
         return Procedure(self.alternative, correction=self.correction, alpha=self.alpha)
 
     def _detect(self, data: Observations) -> pd.DataFrame:
-        if not isinstance(data, CensoredObservations):  # a pipeline has read it
-            given = data
-            data = read_censored(data.values, lambda _: given, self.censored, self.detection_limit)
         censored = data.censored is not None
         length = min(self.window or len(data), len(data))
         each = self._procedure.operations_each(length, 1, censored)

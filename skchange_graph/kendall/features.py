@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from skchange_graph._input.censoring import as_censored, read_censored
 from skchange_graph._input.parameters import check_choice
 from skchange_graph._input.series import Observations
+from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph._typing import FloatArray, TimeUnit
 from skchange_graph.base.transformer import FeatureTransformer
 from skchange_graph.kendall.corrections import CORRECTIONS, Correction, warn_if_unreliable
@@ -71,15 +71,16 @@ class TrendFeatures(FeatureTransformer):
     def _check_params(self) -> None:
         check_choice("correction", self.correction, CORRECTIONS)
 
-    def _parse(self, X: Any, min_rows: int) -> Observations:
-        return read_censored(X, partial(super()._parse, min_rows=min_rows), name="X")
+    @property
+    def _non_detects(self) -> NonDetects:
+        return NonDetects()
 
     def _apply(self, data: Observations) -> FloatArray:
         warn_if_unreliable(self.correction, None)
         test = partial(
             Procedure(correction=self.correction).test_many, data.times, len(data.columns)
         )
-        fields = Input(as_censored(data), is_single=False).apply(test, FIELDS)
+        fields = Input(data, is_single=False).apply(test, FIELDS)
         return np.column_stack([fields[name] for name in _FEATURES]).ravel()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:

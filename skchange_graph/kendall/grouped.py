@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from skchange_graph._input.censoring import check_same_rows, read_censored
-from skchange_graph._input.containers import is_polars, table_like
+from skchange_graph._input.containers.answers import table_like
+from skchange_graph._input.containers.foreign import is_polars
+from skchange_graph._input.pairing import check_same_rows
 from skchange_graph._input.series import as_observations
+from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph._pace import check_operations
 from skchange_graph._typing import Alternative, TimeUnit
 from skchange_graph.kendall.combination import (
@@ -161,8 +163,8 @@ def regional_mann_kendall(
     {'north': 8, 'south': 9}
     """
     combination = Combination("regional", alternative, alpha, correlated, max_seconds)
-    read = partial(as_observations, t=t, time_unit=time_unit, min_rows=3)
-    data = read_censored(X, read, censored, detection_limit, "X", dim)
+    non_detects = NonDetects(censored, detection_limit)
+    data = as_observations(X, t, time_unit=time_unit, min_rows=3, dim=dim, non_detects=non_detects)
     operations = grouped_operations(data.values.size, len(data.columns), data.censored is not None)
     check_operations(operations, max_seconds, "Pass fewer rows or sites")
     table = Table(data.values, data.times, data.censored)
@@ -319,7 +321,7 @@ def partial_mann_kendall(
     data = read_single(x, t, None if seasonal else time_unit, censored, detection_limit)
     series = data.record(min_rows=1)
     calendar = None
-    other = read_covariate(covariate, x, data.source.stamps)
+    other = read_covariate(covariate, x, data.source.stamps, t)
     series = series._replace(values=np.where(np.isnan(other), np.nan, series.values))
     if (n_shared := np.count_nonzero(~np.isnan(series.values))) < 3:
         raise ValueError(f"x and covariate share {n_shared} observed rows; at least 3 are needed.")

@@ -1,7 +1,6 @@
 """One series, a table or a grid, with its non-detects: reading it, and mapping a test over it."""
 
 import math
-import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,22 +11,24 @@ import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 
 from skchange_graph._input import parameters, resources
-from skchange_graph._input.censoring import (
-    CensoredObservations,
+from skchange_graph._input.containers.foreign import is_grid, is_polars
+from skchange_graph._input.containers.grids import as_data_array, split_off_named_time
+from skchange_graph._input.containers.tables import as_pandas
+from skchange_graph._input.grid import Grid, read_grid
+from skchange_graph._input.names import role_of
+from skchange_graph._input.pairing import check_same_rows
+from skchange_graph._input.series import Observations, as_observations
+from skchange_graph._input.times.clock import is_temporal
+from skchange_graph._input.times.year_tables import unstack_seasons
+from skchange_graph._input.values.censoring import (
+    NonDetects,
     apply_limit,
     as_flags,
-    check_same_rows,
-    read_censored,
 )
-from skchange_graph._input.clock import is_temporal
-from skchange_graph._input.containers import as_pandas, is_polars
-from skchange_graph._input.grids import Grid, as_data_array, is_grid, read_grid
-from skchange_graph._input.seasonal import as_seasonal
-from skchange_graph._input.series import as_observations
-from skchange_graph._input.suspicion import warn
 from skchange_graph._pace import check_operations
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph._warning import warn
 from skchange_graph.exceptions import SkippedSeriesWarning
 from skchange_graph.kendall.kernels.record import Record
 
@@ -41,7 +42,7 @@ _PAIRS_A_BLOCK = 20_000_000  # a kernel then returns to Python several times a s
 class Input:
     """Validated data: a table in memory, or a grid whose values are read chunk by chunk."""
 
-    source: CensoredObservations | Grid
+    source: Observations | Grid
     is_single: bool
     is_polars: bool = False
     layout: Any = None  # a table's labels or shape; a grid's flags and detection limit
@@ -49,7 +50,7 @@ class Input:
     def record(self, min_rows: int = 3) -> Record:
         """The single series, with its gaps."""
         data = self.source
-        assert isinstance(data, CensoredObservations)
+        assert isinstance(data, Observations)
         data.require_rows(min_rows, "x")
         flags = None if data.censored is None else data.censored[:, 0]
         return Record(data.values[:, 0], data.times, flags)
@@ -121,7 +122,8 @@ def read_input(
     polars = is_polars(x)
     seasonal = period is not None and axis is None
     layout = None
-    if is_grid(x) and not (seasonal and dim is None and not is_grid(as_seasonal(x, period))):
+    x, t, dim = split_off_named_time(x, t, dim, "x")
+    if is_grid(x) and not (seasonal and dim is None and _is_year_table(x, period)):
         array = as_data_array(x, "x")
         if array.ndim > 1:
             grid = read_grid(array, t, dim=dim, axis=axis, time_unit=time_unit)
@@ -138,13 +140,17 @@ def read_input(
                 _time_first(cells, axis) if np.ndim(cells) == np.ndim(x) else cells
                 for cells in (x, censored, detection_limit)
             )
-    options: dict[str, Any] = {"univariate": True} if seasonal else {"each_column": True}
-
-    def read(table: Any) -> Any:
-        table = as_seasonal(table, period) if seasonal and t is None else table
-        return as_observations(table, t, name="x", time_unit=time_unit, min_rows=0, **options)
-
-    data = read_censored(x, read, censored, detection_limit)
+    data = as_observations(
+        x,
+        t,
+        name="x",
+        time_unit=time_unit,
+        min_rows=0,
+        univariate=seasonal,
+        each_column=not seasonal,
+        period=period,
+        non_detects=NonDetects(censored, detection_limit),
+    )
     is_single = len(data.columns) == 1 and (axis is None or np.ndim(x) == 1)
     return Input(data, is_single, polars, data.columns if isinstance(x, pd.DataFrame) else layout)
 
@@ -153,13 +159,18 @@ def read_single(
     x: Any, t: Any, time_unit: str | None, censored: Any, detection_limit: Any
 ) -> Input:
     """Read the data of a function that takes one series only."""
-    read = partial(as_observations, t=t, name="x", time_unit=time_unit, univariate=True)
-    return Input(read_censored(x, read, censored, detection_limit), True, is_polars(x))
+    non_detects = NonDetects(censored, detection_limit)
+    data = as_observations(
+        x, t, name="x", time_unit=time_unit, univariate=True, non_detects=non_detects
+    )
+    return Input(data, True, is_polars(x))
 
 
-def read_covariate(covariate: Any, x: Any, stamps: pd.Index) -> FloatArray:
+def read_covariate(covariate: Any, x: Any, stamps: pd.Index, t: Any = None) -> FloatArray:
     """The value of a second series at each row of the first, whose times are ``stamps``."""
-    other = as_observations(covariate, name="covariate", univariate=True)
+    table = as_pandas(covariate, "covariate")
+    shares_time = isinstance(t, str) and isinstance(table, pd.DataFrame) and t in table
+    other = as_observations(table, t if shares_time else None, name="covariate", univariate=True)
     if len(other) != (n_rows := len(stamps)):
         raise ValueError(f"covariate must have the same rows as x: {n_rows}, not {len(other)}.")
     if not (is_temporal(stamps) and is_temporal(other.stamps) and _has_date_column(x, covariate)):
@@ -201,6 +212,15 @@ def spans_two_times(series: Record, min_rows: int = 3) -> bool:
     return len(times) >= min_rows and bool(times[-1] > times[0])
 
 
+def _is_year_table(grid: Any, period: Any) -> bool:
+    """Whether an xarray object is one series, laid out by year and season."""
+    roles = [role_of(dim) for dim in grid.dims]
+    if len(roles) != 1 and roles not in (["year", "month"], ["month", "year"]):
+        return False
+    table = as_pandas(grid, "x")
+    return table.ndim == 2 and unstack_seasons(table, "x", period) is not None
+
+
 def _has_date_column(*series: Any) -> bool:
     """Whether one of these single series is a table, whose other column must be its dates."""
     return any(np.ndim(table := as_pandas(each)) == 2 and np.shape(table)[1] > 1 for each in series)
@@ -225,9 +245,8 @@ def _grid_input(grid: Grid, censored: Any, detection_limit: Any) -> Input:
         flags = _time_first(given, array.get_axis_num(grid.dim))
     array = array.transpose(*order)
     table = _time_first(array.to_numpy(), -1)
-    data = read_censored(
-        table, partial(as_observations, name="x", min_rows=0), flags, detection_limit
-    )
+    non_detects = NonDetects(flags, detection_limit)
+    data = as_observations(table, name="x", min_rows=0, each_column=True, non_detects=non_detects)
     loaded = array.copy(data=data.values.T.reshape(array.shape))
     return Input(replace(grid, array=loaded), False, layout=(data.censored, None))
 
@@ -278,7 +297,7 @@ def _warn_of_skipped(skipped: BoolArray) -> None:
             f"Skipped {skipped.sum()} of {len(skipped)} series with too few values, or with "
             "only one time; their results are NaN."
         )
-        warnings.warn(message, SkippedSeriesWarning, stacklevel=4)
+        warn(message, SkippedSeriesWarning)
 
 
 def _time_first(cells: Any, axis: int) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import false_discovery_control
 
 from skchange_graph._input import parameters
-from skchange_graph._input.grids import is_grid
+from skchange_graph._input.containers.foreign import is_grid
 from skchange_graph._typing import Alternative, Seed, TimeUnit
 from skchange_graph.kendall.corrections import Correction, warn_if_unreliable
 from skchange_graph.kendall.inputs import read_input

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from skchange_graph._input.containers import polars_table
-from skchange_graph._input.grids import is_grid
+from skchange_graph._input.containers.answers import polars_table
+from skchange_graph._input.containers.foreign import is_grid
 from skchange_graph._results import Result, format_pvalue
 
 Trend: TypeAlias = Literal["increasing", "decreasing", "no trend", "skipped"]

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._input import parameters
-from skchange_graph._input.censoring import as_censored
 from skchange_graph._input.series import Observations
 from skchange_graph._progress import progress_bar
 from skchange_graph._stats.seasons import find_period, phases, seasonal_pattern
@@ -101,7 +100,7 @@ class ScanningDetector(TrendSegmentDetector):
         n_tests = sum(window_scan.count_windows(len(c[0]), self.window) for c in columns.values())
         candidates: list[dict[str, Any]] = []
         corrections = set()
-        flags = as_censored(data).censored
+        flags = data.censored
         with progress_bar(n_tests, "test", getattr(self, "progress", True)) as bar:
             for i, (values, times, rows) in columns.items():
                 record = Record(values, times, None if flags is None else flags[rows, i])

@@ -8,13 +8,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.calendars import calendar_dates, first_days, holds_years
-from skchange_graph._input.clock import elapsed_years, make_clock
 from skchange_graph._input.parameters import check_choice, check_integer
-from skchange_graph._input.seasonal import as_seasonal
-from skchange_graph._input.suspicion import warn
+from skchange_graph._input.times.calendars import calendar_dates, first_days, holds_years
+from skchange_graph._input.times.clock import elapsed_years, make_clock
+from skchange_graph._input.times.year_tables import decimal_year_dates
 from skchange_graph._stats.steps import exact_steps
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
+from skchange_graph._warning import warn
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.slope_selection import count_slopes
 
@@ -64,13 +64,12 @@ def read_seasons(
         raise ValueError(
             f"x has {len(times)} sample(s), and at least 3 are needed. Pass a longer series."
         )
-    if stamps.dtype.kind == "f":  # decimal years
-        dated = as_seasonal(pd.Series(0.0, index=stamps), period).index
-        if dated.dtype.kind != "f":
-            stamps = dated
-            clock = make_clock(dated, None)
-            times = clock.times(stamps)
-            unit = clock.unit
+    dated = decimal_year_dates(stamps, by_calendar=isinstance(period, str))
+    if dated is not None:
+        stamps = dated
+        clock = make_clock(dated, None)
+        times = clock.times(stamps)
+        unit = clock.unit
     dates = calendar_dates(stamps) if isinstance(period, str) else None
     if dates is None and year_start != 1:
         raise ValueError(

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from skchange_graph._input import parameters
-from skchange_graph._input.censoring import check_same_rows
+from skchange_graph._input.pairing import check_same_rows
 from skchange_graph._typing import Alternative, TimeUnit
 from skchange_graph.kendall.combination import Combination, grouped_operations
 from skchange_graph.kendall.inputs import read_input, spans_two_times

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.containers import as_pandas
-from skchange_graph._input.series import as_floats, as_observations
+from skchange_graph._input.containers.tables import as_pandas
+from skchange_graph._input.series import as_observations
+from skchange_graph._input.values.floats import as_floats
 from skchange_graph._typing import FloatArray, Seed
 from skchange_graph.matching import nulls
 from skchange_graph.matching.distances import (

@@ -13,7 +13,7 @@ from scipy.stats import rankdata
 
 from skchange_graph._input import parameters
 from skchange_graph._input.series import as_observations
-from skchange_graph._input.values import require_squarable
+from skchange_graph._input.values.floats import require_squarable
 from skchange_graph._stats.noise_scale import robust_scale
 from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray, IntArray, Seed

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import squareform
 
 from skchange_graph._input.parameters import check_choice, check_integer, check_size
-from skchange_graph._input.series import as_floats
+from skchange_graph._input.values.floats import as_floats
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph.exceptions import ApproximationWarning

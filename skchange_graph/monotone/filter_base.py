@@ -6,15 +6,16 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.clock import Clock, is_temporal
-from skchange_graph._input.panel import as_panel
+from skchange_graph._input.chunks import as_chunk
+from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.parameters import (
     check_choice,
     check_flag,
     check_integer,
     check_number,
 )
-from skchange_graph._input.series import Observations, as_chunk
+from skchange_graph._input.series import Observations
+from skchange_graph._input.times.clock import Clock, is_temporal
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.transformer import SeriesTransformer
@@ -316,8 +317,11 @@ class TrendFilter(SeriesTransformer):
 
 def _has_time_index(X: Any, data: Observations) -> bool:
     """Whether rows came with times of their own: an index of dates or numbers."""
-    has_index = isinstance(X, pd.Series | pd.DataFrame)
-    return has_index and (is_temporal(data.stamps) or _is_numeric(data.stamps))
+    if is_temporal(data.stamps):
+        return True
+    # Containers without an index get one that numbers their rows.
+    has_index = isinstance(X, pd.Series | pd.DataFrame) or not isinstance(data.index, pd.RangeIndex)
+    return has_index and _is_numeric(data.stamps)
 
 
 def _is_numeric(stamps: pd.Index) -> bool:

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from skchange_graph._compat.members import OptionalResets
-from skchange_graph._input.clock import Clock
 from skchange_graph._input.parameters import check_size
 from skchange_graph._input.resources import check_memory
-from skchange_graph._input.values import require_squarable
+from skchange_graph._input.times.clock import Clock
+from skchange_graph._input.values.floats import require_squarable
 from skchange_graph._progress import progress_bar
 from skchange_graph._results import Result
 from skchange_graph._stats.outliers import OUTLIERS

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skchange_graph._input.clock import Clock
 from skchange_graph._input.parameters import check_number
+from skchange_graph._input.times.clock import Clock
 from skchange_graph._typing import FloatArray, TimeUnit
 from skchange_graph.monotone.filter_base import Output, TrendFilter
 from skchange_graph.monotone.kernels import gaussian

@@ -3,8 +3,8 @@
 import math
 from typing import Any, Literal
 
-from skchange_graph._input.clock import Clock
 from skchange_graph._input.series import Observations
+from skchange_graph._input.times.clock import Clock
 from skchange_graph._typing import FloatArray, TimeUnit
 from skchange_graph.monotone.filter_base import Output, TrendFilter
 from skchange_graph.monotone.fitting import fit_trend

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.clock import Clock
 from skchange_graph._input.series import Observations
+from skchange_graph._input.times.clock import Clock
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.monotone.direction import better_direction
 from skchange_graph.monotone.reset_search import NO_RESETS, Wear, large_drops

@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.series import Observations, as_floats, as_observations
+from skchange_graph._input.series import Observations, as_observations
+from skchange_graph._input.values.floats import as_floats
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, TimeUnit
 from skchange_graph.monotone.fitting import MonotoneTrendResult, counted_rows, fit_trend

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._input import parameters
-from skchange_graph._input.containers import like_input
+from skchange_graph._input.containers.answers import like_input
 from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray, IntArray, TimeUnit
 from skchange_graph.base.detector import ChangePointDetector

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.calendars import calendar_dates
 from skchange_graph._input.series import Observations, as_observations
+from skchange_graph._input.times.calendars import calendar_dates
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from skchange_graph._input.censoring import read_censored
-from skchange_graph._input.containers import as_pandas
+from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.series import as_observations
+from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph.plotting import canvas
 from skchange_graph.plotting.canvas import BLUE, GREEN, ORANGE, RED
 
@@ -44,8 +44,9 @@ def plot_detections(detector: Any, X: Any, *, ax: Any = None) -> Any:
     skchange_graph.TrendChangeDetector : A detector with intervals and a fitted trend.
     """
     X = as_pandas(X)
-    censored, limit = (getattr(detector, name, None) for name in ("censored", "detection_limit"))
-    data = read_censored(X, as_observations, censored, limit, "X")
+    censored = getattr(detector, "censored", None)
+    detection_limit = getattr(detector, "detection_limit", None)
+    data = as_observations(X, non_detects=NonDetects(censored, detection_limit))
     report = detector.report(X)
     x = canvas.draw_series(ax := canvas.axis(ax), data, "." if "end" in report else "-")
     for row in report.itertuples():

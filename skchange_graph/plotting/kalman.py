@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skchange_graph._input.containers import as_pandas
+from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.series import as_observations
 from skchange_graph.plotting import canvas
 from skchange_graph.plotting.canvas import BLUE, GREY, RED

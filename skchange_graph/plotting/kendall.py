@@ -1,14 +1,12 @@
 """Plots of Sen's slope."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skchange_graph._input.censoring import read_censored
-from skchange_graph._input.clock import make_clock
-from skchange_graph._input.seasonal import as_seasonal
 from skchange_graph._input.series import Observations, as_observations
+from skchange_graph._input.times.clock import make_clock
+from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph.kendall.seasons import read_seasons
 from skchange_graph.plotting import canvas
 from skchange_graph.plotting.canvas import BLUE
@@ -54,7 +52,10 @@ def plot_sens_slope(
     """
     if np.ndim(result.slope):
         raise ValueError(f"result holds {np.size(result.slope)} series; plot the result of one.")
-    data = read_censored(x, partial(_read, t, result.period), censored, detection_limit)
+    non_detects = NonDetects(censored, detection_limit)
+    data = as_observations(
+        x, t, name="x", univariate=True, period=result.period, non_detects=non_detects
+    )
     if (n_flagged := 0 if data.censored is None else data.censored.sum()) < result.n_censored:
         raise ValueError(
             f"result has {result.n_censored} non-detects, but x shows {n_flagged}. Give the plot "
@@ -64,11 +65,6 @@ def plot_sens_slope(
     if np.isfinite(result.slope):
         _draw_line(ax, where, _times(data, result), data, result)
     return canvas.finish(ax, where, "Akritas-Theil-Sen line" if n_flagged else "Sen's line")
-
-
-def _read(t: Any, period: int | str | None, x: Any) -> Observations:
-    x = as_seasonal(x, period) if period and t is None else x
-    return as_observations(x, t, name="x", univariate=True)
 
 
 def _times(data: Observations, result: Any) -> Any:

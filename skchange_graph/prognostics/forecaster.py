@@ -12,10 +12,10 @@ from sktime.forecasting.base import BaseForecaster
 
 from skchange_graph._compat.members import ForecasterOutlook
 from skchange_graph._input import parameters
-from skchange_graph._input.clock import Clock
-from skchange_graph._input.panel import as_panel
-from skchange_graph._input.series import as_floats, as_observations
-from skchange_graph._input.values import NotANumberError
+from skchange_graph._input.containers.panel import as_panel
+from skchange_graph._input.series import as_observations
+from skchange_graph._input.times.clock import Clock
+from skchange_graph._input.values.floats import NotANumberError, as_floats
 from skchange_graph._results import Result
 from skchange_graph._typing import FloatArray, Seed, TimeUnit
 from skchange_graph.base.bridge import SklearnBridge, unchanged_on_failure

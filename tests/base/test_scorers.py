@@ -13,7 +13,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 import skchange_graph as sg
 from skchange_graph import model_selection
-from skchange_graph.base.sklearn_callers import Fold, Place, current_fold, places_in_whole
+from skchange_graph._compat.sklearn_callers import Fold, Place, current_fold, places_in_whole
 from skchange_graph.model_selection import make_change_scorer, make_life_scorer
 from tests.base.toys import FarFromLearnedMean, GivenChange, GivenStretches
 

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skchange_graph._input.calendars import calendar_dates, holds_years
-from skchange_graph._input.clock import elapsed_years
-from skchange_graph._input.panel import as_panel
-from skchange_graph._input.seasonal import as_seasonal
+from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.series import as_observations
-from skchange_graph._input.stamps import latest_date
+from skchange_graph._input.times.calendars import calendar_dates, holds_years
+from skchange_graph._input.times.clock import elapsed_years
+from skchange_graph._input.times.stamps import latest_date
+from skchange_graph._input.times.year_tables import decimal_year_dates, unstack_seasons
 from skchange_graph.exceptions import SuspectInputWarning
 
 MONTHS = calendar.month_abbr[1:]
@@ -21,6 +21,11 @@ MONTHS = calendar.month_abbr[1:]
 
 def read(labels, **options):
     return as_observations(pd.Series(0.0, labels), **options)
+
+
+def seasonal(x, period="auto"):
+    data = as_observations(x, univariate=True, period=period)
+    return pd.Series(data.values[:, 0], data.stamps)
 
 
 def dates(*texts):
@@ -56,12 +61,12 @@ def test_a_water_year_is_named_after_the_year_in_which_it_ends():
     ],
 )
 def test_seasons_are_counted_through_skipped_years(x, period, index):
-    assert list(as_seasonal(x, period).items()) == list(zip(index, range(6), strict=False))
+    assert list(seasonal(x, period).items()) == list(zip(index, range(6), strict=False))
 
 
 def test_months_that_span_more_than_a_year_are_refused():
     with pytest.raises(ValueError, match=r"in the order \[4, 1, 5\]"):
-        as_seasonal(table([2001, 2002], ["Apr", "Jan", "May"]))
+        seasonal(table([2001, 2002], ["Apr", "Jan", "May"]))
 
 
 @pytest.mark.parametrize(
@@ -74,13 +79,15 @@ def test_months_that_span_more_than_a_year_are_refused():
         table([2001, 2001], MONTHS),
         table([2001, 2002.5], MONTHS),
         table(["north", "south"], MONTHS),
-        pd.Series(0, [2001.0, 2002.0]),
-        pd.Series(0, [2001.5, 2001.25]),
-        pd.Series(0, [1.25, 1.5]),
     ],
 )
 def test_what_is_no_seasonal_record_is_left_alone(x):
-    assert as_seasonal(x) is x
+    assert unstack_seasons(x, "x", "auto") is None
+
+
+@pytest.mark.parametrize("years", [[2001.0, 2002.0], [2001.5, 2001.25], [1.25, 1.5]])
+def test_what_are_no_decimal_years_are_left_alone(years):
+    assert decimal_year_dates(pd.Index(years), by_calendar=True) is None
 
 
 @pytest.mark.parametrize(
@@ -95,11 +102,11 @@ def test_what_is_no_seasonal_record_is_left_alone(x):
     ],
 )
 def test_decimal_years_become_months_quarters_or_dates(years, labels):
-    assert as_seasonal(pd.Series(0, years)).index.astype(str).tolist() == labels
+    assert decimal_year_dates(pd.Index(years), by_calendar=True).astype(str).tolist() == labels
 
 
 def test_uneven_decimal_years_stay_numbers_if_the_period_is_a_count():
-    assert as_seasonal(pd.Series(0, [2000.5, 2001.125]), 4).index.tolist() == [2000.5, 2001.125]
+    assert decimal_year_dates(pd.Index([2000.5, 2001.125]), by_calendar=False) is None
 
 
 @pytest.mark.parametrize(
@@ -107,7 +114,7 @@ def test_uneven_decimal_years_stay_numbers_if_the_period_is_a_count():
 )
 def test_annual_totals_in_the_range_of_years_do_not_date_the_rows(totals):
     x = table(range(len(totals)), MONTHS).assign(total=totals)
-    assert as_seasonal(x).index.tolist() == list(range(12 * len(totals)))
+    assert seasonal(x).index.tolist() == list(range(12 * len(totals)))
 
 
 @pytest.mark.parametrize(

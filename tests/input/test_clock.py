@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skchange_graph._input.clock import make_clock
+from skchange_graph._input.times.clock import make_clock
 
 # In Paris, 31 March 2024 has 23 hours.
 MIDNIGHTS = pd.DatetimeIndex(["2024-03-29", "2024-03-30", "2024-04-01", "2024-04-05"], tz="CET")

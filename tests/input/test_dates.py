@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skchange_graph as sg
-from skchange_graph._input.panel import as_panel
+from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.series import as_observations
 from skchange_graph.exceptions import SuspectInputWarning
 

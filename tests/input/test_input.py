@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skchange_graph._input.series import as_floats, as_observations
+from skchange_graph._input.series import as_observations
+from skchange_graph._input.values.floats import as_floats
 
 VALUES = [3.0, 1.0, 4.0, 1.0, 5.0, 9.0]
 

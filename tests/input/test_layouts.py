@@ -10,11 +10,14 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import skchange_graph as sg
-from skchange_graph._input.containers import as_pandas, like_input, polars_table, table_like
-from skchange_graph._input.grids import check_same_order, read_grid
+from skchange_graph._input.chunks import as_chunk
+from skchange_graph._input.containers.answers import like_input, polars_table, table_like
+from skchange_graph._input.containers.panel import as_panel
+from skchange_graph._input.containers.tables import as_pandas
+from skchange_graph._input.grid import read_grid
 from skchange_graph._input.labels import true_changes, true_directions
-from skchange_graph._input.panel import as_panel
-from skchange_graph._input.series import as_chunk, as_observations
+from skchange_graph._input.pairing import check_same_order
+from skchange_graph._input.series import as_observations
 from skchange_graph._input.truth import paired, parts_of, split_truth
 
 NAN = np.nan

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from skchange_graph._input.censoring import read_censored
 from skchange_graph._input.series import as_observations
+from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph.exceptions import SuspectInputWarning
 
 NAN = np.nan
@@ -43,34 +43,38 @@ CASES = {
 }
 
 
+def read(x, censored=None, limit=None, **options):
+    return as_observations(x, non_detects=NonDetects(censored, limit), **options)
+
+
 @pytest.mark.parametrize(("x", "censored", "limit", "values", "flags"), CASES.values(), ids=CASES)
 def test_a_non_detect_is_flagged_and_holds_its_limit(x, censored, limit, values, flags):
-    data = read_censored(x, as_observations, censored, limit)
+    data = read(x, censored, limit)
     assert_array_equal(data.values.ravel(), values)
     assert_array_equal(data.censored.ravel(), flags)
 
 
 def test_there_are_no_flags_if_all_values_are_detected():
-    assert read_censored([1, 2], as_observations, [False, False], 0.5).censored is None
+    assert read([1, 2], [False, False], 0.5).censored is None
 
 
 def test_text_keeps_its_times_and_name_and_is_not_altered():
     x = pd.DataFrame({"lead": ["<1", "2", "3"]}, [3, 4, 9])
     for given in (x, x["lead"]):
-        data = read_censored(given, as_observations)
+        data = read(given)
         assert (data.times.tolist(), data.columns.tolist()) == ([0, 1, 6], ["lead"])
     assert x["lead"].tolist() == ["<1", "2", "3"]
 
 
 def test_flags_of_a_grid_follow_its_dimensions():
     x = xr.DataArray(np.arange(12.0).reshape(3, 2, 2) ** 2, dims=("time", "y", "x"))
-    data = read_censored(x, as_observations, (x == 1).T, dim="y")
+    data = read(x, (x == 1).T, dim="y")
     assert_array_equal(data.censored, data.values == 1)
 
 
 def test_a_flag_on_a_blank_is_skipped_with_a_warning():
     with pytest.warns(SuspectInputWarning, match="flags 2 missing.*first in row 2"):
-        data = read_censored([1, NAN, NAN, NAN, 5], as_observations, [1, 0, 1, 1, 0])
+        data = read([1, NAN, NAN, NAN, 5], [1, 0, 1, 1, 0])
     assert data.censored.ravel().tolist() == [1, 0, 0, 0, 0]
 
 
@@ -93,4 +97,4 @@ def test_a_flag_on_a_blank_is_skipped_with_a_warning():
 )
 def test_non_detects_that_cannot_be_placed_are_refused(x, censored, limit, message):
     with pytest.raises(ValueError, match=message):
-        read_censored(x, as_observations, censored, limit)
+        read(x, censored, limit)

@@ -9,7 +9,8 @@ from numpy.testing import assert_array_equal
 from sklearn import datasets
 
 import skchange_graph as sg
-from skchange_graph._input.series import as_floats, as_observations
+from skchange_graph._input.series import as_observations
+from skchange_graph._input.values.floats import as_floats
 from skchange_graph.exceptions import SuspectInputWarning
 
 RNG = np.random.default_rng(0)

@@ -10,8 +10,8 @@ from numpy.testing import assert_array_equal
 
 from skchange_graph._input import parameters, resources
 from skchange_graph._input.names import role_of
-from skchange_graph._input.series import as_floats, as_observations
-from skchange_graph._input.values import require_no_overflow, require_squarable
+from skchange_graph._input.series import as_observations
+from skchange_graph._input.values.floats import as_floats, require_no_overflow, require_squarable
 from skchange_graph.exceptions import SuspectInputWarning, TooLargeError
 
 NOISE = np.random.default_rng(0).normal(size=200)

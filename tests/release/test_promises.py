@@ -142,7 +142,7 @@ def test_a_new_estimator_and_its_report_name_no_internal_class(name):
 
 def test_an_internal_class_would_be_noticed():
     clock = sg.GaussianTrendFilter(window=10).fit(pins.SERIES).clock_
-    assert internal_names_in(clock) == {"skchange_graph._input.clock.Clock"}
+    assert internal_names_in(clock) == {"skchange_graph._input.times.clock.Clock"}
 
 
 @pytest.mark.parametrize("source", PROGRAMS)

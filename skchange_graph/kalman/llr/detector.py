@@ -7,11 +7,12 @@ import pandas as pd
 
 from skchange_graph._compat.kalman_streams import Format1Stream
 from skchange_graph._input import parameters
-from skchange_graph._input.containers import table_like
-from skchange_graph._input.panel import as_panel
-from skchange_graph._input.series import Observations, as_chunk
-from skchange_graph._input.stamps import latest_date
-from skchange_graph._input.values import LARGEST, require_no_overflow
+from skchange_graph._input.chunks import as_chunk
+from skchange_graph._input.containers.answers import table_like
+from skchange_graph._input.containers.panel import as_panel
+from skchange_graph._input.series import Observations
+from skchange_graph._input.times.stamps import latest_date
+from skchange_graph._input.values.floats import LARGEST, require_no_overflow
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.base.detector import ChangePointDetector

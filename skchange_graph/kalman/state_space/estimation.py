@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from scipy.ndimage import uniform_filter1d
 from scipy.special import chdtri
 
-from skchange_graph._input.values import require_squarable
+from skchange_graph._input.values.floats import require_squarable
 from skchange_graph._progress import progress_bar
 from skchange_graph._stats.autoregression import lag_one, lag_table
 from skchange_graph._stats.noise_scale import resolution, trimmed_rms

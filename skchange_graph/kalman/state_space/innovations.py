@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from skchange_graph._input.panel import as_panel
+from skchange_graph._input.chunks import as_chunk
+from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.parameters import check_flag
-from skchange_graph._input.series import Observations, as_chunk
-from skchange_graph._input.stamps import latest_date
+from skchange_graph._input.series import Observations
+from skchange_graph._input.times.stamps import latest_date
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.transformer import SeriesTransformer

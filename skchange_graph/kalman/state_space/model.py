@@ -9,7 +9,8 @@ from scipy.linalg import (
 )
 
 from skchange_graph._input.parameters import as_generator, check_integer
-from skchange_graph._input.series import as_floats, as_observations
+from skchange_graph._input.series import as_observations
+from skchange_graph._input.values.floats import as_floats
 from skchange_graph._results import Result
 from skchange_graph._typing import FloatArray, Seed
 from skchange_graph.kalman.state_space.initialisation import first_filter, is_stable, system_of

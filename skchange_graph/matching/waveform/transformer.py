@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._input import parameters
-from skchange_graph._input.containers import is_foreign, table_like
-from skchange_graph._input.panel import as_panel
+from skchange_graph._input.containers.answers import gets_labels, table_like
+from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.series import Observations
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, IntArray
@@ -119,8 +119,7 @@ class WindowFeatures(PoolsRows, Transformer):
         panel = as_panel(X)
         if panel is None:
             table = self._table(X)
-            labelled = isinstance(X, pd.Series | pd.DataFrame) or is_foreign(X)
-            return table_like(X, table) if labelled else table.to_numpy()
+            return table_like(X, table) if gets_labels(X, table.index) else table.to_numpy()
         tables, _ = self._run_panel(WindowFeatures._table, panel)
         if isinstance(X, list):
             return [table_like(X, table) for table in tables.values()]

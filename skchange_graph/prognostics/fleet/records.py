@@ -7,10 +7,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.clock import Clock, is_temporal, make_clock
-from skchange_graph._input.panel import Panel, as_panel
+from skchange_graph._input.containers.panel import Panel, as_panel
 from skchange_graph._input.parameters import check_size
-from skchange_graph._input.series import Observations, as_floats, as_observations
+from skchange_graph._input.series import Observations, as_observations
+from skchange_graph._input.times.clock import Clock, is_temporal, make_clock
+from skchange_graph._input.values.floats import as_floats
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray
 

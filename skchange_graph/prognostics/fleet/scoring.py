@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from skchange_graph._input.panel import as_panel
+from skchange_graph._compat.sklearn_callers import current_fold
+from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._stats.relative_error import median_relative_error
 from skchange_graph._typing import FloatArray
-from skchange_graph.base.sklearn_callers import current_fold
 from skchange_graph.prognostics.fleet.records import AgeScale, Fleet
 
 SHARES = (0.5, 0.7, 0.9)

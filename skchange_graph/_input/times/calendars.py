@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._input.names import month_number, role_of
-from skchange_graph._input.suspicion import warn
+from skchange_graph._warning import warn
 
 # Numbers without a name are taken for years only within the span of records and projections.
 FIRST_YEAR = 1700

@@ -15,18 +15,18 @@ _WIDEST = 1e120  # its square, times a long series' length or a diffuse prior, i
 LARGEST = 1e150  # the squares of a hundred million such values have a finite sum
 
 
-class NotANumberError(ValueError):
-    """Text that is no number."""
+class NotANumberError(ValueError, TypeError):
+    """A cell that is no number. scikit-learn expects the second base for objects."""
 
 
 def as_floats(x: Any, *, name: str, allow_inf: bool = False) -> FloatArray:
     """Copy ``x`` into a writable C-ordered float array of its shape, with NaN where missing."""
-    if isinstance(x, pd.DataFrame) and not all(_is_plain(dtype) for dtype in x.dtypes):
+    if isinstance(x, pd.DataFrame) and not all(map(_is_plain, set(x.dtypes.tolist()))):
         table = np.empty(x.shape)
         for i, (label, column) in enumerate(x.items()):
             table[:, i] = as_floats(column, name=f"Column {label!r} of {name}", allow_inf=allow_inf)
         return table
-    array = _as_array(x, name)
+    array = np.asarray(as_array(x, name))
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: pass the real part or modulus of {name}.")
     if array.dtype.kind in "mM":
@@ -47,6 +47,28 @@ def as_floats(x: Any, *, name: str, allow_inf: bool = False) -> FloatArray:
             "Replace it with NaN to skip that observation."
         )
     return values
+
+
+def as_matrix(cells: Any, name: str) -> FloatArray:
+    """A copy of one column or of a table as floats, of shape (n_rows, n_columns)."""
+    values = as_floats(cells, name=name)
+    return values.reshape(len(values), 1) if values.ndim == 1 else values
+
+
+def as_array(x: Any, name: str) -> np.ndarray:
+    """``x`` as an array of any type, with its mask if it has one."""
+    if issparse(x):
+        raise TypeError(f"{name} is sparse, which is not supported; pass {name}.toarray().")
+    if isinstance(x, np.ma.MaskedArray):
+        return x
+    if isinstance(x, pd.Series) and x.dtype.kind in "iuf":
+        return x.to_numpy(dtype=np.float64, na_value=np.nan)
+    try:
+        array = np.asarray(x)
+    except ValueError as error:
+        raise ValueError(f"The rows of {name} differ in length; pad them with NaN.") from error
+    # One piece of text in a list would turn its numbers into text too.
+    return np.array(x, dtype=object) if array.dtype.kind == "U" else array
 
 
 def require_squarable(values: FloatArray) -> None:
@@ -76,17 +98,6 @@ def _is_plain(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
 
-def _as_array(x: Any, name: str) -> np.ndarray:
-    if issparse(x):
-        raise TypeError(f"{name} is sparse, which is not supported; pass {name}.toarray().")
-    if isinstance(x, pd.Series) and x.dtype.kind in "iuf":
-        return x.to_numpy(dtype=np.float64, na_value=np.nan)
-    try:
-        return np.asarray(x)
-    except ValueError as error:
-        raise ValueError(f"The rows of {name} differ in length; pad them with NaN.") from error
-
-
 def _parse(array: np.ndarray, name: str) -> FloatArray:
     """Read text and objects, all at once if none is a mark for a missing value."""
     with suppress(TypeError, ValueError):
@@ -114,6 +125,6 @@ def _as_float(array: np.ndarray, item: Any, position: int, name: str) -> float:
             f"{why_no_number(items, row)}"
         ) from None
     except TypeError as error:
-        raise TypeError(
+        raise NotANumberError(
             f"{name} holds {item!r} at position {position}; pass numbers only ({error})."
         ) from None

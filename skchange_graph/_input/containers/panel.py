@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import is_pyarrow_table
 
-from skchange_graph._input.calendars import holds_years, merge_calendar_levels
-from skchange_graph._input.containers import series_in
-from skchange_graph._input.grids import as_data_array, grid_panel, is_grid
+from skchange_graph._input.containers.foreign import is_grid
+from skchange_graph._input.containers.grids import as_data_array, grid_panel
+from skchange_graph._input.containers.tables import as_pandas, series_in
 from skchange_graph._input.names import role_of
-from skchange_graph._input.stamps import holds_dates
-from skchange_graph._input.suspicion import warn
 from skchange_graph._input.text_faults import refuse_misread_file
+from skchange_graph._input.times.calendars import holds_years, merge_calendar_levels
+from skchange_graph._input.times.stamps import holds_dates
 from skchange_graph._typing import IntArray
+from skchange_graph._warning import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,8 @@ def as_panel(X: Any) -> Panel | None:
             indexes = {i: part.index for i, part in enumerate(parts)}
     elif is_grid(X) and len(X.sizes) > 2:
         X = grid_panel(as_data_array(X, "X"))
+    elif is_pyarrow_table(X):  # it remembers the index of the frame that it was made from
+        X = as_pandas(X)
     elif isinstance(X, pd.DataFrame) and X.size and isinstance(X.iat[0, 0], pd.Series):
         keyed = not isinstance(X.index, pd.RangeIndex)
         X = pd.concat({key: pd.DataFrame(row.to_dict()) for key, row in X.iterrows()}, names=names)

@@ -6,39 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.calendars import (
+from skchange_graph._input.names import month_number, role_of
+from skchange_graph._input.times.calendars import (
     calendar_dates,
     first_days,
     holds_years,
     month_periods,
 )
-from skchange_graph._input.containers import as_pandas
-from skchange_graph._input.grids import is_grid
-from skchange_graph._input.names import month_number, role_of
-from skchange_graph._input.stamps import as_stamps, check_order, holds_dates
-from skchange_graph._input.values import as_floats
+from skchange_graph._input.times.stamps import as_stamps, holds_dates, require_order
 
 # In months. Rounding to two decimals moves a date by up to 0.06, and unequal months by up to 0.09.
 _MONTH_TOLERANCE = 0.2
 _FEWEST_YEARS = 5  # fewer annual totals are too often in order by chance
-
-
-def as_seasonal(x: Any, period: int | str = "auto", name: str = "x") -> Any:
-    """Make one dated series of a year-by-month table or of decimal years; leave the rest alone."""
-    if is_grid(x) and len(x.sizes) != 1:
-        roles = {role_of(dim): dim for dim in x.dims}
-        if len(x.sizes) != 2 or set(roles) != {"year", "month"}:
-            return x
-    table = as_pandas(x, name)
-    if isinstance(table, np.ndarray | list) and np.ndim(table[:1]) == 2:
-        table = pd.DataFrame(as_floats(table, name=name))
-    if isinstance(table, pd.DataFrame) and table.shape[1] > 1:
-        series = unstack_seasons(table, name, int(period) if isinstance(period, Integral) else 12)
-        return x if series is None else series
-    if isinstance(table, pd.Series | pd.DataFrame):
-        dates = _decimal_year_dates(table.index, by_calendar=isinstance(period, str))
-        return x if dates is None else table.set_axis(dates)
-    return x
 
 
 def month_columns(columns: pd.Index) -> dict[int, int]:
@@ -54,39 +33,45 @@ def month_columns(columns: pd.Index) -> dict[int, int]:
     return months if len(set(months.values())) == len(months) >= 3 else {}
 
 
-def unstack_seasons(table: pd.DataFrame, name: str, period: int | None) -> pd.Series | None:
+def unstack_seasons(
+    table: pd.DataFrame, name: str, period: int | str | None, years: Any = None
+) -> pd.Series | None:
     """Read a table with a row for each year row by row; None if it is no such table.
 
-    Its columns are named after months or, if ``period`` is given, number that many seasons.
-    Columns beside named months, such as an annual mean, are left out.
+    Its columns are named after months or, if ``period`` is given, number that many seasons:
+    twelve, if it is a word. Columns beside named months, such as an annual mean, are left out.
+    ``years`` dates the rows; by default a column or the index does.
     """
     months = month_columns(table.columns)
     if not months and period is None:
         return None
+    n_seasons = int(period) if isinstance(period, Integral) else 12
     rest = [i for i in range(table.shape[1]) if i not in months]
-    years = table.index
-    if (months or len(rest) - 1 == period) and (found := _year_column(table, rest)) is not None:
-        years = pd.Index(table.iloc[:, found])
-        rest.remove(found)
+    if years is None:
+        years = table.index
+        has_spare_column = bool(months) or len(rest) - 1 == n_seasons
+        if has_spare_column and (found := _year_column(table, rest)) is not None:
+            years = pd.Index(table.iloc[:, found])
+            rest.remove(found)
     if not months:
         labels = [str(label).strip().lstrip("0") or "0" for label in table.columns[rest]]
-        if not any(labels == [str(i + start) for i in range(period or 0)] for start in (0, 1)):
+        if not any(labels == [str(i + start) for i in range(n_seasons)] for start in (0, 1)):
             return None
         months = {column: season for season, column in enumerate(rest, 1)}
     stamps = as_stamps(years, f"The years of {name}")
     if stamps is None or not len(stamps):
         return None
-    stamps = check_order(stamps, np.zeros(len(stamps), bool), f"The years of {name}")
+    require_order(stamps, f"The years of {name}")
     dates = calendar_dates(stamps)
     year = np.asarray(stamps if dates is None else dates.year)
     if year.dtype.kind not in "iuf" or (year % 1).any() or not np.diff(year).all():
         return None
-    values = as_floats(table.iloc[:, list(months)], name=name).ravel()
+    values = table.iloc[:, list(months)].to_numpy().ravel()
     year = year.astype(np.int64)[:, None]
     season = np.array(list(months.values()))
     if month_columns(table.columns):
         season = _in_order(season, name)
-    elif period != 12:
+    elif n_seasons != 12:
         return pd.Series(values, index=(year * len(season) + season - 1).ravel())
     if dates is None and not holds_years(stamps):
         return pd.Series(
@@ -95,6 +80,25 @@ def unstack_seasons(table: pd.DataFrame, name: str, period: int | None) -> pd.Se
     return pd.Series(
         values, index=month_periods(year.repeat(len(season)), np.tile(season, len(year)))
     )
+
+
+def decimal_year_dates(index: pd.Index, by_calendar: bool) -> pd.Index | None:
+    """Months or quarters if the years step by those; else, if the calendar is asked for, dates."""
+    if index.dtype.kind != "f" or index.hasnans or len(index) < 2 or not holds_years(index):
+        return None
+    years = index.to_numpy(np.float64)
+    if not (years % 1).any() or not index.is_monotonic_increasing:
+        return None
+    months = 12 * (years - years[0])
+    steps = np.round(months).astype(np.int64)
+    if np.abs(months - steps).max() < _MONTH_TOLERANCE and np.diff(steps).all():
+        periods = month_periods(0, 1 + int(12 * years[0] + _MONTH_TOLERANCE / 2) + steps)
+        return periods.asfreq("Q") if np.gcd.reduce(steps) == 3 else periods
+    if not by_calendar:
+        return None
+    whole = np.floor(years).astype(np.int64)
+    start, end = (first_days(whole, month).astype("M8[s]") for month in (1, 13))
+    return pd.DatetimeIndex(start + (years - whole) * (end - start))
 
 
 def _year_column(table: pd.DataFrame, candidates: list[int]) -> int | None:
@@ -128,22 +132,3 @@ def _in_order(months: np.ndarray, name: str) -> np.ndarray:
             "order of time."
         )
     return counted
-
-
-def _decimal_year_dates(index: pd.Index, by_calendar: bool) -> pd.Index | None:
-    """Months or quarters if the years step by those; else, if the calendar is asked for, dates."""
-    if index.dtype.kind != "f" or index.hasnans or len(index) < 2 or not holds_years(index):
-        return None
-    years = index.to_numpy(np.float64)
-    if not (years % 1).any() or not index.is_monotonic_increasing:
-        return None
-    months = 12 * (years - years[0])
-    steps = np.round(months).astype(np.int64)
-    if np.abs(months - steps).max() < _MONTH_TOLERANCE and np.diff(steps).all():
-        periods = month_periods(0, 1 + int(12 * years[0] + _MONTH_TOLERANCE / 2) + steps)
-        return periods.asfreq("Q") if np.gcd.reduce(steps) == 3 else periods
-    if not by_calendar:
-        return None
-    whole = np.floor(years).astype(np.int64)
-    start, end = (first_days(whole, month).astype("M8[s]") for month in (1, 13))
-    return pd.DatetimeIndex(start + (years - whole) * (end - start))

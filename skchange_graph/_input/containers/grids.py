@@ -1,124 +1,39 @@
-"""xarray's arrays: finding their time dimension, and working along it. xarray stays optional."""
+"""xarray's arrays: finding their time dimension, and laying them out. xarray stays optional."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.calendars import holds_years
-from skchange_graph._input.clock import Clock
-from skchange_graph._input.missing_codes import warn_of_missing_codes
+from skchange_graph._input.containers.foreign import is_grid
 from skchange_graph._input.names import role_of, says_time
-from skchange_graph._input.parameters import check_integer
-from skchange_graph._input.stamps import holds_dates, read_times
-from skchange_graph._input.suspicion import warn
-from skchange_graph._input.values import as_floats
-from skchange_graph._typing import FloatArray
+from skchange_graph._input.times.calendars import holds_years
+from skchange_graph._input.times.stamps import holds_dates
+from skchange_graph._warning import warn
 
-RowFunction = Callable[[FloatArray], Sequence[np.ndarray]]
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """A DataArray, whose values have not been loaded, and its validated time dimension."""
-
-    array: Any
-    dim: Hashable
-    stamps: pd.Index
-    times: FloatArray
-    clock: Clock
-    name: str
-
-    @property
-    def time_unit(self) -> str:
-        """What one unit of ``times`` is."""
-        return self.clock.unit
-
-    @property
-    def is_lazy(self) -> bool:
-        """Whether the array is chunked, so that ``apply`` computes nothing yet."""
-        return self.array.chunks is not None
-
-    def apply(self, function: RowFunction, fields: Mapping[str, Any]) -> dict[str, Any]:
-        """Reduce the time dimension, and return a DataArray for each of ``fields``.
-
-        ``function`` takes floats of shape (n_series, n_times), once for each chunk, and returns an
-        array of length n_series for each field. ``fields`` maps their names to their dtypes.
-        """
-        import xarray
-
-        array = self.array
-        if self.is_lazy and len(array.chunksizes[self.dim]) > 1:
-            array = array.chunk({dim: -1 if dim == self.dim else "auto" for dim in array.dims})
-        results = xarray.apply_ufunc(
-            partial(_apply_to_block, function, list(fields.values()), self.name),
-            array,
-            input_core_dims=[[self.dim]],
-            output_core_dims=[[]] * len(fields),
-            output_dtypes=list(fields.values()),
-            dask="parallelized",
-            keep_attrs=True,  # those of the coordinates
-        )
-        results = results if len(fields) > 1 else [results]
-        named = {name: result.rename(name) for name, result in zip(fields, results, strict=True)}
-        for result in named.values():
-            result.attrs = {}
-        return named
+# How the input was stored (the CF conventions). Results packed like that would wrap round.
+_PACKING = frozenset(
+    {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"}
+    | {"valid_min", "valid_max", "valid_range", "actual_range"}
+)
 
 
-def is_grid(x: Any) -> bool:
-    """Whether this is an xarray DataArray or Dataset."""
-    return type(x).__module__.startswith("xarray") and hasattr(x, "coords")
-
-
-def read_grid(
-    x: Any,
-    t: Any = None,
-    *,
-    dim: Hashable | None = None,
-    axis: int | str | None = None,
-    time_unit: str | None = None,
-    name: str = "x",
-) -> Grid:
-    """Validate the time of an array. ``dim`` or ``axis`` names it, and ``t`` replaces it."""
-    array = as_data_array(x, name)
-    if axis is not None:
-        if dim is not None:
-            raise ValueError(f"Give dim or axis, not both; got dim={dim!r} and axis={axis!r}.")
-        if not isinstance(axis, str):
-            axis = array.dims[check_integer("axis", axis, -array.ndim, array.ndim - 1)]
-        dim = axis
-    dim = time_dimension(array, dim, name)
-    check_same_order("t", t, array)
-    labels = time_labels(array, dim) if t is None else t
-    source = f"Coordinate {dim!r} of {name}" if t is None else "t"
-    return Grid(
-        array, dim, *read_times(labels, np.zeros(array.sizes[dim], bool), source, time_unit), name
-    )
-
-
-def check_same_order(name: str, other: Any, x: Any) -> None:
-    """Raise if ``other``, which is paired with ``x`` by position, has its labels in another order.
-
-    Labels that merely differ say nothing: one of the two may only number its rows.
-    """
-    if is_grid(x) and is_grid(other):
-        pairs = [(x.get_index(dim), other.get_index(dim)) for dim in x.dims if dim in other.dims]
-    elif all(isinstance(each, pd.Series | pd.DataFrame) for each in (x, other)):
-        pairs = [(x.index, other.index)]
-    else:
-        return
-    for own, given in pairs:
-        if len(own) != len(given) or own.nlevels != given.nlevels or own.equals(given):
-            continue
-        if own.dtype.kind == given.dtype.kind and given.isin(own).all() and own.isin(given).all():
-            raise ValueError(
-                f"{name} has the labels of the data in another order, but the two are paired by "
-                f"position. Align them first or, if the positions are right, pass {name}.values."
-            )
+def split_off_named_time(
+    x: Any, t: Any, dim: Hashable | None, name: str
+) -> tuple[Any, Any, Hashable | None]:
+    """If ``t`` names a coordinate or a variable: the rest of ``x``, its labels, its dimension."""
+    if not (is_grid(x) and isinstance(t, str)):
+        return x, t, dim
+    variables = getattr(x, "data_vars", ())
+    known = list(dict.fromkeys([*x.coords, *x.dims, *variables]))
+    if t not in known or x[t].ndim != 1:
+        raise ValueError(f"t={t!r} must name a one-dimensional coordinate of {name}: {known}.")
+    (along,) = x[t].dims
+    if dim not in (None, along):
+        raise ValueError(f"t={t!r} runs along {along!r}, not {dim!r}. Leave dim and axis out.")
+    labels = x[t].to_index().rename(t)
+    return x.drop_vars(t) if t in variables else x, labels, along
 
 
 def as_data_array(x: Any, name: str) -> Any:
@@ -237,6 +152,8 @@ def like_grid(x: Any, result: pd.Series | pd.DataFrame) -> Any:
         values = table.to_numpy(np.float64, na_value=np.nan)
     if array.ndim == 2 and table.columns.equals(array.get_index(others[0])):
         same = array.transpose(dim, ...).copy(data=values).transpose(*array.dims)
+        same.encoding = {}
+        same.attrs = {key: value for key, value in same.attrs.items() if key not in _PACKING}
         return same.to_dataset("variable") if "variable" in set(others) - set(x.dims) else same
     dims = [*others, dim] if array.ndim > 2 else [dim]
     coords = {key: c for key, c in array.coords.items() if set(c.dims) <= set(dims)}
@@ -265,12 +182,3 @@ def _time_rank(array: Any, dim: Hashable) -> int:
         return 3
     in_years = holds_years(labels) and labels.is_monotonic_increasing
     return int(says_time(dim) or labels.dtype.kind == "m" or in_years) + in_years
-
-
-def _apply_to_block(function: RowFunction, dtypes: list[Any], name: str, block: np.ndarray) -> Any:
-    shape = block.shape[:-1]
-    rows = as_floats(block, name=name).reshape(int(np.prod(shape)), block.shape[-1])
-    warn_of_missing_codes(rows.T, name)
-    results = function(rows) if len(rows) else [np.empty(0)] * len(dtypes)
-    fields = [np.asarray(r, dtype).reshape(shape) for r, dtype in zip(results, dtypes, strict=True)]
-    return tuple(fields) if len(fields) > 1 else fields[0]

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.labels import warn_of_truth
-from skchange_graph._input.panel import as_panel
 from skchange_graph._input.truth import Part, paired, parts_of
 from skchange_graph._typing import IntArray
 

@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.calendars import FIRST_YEAR, LAST_YEAR, days_of, first_days
-from skchange_graph._input.suspicion import warn
+from skchange_graph._input.times.calendars import FIRST_YEAR, LAST_YEAR, days_of, first_days
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
+from skchange_graph._warning import warn
 
 Reading = Literal["dates", "doubtful", "plain"]
 

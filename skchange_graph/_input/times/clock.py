@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input import frequencies
-from skchange_graph._input.calendars import (
+from skchange_graph._input.containers.foreign import without_arrow
+from skchange_graph._input.names import role_of
+from skchange_graph._input.parameters import check_choice
+from skchange_graph._input.times import frequencies
+from skchange_graph._input.times.calendars import (
     days_in_year,
     holds_cftime,
     holds_years,
     is_cftime,
 )
-from skchange_graph._input.date_numbers import dates_if_readable
-from skchange_graph._input.names import role_of
-from skchange_graph._input.parameters import check_choice
+from skchange_graph._input.times.date_numbers import dates_if_readable
 from skchange_graph._typing import FloatArray
 
 _DAY = 86400.0
@@ -42,7 +43,7 @@ class Clock:
 
     def times(self, stamps: Any) -> FloatArray:
         """Measure stamps of the kind that this clock was made from."""
-        stamps = stamps if isinstance(stamps, pd.Index) else pd.Index(stamps)
+        stamps = without_arrow(stamps if isinstance(stamps, pd.Index) else pd.Index(stamps))
         if self.basis != "number":  # a short chunk cannot show that its digits are dates
             stamps = dates_if_readable(stamps)
         if (self.basis == "number") == is_temporal(stamps):

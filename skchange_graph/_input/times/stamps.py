@@ -1,4 +1,4 @@
-"""Finding the time stamps of a table: in its index, in a date column, or given apart."""
+"""Labels of any type, parsed as time stamps that are in order."""
 
 import datetime
 from contextlib import suppress
@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input import date_text
-from skchange_graph._input.calendars import is_cftime, merge_calendar_levels
-from skchange_graph._input.clock import Clock, check_time_unit, is_temporal, make_clock
-from skchange_graph._input.date_numbers import read_date_numbers
+from skchange_graph._input.containers.foreign import (
+    from_foreign_table,
+    is_foreign_table,
+    without_arrow,
+)
 from skchange_graph._input.text_faults import is_number
-from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph._input.times import date_text
+from skchange_graph._input.times.calendars import is_cftime, merge_calendar_levels
+from skchange_graph._input.times.clock import is_temporal
+from skchange_graph._input.times.date_numbers import read_date_numbers
 
 _SAMPLE = 25  # labels that decide whether a column of text holds times
 _STARTS_AGAIN = (
@@ -22,45 +26,18 @@ _STARTS_AGAIN = (
 _TIME_TYPES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
 
 
-def read_times(
-    labels: Any, empty_rows: BoolArray, name: str, time_unit: str | None
-) -> tuple[pd.Index, FloatArray, Clock]:
-    """The stamps, times and clock of rows with these labels. Mere names count one step each."""
-    stamps = as_stamps(labels, name)
-    if stamps is not None and len(empty_rows):
-        filled = check_order(stamps, empty_rows, name)
-        clock = make_clock(stamps.dropna() if stamps.hasnans else stamps, time_unit)
-        return filled, clock.times(filled), clock
-    if stamps is None and name == "t":
-        raise ValueError(f"t must hold numbers or dates; got {next(iter(labels))!r}.")
-    if len(empty_rows) and isinstance(labels, pd.MultiIndex):
-        raise ValueError(
-            f"{name} is a MultiIndex, so it holds several series. Select one with .loc[key], or "
-            "give the panel to an estimator."
-        )
-    if time_unit not in (None, "step"):
-        check_time_unit(time_unit)
-        if len(empty_rows):
-            raise ValueError(
-                f"time_unit={time_unit!r} needs dates, but the rows have names such as "
-                f"{next(iter(labels))!r}. Give the data a date index, or leave time_unit out."
-            )
-    times = np.arange(len(empty_rows), dtype=np.float64)
-    return pd.Index(labels), times, make_clock(pd.RangeIndex(0), None)
-
-
 def as_stamps(labels: Any, name: str) -> pd.Index | None:
     """Parse labels as dates or numbers; None if they are names that say nothing of time."""
     if not isinstance(labels, pd.Index):
         labels = _as_index(labels, name)
-    stamps = merge_calendar_levels(labels)
+    stamps = merge_calendar_levels(without_arrow(labels))
     if stamps.nlevels > 1:
         return None
     if isinstance(stamps, pd.CategoricalIndex):
         stamps = pd.Index(np.asarray(stamps), name=stamps.name)
     if isinstance(stamps, pd.IntervalIndex):  # bins: of dates, or else steps that have an order
         if not is_temporal(stamps.left):
-            check_order(stamps.left, np.zeros(len(stamps), bool), name)
+            require_order(stamps.left, name)
             return None
         stamps = stamps.left
     if stamps.dtype.kind in "iuf":
@@ -72,24 +49,14 @@ def holds_dates(labels: pd.Index | pd.Series) -> bool:
     """Whether most labels are dates, times or durations, as objects or as text."""
     if is_temporal(labels) or labels.dtype.kind in "biufc" or isinstance(labels, pd.MultiIndex):
         return is_temporal(labels)
-    sample = _sample(labels)
+    sample = sample_of(labels)
     return 2 * sum(map(_is_date, sample)) > len(sample)
 
 
-def check_order(stamps: pd.Index, empty_rows: BoolArray, name: str) -> pd.Index:
-    """Require stamps that never go back; an empty row without one takes its neighbour's."""
-    if len(stamps) != len(empty_rows):
-        raise ValueError(
-            f"{name} has {len(stamps)} times for {len(empty_rows)} rows; give one each."
-        )
+def require_order(stamps: pd.Index, name: str) -> None:
+    """Raise unless every stamp is there and finite, and none goes back."""
     if stamps.hasnans:
-        unstamped = np.flatnonzero(stamps.isna() & ~empty_rows)
-        if unstamped.size or stamps.isna().all():
-            raise ValueError(
-                f"{name} has no time for row {unstamped[0] if unstamped.size else 0}; "
-                "supply it or, if that is a total row or a note, drop the row."
-            )
-        stamps = pd.Index(stamps.to_series().ffill().bfill(), name=stamps.name)
+        raise no_time(int(np.argmax(stamps.isna())), name)
     if stamps.dtype.kind == "f" and np.isinf(stamps).any():
         raise ValueError(f"{name} holds infinity; give every row a finite time.")
     if not stamps.is_monotonic_increasing:
@@ -102,7 +69,14 @@ def check_order(stamps: pd.Index, empty_rows: BoolArray, name: str) -> pd.Index:
             f"({stamps[row - 1]}). Sort the rows, oldest first, with sort_index() or "
             f"sort_values(...).reset_index(drop=True).{caveat}"
         )
-    return stamps
+
+
+def no_time(row: int, name: str) -> ValueError:
+    """The error for a row without a stamp."""
+    return ValueError(
+        f"{name} has no time for row {row}; supply it or, if that is a total row or a note, drop "
+        "the row."
+    )
 
 
 def latest_date(stamps: pd.Index, before: Any = None) -> Any:
@@ -125,22 +99,16 @@ def latest_date(stamps: pd.Index, before: Any = None) -> Any:
 
 
 def _as_index(labels: Any, name: str) -> pd.Index:
-    """pandas would drop the name and the time zone of other libraries' series."""
-    if isinstance(labels, str):
-        raise ValueError(
-            f"{name} must hold a time for each row; got {labels!r}. If that names a column, make "
-            f"it the index with set_index({labels!r}), or pass the column itself."
-        )
+    if is_foreign_table(labels):
+        labels = from_foreign_table(labels, name)
     if np.ndim(labels) != 1:
         raise ValueError(f"{name} must be one-dimensional; got shape {np.shape(labels)}.")
     index = pd.Index(labels)
-    title = getattr(labels, "name", None)
-    if zone := getattr(getattr(labels, "dtype", None), "time_zone", None):
-        index = index.tz_localize("UTC").tz_convert(zone)
+    title = getattr(labels, "name", None)  # pandas would drop that of a DataArray
     return index.rename(title) if isinstance(title, str) and title else index
 
 
-def _sample(labels: pd.Index | pd.Series) -> list[Any]:
+def sample_of(labels: pd.Index | pd.Series) -> list[Any]:
     """Some labels that are not blank, from the first on, spread over all rows."""
     spread = labels.array[:: 1 + len(labels) // _SAMPLE]
     if pd.isna(spread).any():
@@ -160,7 +128,7 @@ def _as_text(label: Any) -> str:
 
 
 def _from_objects(labels: pd.Index, name: str) -> pd.Index | None:
-    sample = _sample(labels)
+    sample = sample_of(labels)
     is_date = list(map(_is_date, sample))
     if not any(is_date):
         with suppress(TypeError, ValueError):
@@ -186,11 +154,10 @@ def _from_objects(labels: pd.Index, name: str) -> pd.Index | None:
         return numbers
     if 2 * sum(is_date) <= len(sample):
         _refuse_stray_labels(labels, sample, name)
-        date_text.check_cyclic_names(labels, first, name)
-        date_text.are_serial_names(labels, first, name)
         return None
     first = _as_text(sample[is_date.index(True)])
-    if not date_text.names_a_date(first) and date_text.are_serial_names(labels, first, name):
+    may_be_names = len(labels) > 2 and not date_text.names_a_date(first)  # as "Summer 2003" is
+    if may_be_names and date_text.serial_numbers(labels) is not None:
         return None
     return date_text.parse_dates(labels, first, name)
 

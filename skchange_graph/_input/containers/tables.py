@@ -1,24 +1,38 @@
-"""Containers other than pandas' own: reading them as pandas, and answering in their kind."""
+"""One series in any container, as a pandas object or an array with time down the rows."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from skchange_graph._input.grids import grid_table, is_grid, like_grid
-from skchange_graph._input.stamps import as_stamps, check_order
+from skchange_graph._input.containers.foreign import from_foreign_table, is_foreign_table, is_grid
+from skchange_graph._input.containers.grids import grid_table
+from skchange_graph._input.text_faults import NO_NAME, refuse_misread_file
+from skchange_graph._input.times.stamps import as_stamps, require_order
+from skchange_graph._input.values.floats import as_array
+
+# One or two dimensions, with time down the rows. Arrays stay arrays, which is quicker.
+Cells: TypeAlias = pd.Series | pd.DataFrame | np.ndarray
 
 
-def is_polars(X: Any) -> bool:
-    """Whether this is a polars Series, DataFrame or LazyFrame."""
-    return type(X).__module__.startswith("polars.")
-
-
-def is_foreign(X: Any) -> bool:
-    """Whether this is a container of polars or xarray."""
-    return is_polars(X) or is_grid(X)
+def as_cells(X: Any, name: str, dim: Hashable | None = None) -> Cells:
+    """The cells of one series as they were written, with any labels that they have."""
+    X = as_pandas(X, name, dim)
+    if isinstance(X, pd.Series):
+        return X
+    if isinstance(X, pd.DataFrame):
+        frame = _without_padding(X)
+        refuse_misread_file(frame, name)
+        return frame
+    array = as_array(X, name)
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"{name} must have shape (n_rows,) or (n_rows, n_columns); got {array.shape}. For a "
+            "grid, give mann_kendall its time axis as axis=, or pass an xarray DataArray."
+        )
+    return array
 
 
 def as_pandas(X: Any, name: str = "X", dim: Hashable | None = None) -> Any:
@@ -32,11 +46,8 @@ def as_pandas(X: Any, name: str = "X", dim: Hashable | None = None) -> Any:
         )
     if isinstance(X, dict) and not issparse(X):  # one sparse format is a dictionary
         return _from_dict(X, name)
-    if is_polars(X):
-        X = X.collect() if hasattr(X, "collect") else X
-        if not hasattr(X, "columns"):
-            return _from_polars(X)
-        return pd.DataFrame({column.name: _from_polars(column) for column in X}, copy=False)
+    if is_foreign_table(X):
+        return from_foreign_table(X, name)
     parts = series_in(X, name)
     return X if parts is None else _side_by_side(parts, name)
 
@@ -52,37 +63,10 @@ def series_in(X: Any, name: str = "X") -> list[Any] | None:
     return parts
 
 
-def table_like(X: Any, table: pd.DataFrame) -> Any:
-    """A table of results, in polars if ``X`` was."""
-    first = X[0] if isinstance(X, list) and X else X
-    return polars_table(table) if is_polars(first) else table
-
-
-def like_input(X: Any, result: pd.Series | pd.DataFrame) -> Any:
-    """A result with a row for each row of ``X`` or of its panel, in the container that ``X`` is."""
-    if is_grid(X):
-        return like_grid(X, result)
-    if is_polars(X):
-        table = polars_table(pd.DataFrame(result).reset_index(drop=True))
-        return table.to_series() if isinstance(result, pd.Series) else table
-    if isinstance(X, pd.Series) and isinstance(result, pd.Series):
-        result = result.rename(X.name)  # a panel's table has one name for all
-    if isinstance(X, pd.Series | pd.DataFrame) and X.index.nlevels > result.index.nlevels:
-        return result.set_axis(X.index)
-    return result
-
-
-def polars_table(table: pd.DataFrame) -> Any:
-    """Convert without pyarrow. An index that does more than number the rows becomes columns."""
-    import polars
-
-    if not isinstance(table.index, pd.RangeIndex):
-        table = table.reset_index()
-    return polars.DataFrame([_to_polars(column).alias(str(key)) for key, column in table.items()])
-
-
 def _is_labelled(part: Any) -> bool:
-    return isinstance(part, pd.Series | pd.DataFrame) or (is_foreign(part) and np.ndim(part) > 0)
+    if is_grid(part):
+        return bool(part.sizes)
+    return isinstance(part, pd.Series | pd.DataFrame) or is_foreign_table(part)
 
 
 def _side_by_side(parts: list[Any], name: str) -> pd.DataFrame:
@@ -124,7 +108,8 @@ def _on_unique_stamps(series: pd.Series, name: str) -> pd.Series:
             f"{name} cannot be aligned with the other series, as its index repeats or holds no "
             "times. Give it one row for each time, or analyse the series one by one."
         )
-    return series.set_axis(check_order(stamps, np.zeros(len(stamps), bool), f"The index of {name}"))
+    require_order(stamps, f"The index of {name}")
+    return series.set_axis(stamps)
 
 
 def _from_dict(columns: dict[Any, Any], name: str) -> pd.DataFrame:
@@ -138,27 +123,15 @@ def _from_dict(columns: dict[Any, Any], name: str) -> pd.DataFrame:
         ) from None
 
 
-def _from_polars(column: Any) -> pd.Series:
-    series = pd.Series(column.to_numpy(), name=column.name or None, copy=False)
-    zone = getattr(column.dtype, "time_zone", None)
-    return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
-
-
-def _to_polars(column: pd.Series) -> Any:
-    import polars
-
-    dtype = column.dtype
-    if isinstance(dtype, pd.PeriodDtype):
-        return _to_polars(column.dt.to_timestamp())
-    if isinstance(dtype, pd.IntervalDtype):
-        ends = {"left": np.asarray(column.array.left), "right": np.asarray(column.array.right)}
-        return polars.DataFrame(ends).to_struct()
-    if isinstance(dtype, pd.DatetimeTZDtype):
-        instants = _to_polars(column.dt.tz_convert(None)).dt.replace_time_zone("UTC")
-        return instants.dt.convert_time_zone(str(dtype.tz))
-    if dtype.kind in "mM":  # polars has no unit of seconds
-        return polars.Series((column.dt.as_unit("us") if column.dt.unit == "s" else column).values)
-    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
-        return polars.Series(column.to_numpy())
-    cells = column.astype(object).where(column.notna(), None).tolist()
-    return polars.Series(cells, dtype=None if cells else polars.String, strict=False)
+def _without_padding(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the empty columns that read_csv makes of trailing commas."""
+    if frame.columns.dtype.kind != "O":
+        return frame
+    padding = [
+        label
+        for label in frame.columns.tolist()
+        if isinstance(label, str)
+        and NO_NAME.fullmatch(label)
+        and frame[label].isna().all(axis=None)
+    ]
+    return frame.drop(columns=padding) if padding else frame

@@ -7,10 +7,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.calendars import FIRST_YEAR, LAST_YEAR
-from skchange_graph._input.date_numbers import read_date_numbers
 from skchange_graph._input.names import MONTHS, month_number, role_of
-from skchange_graph._input.suspicion import warn
+from skchange_graph._input.times.date_numbers import read_date_numbers
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONTH = "|".join([*MONTHS, "sept", *(month[:3] for month in MONTHS)])
@@ -32,6 +30,7 @@ _DATE = re.compile(
 _HAS_YEAR = re.compile(r"(?<!\d)(?:1[7-9]|2[0-2])\d\d((0[1-9]|1[0-2])[0-3]\d(\d\d){0,3})?(?!\d)")
 _NUMBER = re.compile(r"[<>\u2264\u2265]?\s*[-+\u2212$€£]?\d*([.,]\d*)?([eE][-+]?\d+)?%?")
 _FILLER = re.compile(r"[^\w%]|[_TM年月日년월일]|at|of|UTC?|GMT|[A-Z]{1,2}[SDE]T")
+_DIGITS = re.compile(r"[ _-]?(\d{1,18})")
 _NUMBERED = re.compile(r"(\D*?)[ _-]?(\d+)(\D*)")
 
 
@@ -84,66 +83,39 @@ def parse_dates(labels: pd.Index, first: str, name: str) -> pd.Index:
 def numbered_times(labels: pd.Index, first: str, name: str) -> pd.Index | None:
     """The times in labels such as "WY2001", "Day 7" or "scan_20240131.tif"; else None."""
     match = _NUMBERED.fullmatch(first.strip())
-    if match and len(match[2]) >= 8 and (numbers := _numbers_in(labels, first)) is not None:
+    if match and len(match[2]) >= 8 and (numbers := serial_numbers(labels)) is not None:
         dates = read_date_numbers(numbers, name)
         return dates if isinstance(dates, pd.DatetimeIndex) else None
     role = match and role_of(match[1] + match[3])
-    if role in (None, "identifier", "time") or (numbers := _numbers_in(labels, first)) is None:
+    if role in (None, "identifier", "time") or (numbers := serial_numbers(labels)) is None:
         return None
     return numbers.rename({"water year": "year", "counter": "step"}.get(role, role))
 
 
-def are_serial_names(labels: pd.Index, first: str, name: str) -> bool:
-    """Whether these are one name with a number, such as "run 7"; object if they may be times."""
-    numbers = _numbers_in(labels, first) if len(labels) > 2 else None
-    if numbers is None:
-        return False
-    in_years = numbers.min() >= FIRST_YEAR and numbers.max() <= LAST_YEAR
-    steps = np.diff(numbers)
-    runs_back = numbers.is_monotonic_decreasing and steps.any()
-    if in_years and runs_back:
-        raise ValueError(
-            f"{name} runs newest first, from {first!r} to {labels[-1]!r}. Sort the rows, oldest "
-            "first; if these are mere names, use reset_index(drop=True)."
-        )
-    if runs_back or (in_years and (steps != 1).any()):
-        warn(
-            f"{name} holds {first!r} to {labels[-1]!r}, which may be times. They are taken for "
-            "names, one step apart in the order given. If they are times, make their numbers the "
-            "index and sort it; if not, use reset_index(drop=True)."
-        )
-    return True
-
-
-def check_cyclic_names(labels: pd.Index, first: str, name: str) -> None:
-    """Raise if names of months or weekdays do not follow one another, as when sorted by letter."""
-    for cycle in (MONTHS, _WEEKDAYS):
-        if not (month_number(first) if cycle is MONTHS else re.fullmatch(_WEEKDAY, first, re.I)):
-            continue
-        short = pd.Index([each[:3] for each in cycle])
-        places = short.get_indexer(labels.astype(str).str.strip().str[:3].str.lower())
-        steps = np.diff(places)
-        skips = (steps % len(cycle) > 1) & (places[1:] != places[0])
-        if places.min() >= 0 and skips.any():
-            row = int(np.argmax(skips))
-            raise ValueError(
-                f"{name} goes from {labels[row]!r} to {labels[row + 1]!r}, and does not say how "
-                "much time passes. Give the rows full dates, with pd.to_datetime."
-            )
-
-
-def _numbers_in(labels: pd.Index, first: str) -> pd.Index | None:
-    """The number in each label, if all have the same text around it."""
-    match = _NUMBERED.fullmatch(first.strip())
-    if match is None:
-        return None
-    pattern = re.compile(rf"\s*{re.escape(match[1])}[ _-]?(\d{{1,18}}){re.escape(match[3])}\s*")
+def serial_numbers(labels: pd.Index) -> pd.Index | None:
+    """The one number in each label, as in "run 7", if all have the same text around it."""
     numbers = []
-    for label in labels.tolist():
-        if not (found := pattern.fullmatch(str(label))):
+    templates = set()
+    for label in map(str, labels.tolist()):
+        digits = set(_DIGITS.findall(label))
+        templates.add(_DIGITS.sub("#", label.strip()))
+        if len(digits) != 1 or len(templates) > 1:
             return None
-        numbers.append(int(found[1]))
+        numbers.append(int(digits.pop()))
     return pd.Index(numbers)
+
+
+def year_in(label: str) -> int | None:
+    """The first year that this text holds, as "X2013" and "2013 [YR2013]" do."""
+    found = _HAS_YEAR.search(label)
+    return int(found[0][:4]) if found else None
+
+
+def weekday_number(label: str) -> int | None:
+    """1 for "Mon" or "Monday", and so on; None for anything else."""
+    if not re.fullmatch(_WEEKDAY, label := label.strip().lower()):
+        return None
+    return 1 + [day[:3] for day in _WEEKDAYS].index(label[:3])
 
 
 def _first_years(labels: pd.Index) -> pd.Index | None:

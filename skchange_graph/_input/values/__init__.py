@@ -1,0 +1,1 @@
+"""Third stage: the measured cells as floats, with their non-detects."""
