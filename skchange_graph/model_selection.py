@@ -1,8 +1,8 @@
 """What scikit-learn's searches need in order to tune these estimators."""
 
-import warnings
+import copy
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal, get_args
 
@@ -11,14 +11,15 @@ import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
-from skchange_graph._compat.sklearn_callers import Fold, Place, current_fold, places_in_whole
+from skchange_graph._compat import sklearn_callers
 from skchange_graph._input import truth
 from skchange_graph._input.containers.foreign import is_foreign_table, is_polars
 from skchange_graph._input.containers.panel import Panel, as_panel
 from skchange_graph._input.containers.tables import as_pandas
-from skchange_graph._input.labels import LabelFormat, is_events, true_changes
+from skchange_graph._input.labels import LabelFormat, is_events, true_changes, warn_of_truth
 from skchange_graph._input.parameters import check_choice, check_integer, check_probability
 from skchange_graph._typing import IntArray
+from skchange_graph.base.folds import Fold, Place, fold_in, places_in_whole
 from skchange_graph.metrics import as_opinions, covering, detection_delay, f1_score
 from skchange_graph.prognostics.fleet.regressor import RemainingLifeRegressor, life_score
 from skchange_graph.prognostics.fleet.scoring import SHARES
@@ -83,13 +84,15 @@ class _ChangeScorer:
     metric: str
     margin: int
     label_format: LabelFormat = "auto"
+    index: pd.Index | None = field(default=None, compare=False, repr=False)
+    outer_labels: pd.Index | None = field(default=None, compare=False, repr=False)
 
     def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
         if self.true is None and y is None:
             raise ValueError("Give make_change_scorer the true positions, or give fit labels y.")
         panel = as_panel(X)
         parts = truth.parts_of(panel, 0 if panel else len(as_pandas(X)))
-        fold = current_fold()
+        fold = self._fold(X)
         places = places_in_whole(fold, parts)
         if self.true is None:
             true = self._changes(truth.paired("y", y, X), parts, panel)
@@ -105,7 +108,25 @@ class _ChangeScorer:
             "margin": self.margin,
             "label_format": self.label_format,
         }
-        return partial(make_change_scorer, **options), (self.true,)
+        if self.index is not None:
+            options["index"] = self.index
+        state = None if self.outer_labels is None else {"outer_labels": self.outer_labels}
+        return partial(make_change_scorer, **options), (self.true,), state
+
+    def __deepcopy__(self, memo: Any) -> "_ChangeScorer":
+        # A nested search is cloned for each outer fold: the last chance to see the whole data.
+        outer_labels = self.outer_labels
+        if outer_labels is None and self.true is not None and self.index is None:
+            outer_labels = sklearn_callers.labels_being_split()
+        return replace(self, true=copy.deepcopy(self.true, memo), outer_labels=outer_labels)
+
+    def _fold(self, X: Any) -> Fold | None:
+        """Where ``X`` lay in the whole data set."""
+        if self.index is not None:
+            return fold_in(self.index, X)
+        if self.true is None:  # y is cut with X, so the fold serves only to refuse a shuffle
+            return sklearn_callers.own_fold(X)
+        return sklearn_callers.fold_for_truth(X, self.outer_labels)
 
     def _changes(self, y: Any, parts: list[truth.Part], panel: Panel | None) -> list[Any]:
         """For each series, the change points in each opinion."""
@@ -137,8 +158,8 @@ class _ChangeScorer:
         changes = self._changes(true, parts, panel)
         return {part.key: opinions for part, opinions in zip(parts, changes, strict=True)}
 
-    def _found(self, estimator: Any, X: Any, panel: Panel | None) -> list[IntArray]:
-        """The detected positions in each series."""
+    def _found(self, estimator: Any, X: Any, panel: Panel | None) -> list[IntArray | None]:
+        """The detected positions in each series; None for one that was skipped."""
         # Pipelines and searches forward neither predict_points nor report.
         transformers, detector = _unwrapped(estimator)
         for transformer in transformers:
@@ -146,12 +167,19 @@ class _ChangeScorer:
         # The report of a trend lacks its end, and may start at row 0, where nothing changes.
         if self.metric == "delay" and detector.get_tag("task") != "segmentation":
             report = detector.report(_without_polars(X))
-            found = pd.DataFrame({"ilocs": report["alarm" if "alarm" in report else "position"]})
+            found = report["alarm" if "alarm" in report else "position"].to_frame("ilocs")
         else:
             found = detector.predict_points(X)
-        return [np.unique(events["ilocs"]) for events in truth.split_events(found, panel)]
+        skipped = found.attrs.get("skipped", {})
+        keys = [None] if panel is None else panel.rows
+        return [
+            None if key in skipped else np.unique(events["ilocs"])
+            for key, events in zip(keys, truth.split_events(found, panel), strict=True)
+        ]
 
-    def _score(self, true: Any, found: IntArray, n_rows: int) -> float:
+    def _score(self, true: Any, found: IntArray | None, n_rows: int) -> float:
+        if found is None:  # no answer must not pass for a right "no change"
+            return -float(n_rows) if self.metric == "delay" else 0.0
         if self.metric == "delay":
             return -detection_delay(true, found, n_rows)
         if self.metric == "f1":
@@ -185,10 +213,9 @@ def _in_fold(true: Any, place: Place) -> list[IntArray]:
     opinions = as_opinions(true, n_whole)
     moved = [np.setdiff1d(np.searchsorted(rows, marks), [0, len(rows)]) for marks in opinions]
     if any(map(len, opinions)) and not any(map(len, moved)):
-        warnings.warn(
+        warn_of_truth(
             "This fold holds none of the true changes, so it rewards a detector that finds "
-            "nothing. Use cv=WholeSeriesSplit(), or GroupKFold over the series of a panel.",
-            stacklevel=4,
+            "nothing. Use cv=WholeSeriesSplit(), or GroupKFold over the series of a panel."
         )
     return moved
 
@@ -196,21 +223,26 @@ def _in_fold(true: Any, place: Place) -> list[IntArray]:
 def make_change_scorer(
     true: Any = None,
     *,
+    index: pd.Index | None = None,
     metric: Literal["covering", "f1", "delay"] = "covering",
     margin: int = 5,
     label_format: LabelFormat = "auto",
 ) -> Callable[..., float]:
     """Make the ``scoring`` argument of a search for a detector; higher is always better.
 
-    A panel scores the mean of its series. Rows that the splitter has put out of order are refused.
+    A panel scores the mean of its series, and one that is skipped scores 0, or its length as
+    its delay. Rows that the splitter has put out of order are refused.
 
     Parameters
     ----------
     true : array-like, DataFrame, list or dict, optional
-        The truth of the whole data set, which is cut to fit each fold of a scikit-learn search.
+        The truth of the whole data set, which is cut to fit each fold.
         For one series: positions, a list or dict of several opinions of them, a frame of ``ilocs``,
         or a label for each row. For a panel: a dict or list with an entry for each series, a frame
         like that of ``predict``, or a label for each row. By default it is the search's ``y``.
+    index : pandas.Index, optional
+        The index of the whole data set, by whose labels each fold is placed, whoever has cut it.
+        Without it, only the folds of scikit-learn's own searches are recognised.
     metric : {"covering", "f1", "delay"}, default="covering"
         The overlap of segments, the F1 of change points, or the negated delay. The delay is
         measured to the report's ``alarm`` column where there is one.
@@ -233,7 +265,13 @@ def make_change_scorer(
     """
     check_choice("metric", metric, ("covering", "f1", "delay"))
     check_choice("label_format", label_format, get_args(LabelFormat))
-    return _ChangeScorer(true, metric, check_integer("margin", margin, minimum=0), label_format)
+    margin = check_integer("margin", margin, minimum=0)
+    if index is not None and not (isinstance(index, pd.Index) and index.is_unique):
+        raise ValueError(
+            "index must be a pandas Index with a label of its own for each row, such as X.index. "
+            "If the rows have none, give the truth to the search as y."
+        )
+    return _ChangeScorer(true, metric, margin, label_format, index)
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,12 @@ IMPORTS = {
 USERS_OF_COMPAT = {
     "base.bridge",
     "base.detector_methods",
+    "base.estimator",
+    "base.scoring",
     "kalman.llr.detector",
+    "model_selection",
+    "prognostics.fleet.records",
+    "prognostics.fleet.scoring",
     "monotone.fitting",
     "prognostics.forecaster",
 }

@@ -1,119 +1,144 @@
-"""What scikit-learn did to the data before it called us.
+"""What scikit-learn did to the data before it called us, read from the calling frames.
 
 A search tells a scorer nothing of the fold, and a ``Pipeline`` tells a step nothing of the index
-that an earlier step dropped. An array shows neither, and both would give a wrong answer in silence.
-So they are read from the calling frames; if scikit-learn's code changes, nothing is found.
+that an earlier step dropped. Release 0.2.0 promised to place ``make_change_scorer(true)`` in a fold
+all the same, and to refuse shuffled rows and joined panels. Only the first changes an answer, and
+``index=`` or ``y`` does the same without any frames.
 """
 
 import inspect
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from types import FrameType
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skchange_graph._input.containers.panel import as_panel
-from skchange_graph._input.labels import warn_of_truth
-from skchange_graph._input.truth import Part, paired, parts_of
-from skchange_graph._typing import IntArray
+from skchange_graph._warning import warn
+from skchange_graph.base.folds import Fold
+
+_VALIDATION = "sklearn.model_selection._validation"
 
 
-class Fold(NamedTuple):
-    """The ``items`` of the ``whole`` data set that are being scored, and its whole ``y``."""
-
-    whole: Any
-    items: IntArray
-    y: Any = None
-
-    @property
-    def cuts_rows(self) -> bool:
-        """Whether the items are rows, and not the series of a list or of a 3-D array."""
-        panel = as_panel(self.whole)
-        return panel is None or len(panel.table) == len(self.whole)
+def own_fold(X: Any) -> Fold | None:
+    """The fold that ``X`` is, if a running cross-validation is scoring just that."""
+    fold, _ = _find_fold(X)
+    return fold
 
 
-class Place(NamedTuple):
-    """Where the scored ``rows`` of a series lie in the uncut series, which has ``n_whole``."""
+def fold_for_truth(X: Any, outer_labels: pd.Index | None) -> Fold | None:
+    """The same, with a warning where the truth may be misplaced.
 
-    rows: IntArray
-    n_whole: int
+    A worker of a nested search does not see the outer search. ``outer_labels``, from
+    ``labels_being_split``, stand in for it.
+    """
+    fold, is_sure = _find_fold(X)
+    if fold is not None and outer_labels is not None and len(fold.whole) != len(outer_labels):
+        is_sure = False
+        if outer_labels.is_unique and fold.cuts_rows:
+            rows = outer_labels.get_indexer(_row_labels(fold.whole))
+            if (rows >= 0).all():
+                return Fold(pd.Series(0.0, outer_labels), rows[fold.items])
+    if not is_sure:
+        warn(
+            "The scorer cannot tell where this fold lay in the whole data set, so the true changes "
+            "may be misplaced. Give make_change_scorer index=X.index, or give the truth to the "
+            "search as y.",
+            UserWarning,
+        )
+    return fold
 
 
-def current_fold() -> Fold | None:
-    """The fold of the cross-validation that is scoring, as items of the outermost data set.
+def labels_being_split() -> pd.Index | None:
+    """The row labels of the data, if a cross-validation is now cloning its estimator."""
+    for module, frame in _callers():
+        if module.startswith("sklearn.model_selection"):
+            X = frame.f_locals.get("X")
+            return None if X is None else _row_labels(X)
+        if not module.startswith(("skchange_graph.", "copy", "sklearn.base", "skbase.")):
+            break
+    return None
+
+
+def check_panel_is_intact(X: Any, n_rows: int) -> None:
+    """Refuse rows without labels, if an earlier step of a ``Pipeline`` has joined many series."""
+    if isinstance(X, pd.Series | pd.DataFrame):
+        return
+    for module, frame in _callers():
+        panel = as_panel(frame.f_locals.get("X")) if module == "sklearn.pipeline" else None
+        if panel is not None and len(panel.rows) > 1 and len(panel.table) == n_rows:
+            raise ValueError(
+                f"An earlier step of the Pipeline has joined the {len(panel.rows)} series of the "
+                "panel into one array. Keep their index with "
+                "pipeline.set_output(transform='pandas'), or join the steps with * instead."
+            )
+
+
+def _find_fold(X: Any) -> tuple[Fold | None, bool]:
+    """``X`` as items of the outermost data set, or None if it is no fold; and whether that is sure.
 
     scikit-learn's ``_fit_and_score`` splits the data, and calls ``_score`` on the test part or,
     for a training score, on the other. Nested searches stack such calls, the innermost first.
     """
-    fold = None
-    scored = None
-    frames = _calling_frames("sklearn.model_selection._validation", ("_score", "_fit_and_score"))
-    for function, variables in frames:
-        if function == "_score":
-            scored = variables.get("X_test")
-        elif scored is not None and {"X", "X_test", "train", "test"} <= variables.keys():
-            whole = variables["X"]
-            all_items = np.arange(len(whole))
-            if fold is not None:  # an inner search runs on the outer one's training part
-                items = all_items[variables["train"]][fold.items]
-            elif scored is variables["X_test"]:
-                items = all_items[variables["test"]]
-            else:
-                items = all_items[variables["train"]]
-            fold = Fold(whole, items, variables.get("y"))
-    return fold
+    frames = [frame for module, frame in _callers() if module == _VALIDATION]
+    if not frames:
+        return None, True
+    if frames[0].f_code.co_name == "_fit_and_score":  # the estimator scores something as it fits
+        return None, True
+    scored = frames[0].f_locals.get("X_test")
+    if scored is not None and _n_items(scored) != _n_items(X):
+        return None, True
+    if len(frames) < 2 or not _is_split(frames[1]) or not _is_same(scored, X):
+        return None, False
+
+    split = frames[1].f_locals
+    part = "test" if scored is split.get("X_test") else "train"
+    fold = Fold(split["X"], np.arange(len(split["X"]))[split[part]], split.get("y"))
+    for frame in frames[2:]:
+        if frame.f_code.co_name == "_score":  # this search merely runs while another one scores
+            break
+        if _is_split(frame):  # an inner search runs on the outer one's training part
+            outer = frame.f_locals
+            training = np.arange(len(outer["X"]))[outer["train"]]
+            if len(training) != len(fold.whole):
+                return fold, False
+            fold = Fold(outer["X"], training[fold.items], outer.get("y"))
+    return fold, True
 
 
-def places_in_whole(fold: Fold | None, parts: list[Part]) -> list[Place]:
-    """Where each scored series lay before the split. A split that shuffled its rows is refused."""
-    if fold is None or not fold.cuts_rows:
-        return [Place(np.arange(len(part.rows)), len(part.rows)) for part in parts]
-    # Once y and X are both cut, it no longer shows that they were in different orders.
-    paired("y", fold.y, fold.whole)
-    whole_rows = dict(parts_of(as_panel(fold.whole), len(fold.whole)))
-    places = []
-    for key, rows in parts:
-        positions = np.searchsorted(whole_rows[key], fold.items[rows])
-        _check_order(positions)
-        places.append(Place(positions, len(whole_rows[key])))
-    return places
+def _is_split(frame: FrameType) -> bool:
+    has_parts = {"X", "train", "test"} <= frame.f_locals.keys()
+    return frame.f_code.co_name == "_fit_and_score" and has_parts
 
 
-def check_panel_is_intact(X: Any) -> None:
-    """Refuse an array into which an earlier step of a ``Pipeline`` has joined many series."""
-    if not isinstance(X, np.ndarray):
-        return
-    frames = _calling_frames("sklearn.pipeline", ("fit", "fit_predict", "fit_transform"))
-    given_to_pipeline = next((variables.get("X") for _, variables in frames), None)
-    panel = as_panel(given_to_pipeline)
-    if panel is not None and len(panel.rows) > 1 and len(panel.table) == len(X):
-        raise ValueError(
-            f"An earlier step of the Pipeline has joined the {len(panel.rows)} series of the panel "
-            "into one array. Keep their index with pipeline.set_output(transform='pandas'), or "
-            "join the steps with * instead."
-        )
+def _is_same(scored: Any, X: Any) -> bool:
+    """Whether these are the same rows, although a wrapper may have copied them or cut columns."""
+    if scored is X:
+        return True
+    if isinstance(scored, list) or isinstance(X, list):
+        return False
+    if not all(isinstance(each, pd.Series | pd.DataFrame) for each in (scored, X)):
+        return _row_labels(np.asarray(scored)).equals(_row_labels(np.asarray(X)))
+    return bool(scored.index.equals(X.index))
 
 
-def _check_order(positions: IntArray) -> None:
-    steps = np.diff(positions)
-    if (steps <= 0).any():
-        raise ValueError(
-            "The splitter has shuffled the rows, which destroys a series. Use "
-            "WholeSeriesSplit, or GroupKFold over the series of a panel."
-        )
-    # A training fold has one hole, and every k-th row is still a series.
-    n_holes = np.count_nonzero(steps > 1)
-    if n_holes > 1 and steps.min() < steps.max():
-        warn_of_truth(
-            "The splitter has shuffled the rows: this fold is a scattered few of a series."
-        )
+def _row_labels(X: Any) -> pd.Index:
+    """The index, or for an array a hash of each row; other items all get one label."""
+    if isinstance(X, pd.Series | pd.DataFrame):
+        return X.index
+    if isinstance(X, np.ndarray) and X.ndim in (1, 2):
+        return pd.Index(pd.util.hash_pandas_object(pd.DataFrame(X), index=False))
+    return pd.Index(np.zeros(_n_items(X)))
 
 
-def _calling_frames(
-    module: str, functions: tuple[str, ...]
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The name and local variables of each running call of these functions, innermost first."""
+def _n_items(X: Any) -> int:
+    return X.shape[0] if hasattr(X, "shape") else len(X)
+
+
+def _callers() -> Iterator[tuple[str, FrameType]]:
+    """Each running call and the name of its module, innermost first."""
     frame = inspect.currentframe()
     while frame is not None:
-        if frame.f_code.co_name in functions and frame.f_globals.get("__name__") == module:
-            yield frame.f_code.co_name, dict(frame.f_locals)
+        yield frame.f_globals.get("__name__", ""), frame
         frame = frame.f_back

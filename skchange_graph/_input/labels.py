@@ -1,6 +1,5 @@
 """What the truth of one series means: where it changes, or which way each row trends."""
 
-import warnings
 from numbers import Real
 from typing import Any, Literal, TypeAlias
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
+from skchange_graph._warning import warn
 
 LabelFormat: TypeAlias = Literal["auto", "labels", "indicator"]
 
@@ -63,7 +63,7 @@ def true_directions(truth: Any, n_rows: int) -> FloatArray:
 
 def warn_of_truth(message: str) -> None:
     """Warn that a score may rest on a truth that was misread."""
-    warnings.warn(message, UserWarning, stacklevel=4)
+    warn(message, UserWarning)
 
 
 def _changes_in_frame(ilocs: pd.Series, n_rows: int) -> IntArray:

@@ -21,6 +21,7 @@ from skchange_graph.base.estimator import SeriesEstimator
 
 # A view takes a fitted detector and one series, and gives the table of one public method.
 _View: TypeAlias = Callable[[Any, Any], pd.DataFrame]
+_LABEL_TYPES = {"string": "str", "integer": "int64"}
 
 
 class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
@@ -240,7 +241,7 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         Returns
         -------
         float
-            The score, or for a panel the mean score of its series.
+            The score, or for a panel the mean score of its series; one that is skipped scores 0.
         """
         found = self._per_row(_labels, X)["labels"].to_numpy()
         if self._finds_trends:
@@ -330,6 +331,9 @@ def _report(detector: DetectorMethods, X: Any) -> pd.DataFrame:
     data = detector._read(X)
     findings = detector._detect(data)
     findings.insert(1, "label", data.stamps.take(findings["position"].to_numpy()))
+    if "column" in findings and data.columns.inferred_type in _LABEL_TYPES:
+        # An empty column of objects has no type in Parquet or polars.
+        findings["column"] = findings["column"].astype(_LABEL_TYPES[data.columns.inferred_type])
     return findings
 
 

@@ -1,8 +1,7 @@
 """Fitting and reading input, shared by detectors and transformers."""
 
 import copy
-from collections.abc import Callable, Hashable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -14,6 +13,7 @@ from skchange_graph._input.series import Observations, as_observations
 from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph.base.bridge import SklearnBridge
 from skchange_graph.base.parallel import run_each, worker_options
+from skchange_graph.base.skipped import is_fault_of_data
 
 _COLUMN_ATTRIBUTES = ("n_features_in_", "feature_names_in_")
 
@@ -23,8 +23,10 @@ class SeriesEstimator(SklearnBridge):
 
     _min_rows = 3
 
+    get_params: Callable[..., dict[str, Any]]
     get_tag: Callable[..., Any]
     n_features_in_: int
+    feature_names_in_: np.ndarray
     estimators_: dict[Hashable, Any]
     keyed_: bool
 
@@ -56,21 +58,23 @@ class SeriesEstimator(SklearnBridge):
             The fitted estimator.
         """
         self._check_params()
-        workers = self._workers()
+        self._workers()  # checks n_jobs and progress
         panel = as_panel(X)
         if panel is None:
-            check_panel_is_intact(X)
             return self._adopt(self._learn_series(X))
-        return self._adopt(self._learn_panel(panel, workers))
+        return self._adopt(self._learn_panel(panel))
 
-    def _learn_panel(self, panel: Panel, workers: dict[str, Any]) -> dict[str, Any]:
+    def _learn_panel(self, panel: Panel) -> dict[str, Any]:
         """A fitted copy for each series or, if ``_learn`` is not overridden, just the columns."""
         if type(self)._learn is SeriesEstimator._learn:
             for key in panel.rows:  # the first series that can be read tells the columns
-                with suppress(ValueError, TypeError):
+                try:
                     return self._learn_series(panel.series(key))
+                except ValueError as error:
+                    if not is_fault_of_data(error):
+                        raise
         unfitted = copy.copy(self)._forget()
-        members, _ = run_each(panel, lambda key: unfitted._fitted_copy, **workers)
+        members, _ = self._run_each(panel, lambda key: unfitted._fitted_copy)
         first = vars(next(iter(members.values())))
         columns = {name: first[name] for name in _COLUMN_ATTRIBUTES if name in first}
         return {**columns, "estimators_": members, "keyed_": panel.keyed}
@@ -101,9 +105,10 @@ class SeriesEstimator(SklearnBridge):
 
     def _parse(self, X: Any, min_rows: int) -> Observations:
         time_unit = getattr(self, "time_unit", None)
-        return as_observations(
-            X, time_unit=time_unit, min_rows=min_rows, non_detects=self._non_detects
-        )
+        non_detects = self._non_detects
+        data = as_observations(X, time_unit=time_unit, min_rows=min_rows, non_detects=non_detects)
+        check_panel_is_intact(X, len(data))
+        return data
 
     def _read(self, X: Any, min_rows: int | None = None) -> Observations:
         """Read one series that has the columns seen in ``fit``, unless it has been read."""
@@ -132,7 +137,7 @@ class SeriesEstimator(SklearnBridge):
 
     def _run_panel(
         self, method: Callable[[Any, Any], Any], panel: Panel, *, continues: bool = False
-    ) -> tuple[dict[Hashable, Any], dict[Hashable, str]]:
+    ) -> tuple[dict[Hashable, Any], Mapping[Hashable, str]]:
         """Call ``method(estimator, series)`` on each series, with the estimator fitted for it.
 
         A new series is fitted on its own, and so is every instance of a list or a 3-D array, as it
@@ -141,7 +146,7 @@ class SeriesEstimator(SklearnBridge):
         """
         self.check_is_fitted()
         if not hasattr(self, "estimators_"):  # one fit serves every series
-            return run_each(panel, lambda key: partial(method, self), **self._workers())
+            return self._run_each(panel, lambda key: partial(method, self))
         if continues:
             members = self._require_members(panel)
         elif panel.keyed and self.keyed_:
@@ -155,7 +160,16 @@ class SeriesEstimator(SklearnBridge):
                 return partial(method, members[key])
             return partial(unfitted._fit_and_call, method)
 
-        return run_each(panel, task_for, **self._workers())
+        return self._run_each(panel, task_for)
+
+    def _run_each(
+        self, panel: Panel, task_for: Callable[[Hashable], Callable[[Any], Any]]
+    ) -> tuple[dict[Hashable, Any], Mapping[Hashable, str]]:
+        generators = np.random.Generator | np.random.RandomState
+        if not any(isinstance(value, generators) for value in self.get_params().values()):
+            return run_each(panel, task_for, **self._workers())
+        # Each series draws from a copy, or its draws would depend on which worker it went to.
+        return run_each(panel, lambda key: copy.deepcopy(task_for(key)), **self._workers())
 
     def _require_members(self, panel: Panel) -> dict[Hashable, Self]:
         """The fitted estimators, if the panel can only mean their series."""
@@ -209,6 +223,10 @@ class SeriesEstimator(SklearnBridge):
         names = getattr(self, "feature_names_in_", None) if given is None else given
         if names is None:
             return [f"x{i}" for i in range(self.n_features_in_)]
+        if len(names) > self.n_features_in_ and hasattr(self, "feature_names_in_"):
+            # The columns of dates or of flags that came with them are not transformed.
+            measured = [name for name in names if name in self.feature_names_in_]
+            names = measured if len(measured) == self.n_features_in_ else names
         if len(names) != self.n_features_in_:
             raise ValueError(
                 f"input_features should have length equal to the {self.n_features_in_} columns "

@@ -1,8 +1,7 @@
 """Running an estimator on each series of a panel."""
 
 import math
-import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,9 @@ from joblib import Parallel, delayed, effective_n_jobs
 from skchange_graph._input.containers.panel import Panel, one_series
 from skchange_graph._input.parameters import check_flag, check_n_jobs
 from skchange_graph._progress import progress_bar
+from skchange_graph._warning import warn
+from skchange_graph.base.relay import Process, Relayed, this_process, warnings_for
+from skchange_graph.base.skipped import is_fault_of_data, skipped_series
 from skchange_graph.exceptions import SkippedSeriesWarning, describe_failures
 
 _BATCHES_PER_WORKER = 16  # few enough to be cheap to send; enough to even out the load
@@ -20,6 +22,7 @@ _BATCHES_PER_WORKER = 16  # few enough to be cheap to send; enough to even out t
 class _Task(NamedTuple):
     """What a worker calls on the next ``n_rows`` of its table, and their own index, if any."""
 
+    key: Hashable
     call: Callable[[Any], Any]
     n_rows: int
     own_index: pd.Index | None
@@ -39,7 +42,7 @@ def run_each(
     *,
     n_jobs: int | None,
     progress: bool,
-) -> tuple[dict[Hashable, Any], dict[Hashable, str]]:
+) -> tuple[dict[Hashable, Any], Mapping[Hashable, str]]:
     """Call ``task_for(key)`` on every series; return the results, and why some have none."""
     keys = list(panel.rows)
     n_batches = _BATCHES_PER_WORKER * effective_n_jobs(n_jobs)
@@ -49,15 +52,19 @@ def run_each(
     def job(batch: list[Hashable]) -> Any:
         rows = np.concatenate([panel.rows[key] for key in batch])
         tasks = [
-            _Task(task_for(key), len(panel.rows[key]), panel.indexes.get(key)) for key in batch
+            _Task(key, task_for(key), len(panel.rows[key]), panel.indexes.get(key)) for key in batch
         ]
-        return delayed(_run_batch)(panel.table.take(rows), tasks)
+        return delayed(_run_batch)(panel.table.take(rows), tasks, this_process())
 
     outcomes = []
+    relayed = []
     with progress_bar(len(keys), "series", progress) as bar:
-        for finished in Parallel(n_jobs=n_jobs, return_as="generator")(map(job, batches)):
+        for finished, caught in Parallel(n_jobs=n_jobs, return_as="generator")(map(job, batches)):
             outcomes += finished
+            relayed += caught
             bar.update(len(finished))
+    for warning in relayed:
+        warning.issue()
 
     results = {}
     failures = {}
@@ -71,19 +78,23 @@ def run_each(
         first_error.add_note(f"All {len(keys)} series failed; this is the error of {keys[0]!r}.")
         raise first_error
     if failures:
-        warnings.warn(describe_failures(failures, len(keys)), SkippedSeriesWarning, stacklevel=4)
-    return results, failures
+        warn(describe_failures(failures, len(keys)), SkippedSeriesWarning)
+    return results, skipped_series(failures)
 
 
-def _run_batch(table: Any, tasks: list[_Task]) -> list[Any]:
-    """The result or the error of each task, whose series lie one after another in ``table``."""
+def _run_batch(table: Any, tasks: list[_Task], caller: Process) -> tuple[list[Any], list[Relayed]]:
+    """The result or the refusal of each task, whose series lie one after another in ``table``."""
     outcomes = []
     start = 0
-    for task in tasks:
-        rows = slice(start, start + task.n_rows)
-        try:
-            outcomes.append(task.call(one_series(table, rows, task.own_index)))
-        except Exception as error:  # one bad series must not lose the others
-            outcomes.append(error)
-        start = rows.stop
-    return outcomes
+    with warnings_for(caller) as caught:
+        for task in tasks:
+            rows = slice(start, start + task.n_rows)
+            try:
+                outcomes.append(task.call(one_series(table, rows, task.own_index)))
+            except Exception as error:
+                if not is_fault_of_data(error):
+                    error.add_note(f"This is the error of series {task.key!r}.")
+                    raise
+                outcomes.append(error)  # one bad series must not lose the others
+            start = rows.stop
+    return outcomes, caught

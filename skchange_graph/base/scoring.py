@@ -5,13 +5,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from skchange_graph._compat.sklearn_callers import current_fold, places_in_whole
+from skchange_graph._compat.sklearn_callers import own_fold
 from skchange_graph._input import truth
 from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.labels import label_changes, true_changes, true_directions
 from skchange_graph._input.values.floats import as_floats
 from skchange_graph._stats.agreement import segment_covering
 from skchange_graph._typing import FloatArray
+from skchange_graph.base.folds import places_in_whole
 
 # Takes one opinion on a series, and the label found for each row and that row's weight.
 Agreement: TypeAlias = Callable[[Any, np.ndarray, FloatArray], float]
@@ -23,12 +24,13 @@ def mean_agreement(
     """Average the agreement over the opinions on each series, and then over the series.
 
     An opinion is one version of the truth; ``y`` may hold several for a series, as when several
-    people have labelled it. ``found``, of shape (n_rows,), labels the rows of all series.
+    people have labelled it. ``found``, of shape (n_rows,), labels the rows of all series,
+    and is NaN for one that was skipped, which scores 0.
     """
     panel = as_panel(X)
     parts = truth.parts_of(panel, len(found))
     # Called only to raise if a cross-validation has shuffled the rows.
-    places_in_whole(current_fold(), parts)
+    places_in_whole(own_fold(X), parts)
 
     # Put the truth and the weights in the order in which the rows of X are read.
     y = truth.paired("y", y, X)
@@ -41,8 +43,11 @@ def mean_agreement(
         rows = part.rows
         if not weights[rows].any():  # a series of no weight does not count
             continue
+        if np.isnan(found[rows]).any():
+            scores.append(0.0)
+            continue
         by_opinion = [agreement(opinion, found[rows], weights[rows]) for opinion in opinions]
-        scores.append(np.mean(by_opinion))
+        scores.append(float(np.mean(by_opinion)))
     return float(np.mean(scores))
 
 

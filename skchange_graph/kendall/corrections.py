@@ -4,7 +4,6 @@ Their lags count observations. The calibrated test, which uses the times, is in 
 """
 
 import math
-import warnings
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -16,6 +15,7 @@ from skchange_graph._stats.autocorrelation import autocorrelations
 from skchange_graph._stats.autoregression import MAX_AR1_COEF, lag_one
 from skchange_graph._stats.rounding import SUM_ROUNDING, rounding_error
 from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph._warning import warn
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.kendall.kernels.long_memory import hurst_exponent, long_memory_variance
 from skchange_graph.kendall.kernels.record import Record
@@ -51,7 +51,7 @@ def warn_if_unreliable(correction: str | None, lag: int | None) -> None:
             f"correction={correction!r} {_FALSE_ALARMS[correction]} at a significance level of "
             "0.05. Use correction='calibrated', unless you need to match published work."
         )
-        warnings.warn(message, ApproximationWarning, stacklevel=3)
+        warn(message, ApproximationWarning)
 
 
 def corrected_score(
@@ -84,7 +84,7 @@ def corrected_score(
         factor = 1.0
     if factor <= SUM_ROUNDING:
         message = f"correction={correction!r} gave no positive variance; the plain one is used."
-        warnings.warn(message, ApproximationWarning, stacklevel=5)
+        warn(message, ApproximationWarning)
         return score, hurst
     return score._replace(variance=float(score.variance * factor)), hurst
 
@@ -133,7 +133,7 @@ def tie_non_detects(record: Record) -> FloatArray:
             f"This method needs one detection limit, so {hidden.sum()} detections below the "
             f"highest, {limit:g}, count as non-detects. correction='calibrated' uses them."
         )
-        warnings.warn(message, ApproximationWarning, stacklevel=5)
+        warn(message, ApproximationWarning)
     stand_in = limit - (abs(limit) or np.ptp(record.values)) / 2
     return np.where(record.censored | hidden, stand_in, record.values)
 

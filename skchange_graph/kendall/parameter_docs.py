@@ -3,8 +3,9 @@
 from skchange_graph._docstrings import Documented, fill_docstring
 
 _SHARED = {
-    "t": """t : array-like of numbers or dates, optional
-    The times; by default the index of the data. They may be irregular, and may repeat.""",
+    "t": """t : str or array-like of numbers or dates, optional
+    The times, or the name of the column that holds them; by default a column of dates, or else the
+    index. They may be irregular, and may repeat.""",
     "alternative": """alternative : {"two-sided", "increasing", "decreasing"}, default="two-sided"
     The direction of trend that is tested for.""",
     "alpha": """alpha : float, default=0.05

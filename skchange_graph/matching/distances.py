@@ -1,7 +1,6 @@
 """From observations to their matchings."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +16,7 @@ from skchange_graph._input.values.floats import require_squarable
 from skchange_graph._stats.noise_scale import robust_scale
 from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray, IntArray, Seed
+from skchange_graph._warning import warn
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.matching.ensemble import Solver, as_distances, check_n_points, matching_ensemble
 
@@ -74,7 +74,7 @@ def warn_if_inexact(metric: Metric) -> bool:
     inexact = metric == "smoothed_mahalanobis"
     if inexact:
         message = f"metric={metric!r} looks at the time order, so the p-value is approximate."
-        warnings.warn(message, ApproximationWarning, stacklevel=4)
+        warn(message, ApproximationWarning)
     return inexact
 
 
@@ -131,7 +131,7 @@ def distances_between(points: FloatArray, metric: Metric, max_size: int) -> Floa
             "Some rows lie so far away that the distances among the others are lost in rounding. "
             "Replace a missing-value code with NaN, or use metric='rank'."
         )
-        warnings.warn(message, ApproximationWarning, stacklevel=4)
+        warn(message, ApproximationWarning)
     return as_distances(condensed, f"metric={metric!r}", max_size)
 
 

@@ -1,7 +1,6 @@
 """Minimum-weight matchings, and ensembles of them that share no pair."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any, Literal
@@ -13,6 +12,7 @@ from skchange_graph._input.parameters import check_choice, check_integer, check_
 from skchange_graph._input.values.floats import as_floats
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
+from skchange_graph._warning import warn
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.matching.engine.rounds import exact_rounds
 
@@ -96,7 +96,7 @@ def matching_ensemble(
     if n_matchings is None and n > WHOLE_ENSEMBLE_ROWS:
         n_matchings = _TRUNCATED_MATCHINGS
         message = f"The ensemble stops at {n_matchings} of {n // 2} matchings; set n_matchings."
-        warnings.warn(message, ApproximationWarning, stacklevel=2)
+        warn(message, ApproximationWarning)
     wanted = n // 2 if n_matchings is None else check_integer("n_matchings", n_matchings, 1, n // 2)
     rounds = SOLVERS[solver](distances)
     matchings = []

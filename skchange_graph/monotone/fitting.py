@@ -1,6 +1,5 @@
 """From validated rows to the fitted monotone trend."""
 
-import warnings
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -15,6 +14,7 @@ from skchange_graph._progress import progress_bar
 from skchange_graph._results import Result
 from skchange_graph._stats.outliers import OUTLIERS
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
+from skchange_graph._warning import warn
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.monotone.direction import better_direction
 from skchange_graph.monotone.kernels.problem import HINGE, STEP, by_row, trend_of
@@ -196,7 +196,7 @@ def _fit_cycle(
     if not solution.converged:
         remedy = "solver='exact'" if options.solver == "osqp" else "loss='squared' or even weights"
         message = f"solver={options.solver!r} stopped short of the optimum; try {remedy}."
-        warnings.warn(message, ApproximationWarning, stacklevel=6)
+        warn(message, ApproximationWarning)
 
     # At each distinct time. Adding 0.0 turns the -0.0 of a falling trend into 0.0.
     units = series.scale * np.array([1, 1 / series.span])  # of a step and of a hinge

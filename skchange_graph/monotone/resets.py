@@ -1,6 +1,5 @@
 """Resets as the user meets them: reading their times, and warning that some may be missing."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from skchange_graph._input.series import Observations
 from skchange_graph._input.times.clock import Clock
 from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph._warning import warn
 from skchange_graph.monotone.direction import better_direction
 from skchange_graph.monotone.reset_search import NO_RESETS, Wear, large_drops
 from skchange_graph.monotone.settings import RESETS
@@ -90,7 +90,7 @@ def warn_unless_monotone(
             "resets='auto'."
         )
     if messages:
-        warnings.warn(" ".join(messages), NotMonotoneWarning, stacklevel=5)
+        warn(" ".join(messages), NotMonotoneWarning)
 
 
 def _runs_the_other_way(wear: Wear, resets: IntArray) -> bool:

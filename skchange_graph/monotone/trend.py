@@ -63,8 +63,9 @@ def monotone_trend(
     ----------
     y : array-like, Series or DataFrame
         Several columns are fitted each on its own.
-    t : array-like of numbers or dates, optional
-        The times; by default the index of ``y``. Rows of one time share one level.
+    t : str or array-like of numbers or dates, optional
+        The times, or the name of their column; by default the dates or the index of ``y``.
+        Rows of one time share one level.
     {slope_penalty jump_penalty direction shape resets order coupling increments}
     {max_jump max_inflection prior_mean prior_weight}
     weights : array-like, optional

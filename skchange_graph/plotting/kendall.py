@@ -32,8 +32,8 @@ def plot_sens_slope(
         The series that ``result`` was computed from.
     result : SensSlopeResult or MannKendallResult
         The result of a slope or of a test; one without limits is drawn without the fan.
-    t : array-like of numbers or dates, optional
-        The times; by default the index of ``x``.
+    t : str or array-like of numbers or dates, optional
+        The times, or the name of their column; by default the dates or the index of ``x``.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure.
     censored : array-like of bool or str, optional

@@ -18,8 +18,8 @@ def plot_states(x: Any, result: Any, t: Any = None, *, ax: Any = None) -> Any:
         The series that was tested.
     result : GeneralizedMannKendallResult or SwitchedTrendResult
         Its result. The states drawn are those to which the slopes belong.
-    t : array-like of numbers or dates, optional
-        The times; by default the index of ``x``.
+    t : str or array-like of numbers or dates, optional
+        The times, or the name of their column; by default the dates or the index of ``x``.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
 

@@ -18,8 +18,8 @@ def plot_monotone_trend(y: Any, result: Any, t: Any = None, *, ax: Any = None) -
         The one series that was fitted.
     result : MonotoneTrendResult
         What :func:`monotone_trend` returned for it.
-    t : array-like of numbers or dates, optional
-        The times, if they are not the index of ``y``.
+    t : str or array-like of numbers or dates, optional
+        The times, or the name of their column; by default the dates or the index of ``y``.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
 

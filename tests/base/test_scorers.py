@@ -13,7 +13,8 @@ from sklearn.preprocessing import FunctionTransformer
 
 import skchange_graph as sg
 from skchange_graph import model_selection
-from skchange_graph._compat.sklearn_callers import Fold, Place, current_fold, places_in_whole
+from skchange_graph._compat.sklearn_callers import own_fold
+from skchange_graph.base.folds import Fold, Place, places_in_whole
 from skchange_graph.model_selection import make_change_scorer, make_life_scorer
 from tests.base.toys import FarFromLearnedMean, GivenChange, GivenStretches
 
@@ -133,7 +134,7 @@ def test_the_folds_of_nested_searches_are_rows_of_the_outermost_data():
     folds = []
 
     def note_fold(estimator, X, y=None):
-        folds.append(current_fold().items.tolist())
+        folds.append(own_fold(X).items.tolist())
         return 0.0
 
     inner = [(np.arange(3), np.arange(3, 6))]
@@ -141,7 +142,7 @@ def test_the_folds_of_nested_searches_are_rows_of_the_outermost_data():
     search = GridSearchCV(GivenChange(), {}, scoring=note_fold, cv=inner, return_train_score=True)
     cross_validate(search, X, scoring=note_fold, cv=outer, return_train_score=True)
     assert folds == [[13, 14, 15], [10, 11, 12], [2, 3, 4], [10, 11, 12, 13, 14, 15]]
-    assert current_fold() is None
+    assert own_fold(X) is None
 
 
 def test_a_fold_of_a_panel_is_placed_within_each_series():

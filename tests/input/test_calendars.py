@@ -228,7 +228,7 @@ def noleap(*rows):
         (pd.RangeIndex(3, 8, 2), None, [0, 2, 4], "unit of time"),
         (["Day 3", "Day 7"], "hour", [0, 96], "hour"),
         (["cycle 3", "cycle 7"], None, [0, 4], "step"),
-        (["site 3", "site 7"], "step", [0, 1], "step"),
+        (["site 3", "site 4"], "step", [0, 1], "step"),
         (["3", "7.5"], None, [0, 4.5], "unit of time"),
         (["Nov", "Dec", "Jan"], None, [0, 1, 2], "step"),
         (["Jun", "Jul", "Jul", "Jun"], None, [0, 1, 2, 3], "step"),

@@ -212,7 +212,7 @@ def test_times_given_apart_keep_their_zone_and_their_name():
     assert (line.slope, line.time_unit) == (1, "month")
     for hours in (polars.Series("hours", ramp + 2000), xr.DataArray(ramp + 2000, name="hours")):
         assert sg.sens_slope(ramp, hours, time_unit="day").slope == pytest.approx(24)
-    with pytest.raises(ValueError, match=r"set_index\('age'\)"):
+    with pytest.raises(ValueError, match="t='age' must name one column"):
         sg.sens_slope(pd.Series(ramp), "age")
 
 

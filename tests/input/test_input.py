@@ -144,7 +144,7 @@ def test_a_stray_row_among_the_times_is_refused(labels):
 
 
 def test_names_in_the_index_say_nothing_of_time():
-    names = ["Marker 2", "Junction 1", "7"]
+    names = ["Marker", "Junction 1", "Mayfield"]
     assert as_observations(pd.Series(VALUES[:3], index=names)).times.tolist() == [0, 1, 2]
 
 

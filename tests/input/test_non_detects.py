@@ -90,7 +90,7 @@ def test_a_flag_on_a_blank_is_skipped_with_a_warning():
         (TABLE, None, NAN, "finite number"),
         ([1, 2], [0, 2], None, "censored holds 2"),
         (["1", "ND"], None, None, "without its limit"),
-        (["1", "ND"], None, [0.5, NAN], "Row 1 of x"),
+        (["1", "ND"], None, [0.5, NAN], "Row 1 of X"),
         (["1", "<nan"], None, None, "limit is no number"),
         (["1", "<0,5"], None, None, "limit is no number"),
     ],

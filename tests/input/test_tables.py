@@ -142,7 +142,7 @@ FILE = f"date,flow,temp\n{BODY}"
         (f"date,flow,temp\n,m3/s,C\n{BODY}", "row of units.*skiprows="),
         (f"{FILE}Total,12,22\n", "'Total'.*total row.*skipfooter="),
         (f"{FILE},12,22\n", "row 4.*total row"),
-        (FILE + FILE, "'flow'.*repeated header"),
+        (FILE + FILE, "'date'.*repeated header"),
         (FILE.replace(",", ";"), "semicolons.*sep=';'"),
         (FILE.replace(",", "\t"), "tabs.*sep="),
         (FILE.replace("2.5", '"2,5"'), "decimal comma"),

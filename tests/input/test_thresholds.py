@@ -110,15 +110,17 @@ def test_stacked_series_are_told_from_replicates():
     assert len(as_observations(X.iloc[[0, 1, 2, 4, 6, 8]])) == 6
 
 
-def test_a_table_is_sideways_only_if_five_times_label_its_columns_alone():
+def test_a_table_is_sideways_only_if_three_times_label_its_columns_alone():
     X = pd.DataFrame(NOISE[:10].reshape(2, 5), columns=range(2001, 2006))
     with pytest.warns(SuspectInputWarning, match="2005 is the last"):
         as_observations(X)
     as_observations(X, [0, 1])
-    as_observations(X.iloc[:, 1:])
+    with pytest.warns(SuspectInputWarning, match="2005 is the last"):
+        as_observations(X.iloc[:, 2:])
+    as_observations(X.iloc[:, 3:])
     as_observations(X.set_axis([1990, 1991]))
     as_observations(X.set_axis(["2020-01-30", "2020-01-31"]))
-    as_observations(X.set_axis(range(2000, 2010, 2), axis=1))
+    as_observations(X.set_axis([2001, 2004, 2002, 2005, 2003], axis=1))
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,20 @@ def gets_labels(X: Any, stamps: pd.Index) -> bool:
 def table_like(X: Any, table: pd.DataFrame) -> Any:
     """A table of results, in polars if ``X`` was."""
     first = X[0] if isinstance(X, list) and X else X
-    return polars_table(table) if is_polars(first) else table
+    if not is_polars(first):
+        return table
+    import polars
+
+    converted = polars_table(table)
+    if "columns" not in table or table["columns"].dtype != object:
+        return converted
+    # A report lists the columns that changed, and an empty one cannot show the type of that list.
+    is_unnamed = isinstance(first, polars.Series) and not first.name
+    label_type = polars.Int64 if is_unnamed else polars.String
+    cells = table["columns"].tolist()
+    return converted.with_columns(
+        polars.Series("columns", cells, polars.List(label_type), strict=False)
+    )
 
 
 def like_input(X: Any, result: pd.Series | pd.DataFrame) -> Any:

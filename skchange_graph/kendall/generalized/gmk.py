@@ -1,6 +1,5 @@
 """The generalized Mann-Kendall test, for a trend seen through a random switch."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
@@ -12,6 +11,7 @@ from skchange_graph._input.series import as_observations
 from skchange_graph._results import Result, format_pvalue
 from skchange_graph._stats.resampling import resampled_pvalue
 from skchange_graph._typing import Alternative, FloatArray, IntArray, Seed, TimeUnit
+from skchange_graph._warning import warn
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks, standardize
 from skchange_graph.kendall.generalized.state_lines import choose_n_states, fit_lines, state_slopes
@@ -139,8 +139,8 @@ def generalized_mann_kendall(
     ----------
     x : array-like or Series
         The values. NaN is a missing observation.
-    t : array-like of numbers or dates, optional
-        The times; by default the index of ``x``.
+    t : str or array-like of numbers or dates, optional
+        The times, or the name of their column; by default the dates or the index of ``x``.
     alternative : {"two-sided", "increasing", "decreasing", "mixed"}, default="two-sided"
         Huang, Guerriero and Wang test "increasing"; "two-sided" takes the larger of the two
         directions. "mixed" adds the absolute scores, so each state has its own direction, and any
@@ -224,7 +224,7 @@ def generalized_mann_kendall(
         pvalue = resampled_pvalue(scores[0, counts.index(search.n_states)], scores[1:].max(axis=1))
     if search.solver == "local":
         message = "The local search may miss the best states; the p-value allows for that."
-        warnings.warn(message, ApproximationWarning, stacklevel=2)
+        warn(message, ApproximationWarning)
     search.warn_if_stopped(split)
 
     fitted = fit_lines(values, times, search.n_states).states

@@ -21,8 +21,8 @@ def mann_kendall_graph(
     ----------
     x : array-like or Series
         The values. NaN is a missing observation.
-    t : array-like of numbers or dates, optional
-        The times; by default the index of ``x``.
+    t : str or array-like of numbers or dates, optional
+        The times, or the name of their column; by default the dates or the index of ``x``.
     bisection : bool, default=False
         Whether to use the weights (1 - sign) / 2, for which the generalized Mann-Kendall split is
         a maximum bisection.

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -12,6 +11,7 @@ import numpy as np
 
 from skchange_graph._input import parameters
 from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph._warning import warn
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.kendall.generalized.kernels import (
     branch_and_bound,
@@ -109,7 +109,7 @@ class StateSearch:
                 + ", or use solver='exact', which is far faster"
                 * (self.solver == "milp")
             )
-            warnings.warn(f"{message}.", ApproximationWarning, stacklevel=3)
+            warn(f"{message}.", ApproximationWarning)
 
     def _split(
         self, ranks: IntArray, time_ranks: IntArray, direction: str, deadline: float

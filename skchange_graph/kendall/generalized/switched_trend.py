@@ -91,8 +91,8 @@ def switched_trend_test(
     ----------
     x : array-like or Series
         The values. NaN is a missing observation.
-    t : array-like of numbers or dates, optional
-        The times; by default the index of ``x``.
+    t : str or array-like of numbers or dates, optional
+        The times, or the name of their column; by default the dates or the index of ``x``.
     alternative : {"two-sided", "increasing", "decreasing"}, default="two-sided"
         The direction of the trend to look for.
     n_resamples : int, optional

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from skchange_graph._compat.sklearn_callers import check_panel_is_intact
 from skchange_graph._input.containers.panel import Panel, as_panel
 from skchange_graph._input.parameters import check_size
 from skchange_graph._input.series import Observations, as_observations
@@ -155,7 +156,9 @@ class Fleet(NamedTuple):
 def read_fleet(X: Any, time_unit: str | None, max_size: int, progress: bool) -> Fleet:
     """Read every unit, or say which one cannot be read."""
     if (panel := as_panel(X)) is None:
-        return Fleet({0: as_observations(X, time_unit=time_unit)}, None)
+        unit = as_observations(X, time_unit=time_unit)
+        check_panel_is_intact(X, len(unit))
+        return Fleet({0: unit}, None)
     estimate = f"its units have {len(panel.table):,} rows in all"
     check_size("The fleet", len(panel.rows), max_size, estimate=estimate, remedy="pass fewer units")
     units = {}

@@ -1,6 +1,5 @@
 """The remaining life of running units, learned from a fleet that ran to failure."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Literal, Self, get_args
 
@@ -19,6 +18,7 @@ from skchange_graph._input.parameters import (
 )
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, TimeUnit
+from skchange_graph._warning import warn
 from skchange_graph.base.bridge import SklearnBridge
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.prognostics.fleet.kernels.ensemble import FEWEST_UNITS, SCORES
@@ -182,7 +182,7 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
                 f"Only {n_failed} unit(s) failed, too few to check the intervals on, so they are "
                 f"widened. Add failed units; {FEWEST_UNITS} are the least for a check."
             )
-            warnings.warn(message, ApproximationWarning, stacklevel=2)
+            warn(message, ApproximationWarning)
         self._model = model
         self._age_scale = scale
         self._marked_running = running is not None
@@ -332,7 +332,7 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
                 f"{len(strangers)} unit(s), such as {strangers[0]!r}, are unlike all that fit has "
                 "seen, so their forecasts are guesses. Check the units of the sensors and the time."
             )
-            warnings.warn(message, ApproximationWarning, stacklevel=3)
+            warn(message, ApproximationWarning)
         return pd.DataFrame(rows, fleet.names)
 
     def _read_sensors(self, X: Any) -> Fleet:
@@ -363,5 +363,5 @@ def life_score(
     """Minus the error of ``predict``: the regressor's, or that of a pipeline that ends in it."""
     fleet = regressor._read(X)
     if fleet.panel is not None:
-        check_fold(fleet, lacks_marks=y is None and regressor._marked_running)
+        check_fold(X, fleet, lacks_marks=y is None and regressor._marked_running)
     return -error_on_cut_records(predict, fleet, regressor._age_scale, y, shares)

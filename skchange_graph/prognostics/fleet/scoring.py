@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skchange_graph._compat.sklearn_callers import current_fold
+from skchange_graph._compat.sklearn_callers import own_fold
 from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._stats.relative_error import median_relative_error
 from skchange_graph._typing import FloatArray
@@ -42,9 +42,9 @@ def error_on_cut_records(
     return median_relative_error(np.array(true), np.array(predicted))
 
 
-def check_fold(fleet: Fleet, lacks_marks: bool) -> None:
+def check_fold(X: Any, fleet: Fleet, lacks_marks: bool) -> None:
     """Refuse a fold in which a record would pass for ending in a failure, although it does not."""
-    if (fold := current_fold()) is None:
+    if (fold := own_fold(X)) is None:
         return
     if lacks_marks:
         raise ValueError(
