@@ -6,7 +6,7 @@ from types import FrameType
 
 from skchange_graph.exceptions import SuspectInputWarning
 
-_OWN_FRAMES = ("skchange_graph.", "joblib.")  # joblib calls each series of a panel
+_OWN_FRAMES = ("skchange_graph.", "joblib.", "sklearn.", "sktime.")  # these call us for the user
 
 
 def warn(message: str, category: type[Warning] = SuspectInputWarning) -> None:

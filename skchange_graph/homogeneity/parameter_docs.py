@@ -28,8 +28,8 @@ max_seconds : float, default=600
     Resampling that would take longer, at the pace of its first draws, raises ``TooLargeError``.""",
     "shift_series": """x : array-like or Series
     The values. NaN is a missing observation.
-t : array-like of numbers or dates, optional
-    The times; by default the index of ``x``.""",
+t : str or array-like of numbers or dates, optional
+    The times, or the name of their column; by default the dates or the index of ``x``.""",
     "shift_correction": """correction : {None, "calibrated"}, default=None
     "calibrated" allows for AR(1) noise of unknown strength, in the p-value and the interval.""",
 }

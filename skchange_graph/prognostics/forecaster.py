@@ -13,6 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 from skchange_graph._compat.members import ForecasterOutlook
 from skchange_graph._input import parameters
 from skchange_graph._input.containers.panel import as_panel
+from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.series import as_observations
 from skchange_graph._input.times.clock import Clock
 from skchange_graph._input.values.floats import NotANumberError, as_floats
@@ -449,6 +450,7 @@ def _for_sktime(y: Any) -> Any:
     """One series as floats on its time stamps; what sktime reads itself keeps its container."""
     if as_panel(y) is not None or (isinstance(y, list | tuple) and not y):
         return y
+    y = as_pandas(y, "y")
     try:
         data = as_observations(y, name="y", min_rows=0)
     except NotANumberError as error:

@@ -7,9 +7,11 @@ import pickle
 import re
 from decimal import Decimal
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars
+import pyarrow
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -50,6 +52,10 @@ FORMS = {
     "xarray": xr.DataArray(STEP, coords={"time": DAYS}),
     "cftime": xr.DataArray(STEP, {"time": xr.date_range("2024", periods=50, calendar="360_day")}),
     "polars": polars.DataFrame({"day": DAYS.to_numpy("M8[D]"), "flow": STEP}),
+    "pyarrow": pyarrow.Table.from_pandas(TABLE.set_index("day")),
+    "Arrow-backed": pd.read_parquet(io.BytesIO(TABLE.to_parquet()), dtype_backend="pyarrow"),
+    "Arrow days in the index": TABLE.astype({"day": "date32[pyarrow]"}).set_index("day"),
+    "Dask": dd.from_pandas(TABLE.set_index("day")["flow"], npartitions=3),
 }
 BAD = {
     "infinity at position 50": np.append(STEP, np.inf),
@@ -132,7 +138,8 @@ def test_every_form_gives_the_same_answer_and_is_left_alone(entry):
     for name, X in FORMS.items():
         before = copy.deepcopy(X)
         assert_allclose(answer(entry, X), expected, err_msg=name)
-        assert pd.DataFrame(np.asarray(X)).equals(pd.DataFrame(np.asarray(before)))
+        if not isinstance(X, pyarrow.Table):  # which cannot be altered
+            assert pd.DataFrame(np.asarray(X)).equals(pd.DataFrame(np.asarray(before)))
     assert_allclose(answer(entry, STEP > 4000), answer(entry, 1.0 * (STEP > 4000)))
 
 

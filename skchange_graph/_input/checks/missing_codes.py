@@ -34,6 +34,7 @@ _FAMILIAR = frozenset(
 _CLEAR_SHARE = 0.25  # of a code's own size, within which no other value lies
 _FEWEST_OTHERS = 5  # distinct values that show how far the measurements scatter
 _DWARFS = 20  # a familiar spelling this many times the size of all the rest needs no more proof
+_MOST_DISSENTING = 3  # columns in other units may reach a code's size, and cannot outvote it
 _MOST_TRIED = 20  # values, and columns for each, that are looked at closely
 
 
@@ -43,14 +44,23 @@ def warn_of_missing_codes(values: FloatArray, name: str) -> None:
         return
     # numpy reduces short rows slowly, so a long table is laid on its side.
     series = np.ascontiguousarray(values.T) if len(values) > values.shape[1] else values.T
+    lows = np.fmin.reduce(series, axis=1)
+    highs = np.fmax.reduce(series, axis=1)
+    suspects = _suspects(series, lows, np.less) | _suspects(series, highs, np.greater)
     codes: set[float] = set()
-    for suspect in _suspects(series):
-        holders = np.flatnonzero((series == suspect).any(axis=1))
-        spread = holders[:: 1 + len(holders) // _MOST_TRIED]
-        found = [_codes_in(series[i]) for i in spread]
-        # Among thousands of columns some count is extreme by chance, but is ordinary in others.
-        if 2 * sum(suspect in each for each in found) >= len(found):
-            codes.update(*found)
+    for suspect in sorted(suspects, key=abs, reverse=True)[:_MOST_TRIED]:
+        # Among thousands of columns some count is extreme by chance. But then other columns hold
+        # it as an ordinary value, or end near it; so these vote.
+        ends = lows if suspect < 0 else highs
+        is_near = np.abs(ends / 2 - suspect / 2) < _CLEAR_SHARE * abs(suspect / 2)  # no overflow
+        has_say = is_near | (series == suspect).any(axis=1)
+        if (has_say & (lows < highs)).any():  # a masked cell of a grid shows nothing
+            has_say &= lows < highs
+        voters = np.flatnonzero(has_say)
+        found = [_codes_in(series[i]) for i in voters[:: 1 + len(voters) // _MOST_TRIED]]
+        agreeing = [each for each in found if suspect in each]
+        if len(found) - len(agreeing) <= max(len(agreeing), _MOST_DISSENTING):
+            codes.update(*agreeing)
     if codes:
         shown = ", ".join(sorted(map(_spell, codes)))
         warn(
@@ -60,21 +70,17 @@ def warn_of_missing_codes(values: FloatArray, name: str) -> None:
         )
 
 
-def _suspects(series: FloatArray) -> list[float]:
-    """Each series' extremes that are familiar, or repeated and apart; the largest first."""
-    suspects: set[float] = set()
-    for extreme, beyond in ((np.fmin, np.less), (np.fmax, np.greater)):
-        ends = extreme.reduce(series, axis=1)
-        suspects |= _FAMILIAR.intersection(ends.tolist())
-        if series.shape[1] < 3:  # too short for a repeat beside another value
-            continue
-        n_equal = np.count_nonzero(series == ends[:, None], axis=1)
-        is_repeated = (n_equal > 1) & beyond(ends, 0)
-        if is_repeated.any():
-            near = (1 - _CLEAR_SHARE) * ends[:, None]
-            n_near = np.count_nonzero(beyond(series, near), axis=1)
-            suspects.update(np.unique(ends[is_repeated & (n_near == n_equal)]).tolist())
-    return sorted(suspects, key=abs, reverse=True)[:_MOST_TRIED]
+def _suspects(series: FloatArray, ends: FloatArray, beyond: np.ufunc) -> set[float]:
+    """Those of the series' extremes at one end that are familiar, or repeated and apart."""
+    familiar = set(_FAMILIAR.intersection(ends.tolist()))
+    if series.shape[1] < 3:  # too short for a repeat beside another value
+        return familiar
+    n_equal = np.count_nonzero(series == ends[:, None], axis=1)
+    is_repeated = (n_equal > 1) & beyond(ends, 0)
+    if not is_repeated.any():
+        return familiar
+    n_near = np.count_nonzero(beyond(series, (1 - _CLEAR_SHARE) * ends[:, None]), axis=1)
+    return familiar.union(np.unique(ends[is_repeated & (n_near == n_equal)]).tolist())
 
 
 def _codes_in(column: FloatArray) -> list[float]:

@@ -73,7 +73,8 @@ def _check_copies_of_an_index(
             if not (column % 1).any() and pd.Index(column).is_unique:
                 raise ValueError(
                     f"Column {label!r} of {name} looks like a time or an identifier, not a "
-                    "measurement: it numbers the rows of a file. Drop it, or give it a name."
+                    f"measurement: it numbers the rows of a file. Use {name}.set_index({label!r}), "
+                    "or drop it."
                 )
         elif label == stamps.name and np.array_equal(column, stamps):
             warn(f"Column {label!r} of {name} is the time, and is analysed as well. Drop it.")

@@ -31,9 +31,11 @@ def from_foreign_table(X: Any, name: str) -> pd.Series | pd.DataFrame:
     """A foreign table as pandas, with its index if it has one. A lazy table is computed."""
     if _has_index(X) and hasattr(X, "compute"):  # narwhals takes no Dask Series
         return X.compute()
+    if hasattr(X, "to_pandas") and not is_polars(X):  # narwhals would drop an Arrow column's zone
+        return X.to_pandas()
     table = _wrapped(X)
     if table is None:
-        return X.to_pandas() if hasattr(X, "to_pandas") else _from_unknown(X, name)
+        return _from_unknown(X, name)
     if isinstance(table, nw.LazyFrame):
         table = table.collect()
     if not table.implementation.is_polars():
