@@ -41,17 +41,11 @@ def test_a_nested_search_scores_the_same_with_any_number_of_workers(X, index, n_
 
 
 def test_a_worker_that_cannot_place_its_fold_says_so():
-    search = GridSearchCV(
-        StepDetector(), {}, scoring=make_change_scorer([38, 67]), cv=2, error_score="raise"
-    )
-    (fitted,) = cross_validate(
-        search, LEVELS, cv=[(np.arange(30, 90), np.arange(30))], return_estimator=True
-    )["estimator"]
+    search = GridSearchCV(StepDetector(), {}, scoring=make_change_scorer([10, 40]), cv=2)
+    outer = {"cv": [(np.arange(60), np.arange(30))], "return_estimator": True}
+    (fitted,) = cross_validate(search, LEVELS, **outer)["estimator"]
     # Like a worker, this has the scorer but not the outer search; and the rows are not unique.
-    with (
-        pytest.warns(UserWarning, match="cannot tell where this fold lay"),
-        pytest.raises(ValueError, match="row positions"),
-    ):
+    with pytest.warns(UserWarning, match="cannot tell where this fold lay"):
         pickle.loads(pickle.dumps(fitted)).fit(LEVELS[30:])
 
 

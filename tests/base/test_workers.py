@@ -88,7 +88,7 @@ def test_the_threads_of_a_worker_each_get_their_own_warnings():
             lambda values: values + np.ones((7, 1)),
             ValueError,
             2,
-        ),  # joblib then restarts its workers
+        ),  # slow: the workers restart
     ],
 )
 def test_a_bug_in_one_series_is_not_swallowed(action, error, n_jobs):
