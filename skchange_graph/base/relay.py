@@ -45,7 +45,7 @@ class _Catcher:
             if not self.caught_by_thread:
                 self.catching.enter_context(warnings.catch_warnings(action="always"))
                 self.show_others = warnings.showwarning
-                warnings.showwarning = self.show
+                warnings.showwarning = self.show  # type: ignore[assignment]
             self.caught_by_thread[threading.get_ident()] = caught
 
     def stop(self) -> None:

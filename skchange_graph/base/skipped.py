@@ -43,7 +43,7 @@ class _Reasons(dict[Hashable, str]):
         return skipped_series, (dict(self),)
 
 
-class _ReasonsAsText(Mapping[Hashable, str], str):  # type: ignore[misc]
+class _ReasonsAsText(Mapping[Hashable, str], str):
     """The same for keys that JSON lacks, such as the (lat, lon) of a cell.
 
     Parquet stores attrs as JSON. This is a mapping to Python, and a line of text to JSON.
@@ -56,7 +56,7 @@ class _ReasonsAsText(Mapping[Hashable, str], str):  # type: ignore[misc]
         self._reasons = reasons
         return self
 
-    def __getitem__(self, key: Hashable) -> str:
+    def __getitem__(self, key: Hashable) -> str:  # type: ignore[override]
         return self._reasons[key]
 
     def __iter__(self) -> Iterator[Hashable]:  # type: ignore[override]

@@ -148,7 +148,7 @@ def _read_text(cells: Cells, has_limit: bool, name: str) -> tuple[FloatArray, Bo
             numbers, marks = zip(*columns, strict=True)
             return np.hstack(numbers), np.hstack(marks)
         masked = np.ma.getmask(cells) if isinstance(cells, np.ndarray) else False
-        cells = np.where(masked, None, np.array(cells, dtype=object))
+        cells = np.where(masked, np.nan, np.array(cells, dtype=object))
         for i, cell in enumerate(cells.flat):
             limit = _limit_of(cell, has_limit, name) if isinstance(cell, str) else None
             if limit is not None:
