@@ -9,7 +9,7 @@ from skchange_graph.exceptions import SuspectInputWarning
 _OWN_FRAMES = ("skchange_graph.", "joblib.", "sklearn.", "sktime.")  # these call us for the user
 
 
-def warn(message: str, category: type[Warning] = SuspectInputWarning) -> None:
+def warn(message: str | Warning, category: type[Warning] = SuspectInputWarning) -> None:
     """Warn at the caller's own line, however deep in the package the cause is found."""
     frame: FrameType | None = sys._getframe()
     level = 1

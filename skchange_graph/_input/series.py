@@ -1,6 +1,6 @@
 """The one reader of a series, for functions and estimators alike."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from skchange_graph._input.checks import layout
 from skchange_graph._input.checks.missing_codes import warn_of_missing_codes
 from skchange_graph._input.checks.time_columns import check_columns
 from skchange_graph._input.checks.time_labels import check_time_labels
+from skchange_graph._input.containers.foreign import is_grid
 from skchange_graph._input.containers.grids import split_off_named_time
 from skchange_graph._input.containers.tables import Cells, as_cells
 from skchange_graph._input.pairing import check_same_order
@@ -86,18 +87,21 @@ def as_observations(
     each_column: bool = False,
     period: int | str | None = None,
     non_detects: NonDetects | None = None,
+    measured: Sequence[str] = (),
 ) -> Observations:
     """Read anything that holds one series: its container, its time, its values, and the checks.
 
     ``dim`` names the time dimension of an xarray array. ``each_column`` says that the caller gives
     each column a result of its own, so that columns named after months are in order. With a
     ``period``, a table's columns may number the seasons. Without ``non_detects``, text such as
-    "<0.5" is refused.
+    "<0.5" is refused. Columns that are known to be ``measured``, from a fit, are not doubted.
     """
     # The container.
-    X, t, dim = split_off_named_time(X, t, dim, name)
+    if isinstance(t, str) and is_grid(X):
+        X, t, dim = split_off_named_time(X, t, dim, name)
     cells = as_cells(X, name, dim)
-    check_same_order("t", t, cells)
+    if t is not None:
+        check_same_order("t", t, cells)
     if non_detects is not None:
         cells, non_detects = split_off_flags(cells, non_detects, X, name, dim)
 
@@ -122,7 +126,8 @@ def as_observations(
     if not (each_column or univariate):
         layout.warn_of_month_columns(columns, timeline, name)
     # A numbered column that gets a result of its own cannot spoil that of another.
-    if not each_column or (columns.dtype.kind == "O" and columns.nlevels == 1):
+    is_harmless = each_column and (columns.dtype.kind != "O" or columns.nlevels > 1)
+    if not (is_harmless or columns.tolist() == list(measured)):
         check_columns(cells, written, columns, timeline, name)
     if univariate and len(columns) > 1:
         raise ValueError(f"{name} must be one series; got {len(columns)} columns. Select one.")

@@ -1,7 +1,7 @@
 """Fitting and reading input, shared by detectors and transformers."""
 
 import copy
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -67,7 +67,9 @@ class SeriesEstimator(SklearnBridge):
     def _learn_panel(self, panel: Panel) -> dict[str, Any]:
         """A fitted copy for each series or, if ``_learn`` is not overridden, just the columns."""
         if type(self)._learn is SeriesEstimator._learn:
-            for key in panel.rows:  # the first series that can be read tells the columns
+            empty = panel.empty_keys()
+            # The first series that can be read tells the columns.
+            for key in (key for key in panel.rows if key not in empty):
                 try:
                     return self._learn_series(panel.series(key))
                 except ValueError as error:
@@ -103,10 +105,12 @@ class SeriesEstimator(SklearnBridge):
         self._is_fitted = True
         return self
 
-    def _parse(self, X: Any, min_rows: int) -> Observations:
+    def _parse(self, X: Any, min_rows: int, measured: Sequence[str] = ()) -> Observations:
         time_unit = getattr(self, "time_unit", None)
         non_detects = self._non_detects
-        data = as_observations(X, time_unit=time_unit, min_rows=min_rows, non_detects=non_detects)
+        data = as_observations(
+            X, time_unit=time_unit, min_rows=min_rows, non_detects=non_detects, measured=measured
+        )
         check_panel_is_intact(X, len(data))
         return data
 
@@ -120,14 +124,14 @@ class SeriesEstimator(SklearnBridge):
                 f"This {type(self).__name__} was fitted on a panel. Pass a panel, or use "
                 "estimators_[key] for one of its series."
             )
-        data = self._parse(X, self._min_rows if min_rows is None else min_rows)
+        seen = list(getattr(self, "feature_names_in_", ()))
+        data = self._parse(X, self._min_rows if min_rows is None else min_rows, measured=seen)
         if len(data.columns) != self.n_features_in_:
             raise ValueError(
                 f"X has {len(data.columns)} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input. Pass the columns given to fit."
             )
         names = data.columns.tolist()
-        seen = list(getattr(self, "feature_names_in_", ()))
         if len(seen) > 1 and isinstance(names[0], str) and names != seen:
             raise ValueError(f"X has columns {names}, but fit saw {seen}. Pass those, in order.")
         return data

@@ -73,6 +73,4 @@ def _check_order(positions: IntArray) -> None:
     # A training fold has one hole, and every k-th row is still a series.
     n_holes = np.count_nonzero(steps > 1)
     if n_holes > 1 and steps.min() < steps.max():
-        warn_of_truth(
-            "The splitter has shuffled the rows: this fold is a scattered few of a series."
-        )
+        warn_of_truth("This fold has scattered holes, as if the splitter had shuffled the rows.")

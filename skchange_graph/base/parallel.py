@@ -26,6 +26,7 @@ class _Task(NamedTuple):
     call: Callable[[Any], Any]
     n_rows: int
     own_index: pd.Index | None
+    is_empty: bool
 
 
 def worker_options(estimator: Any) -> dict[str, Any]:
@@ -45,6 +46,7 @@ def run_each(
 ) -> tuple[dict[Hashable, Any], Mapping[Hashable, str]]:
     """Call ``task_for(key)`` on every series; return the results, and why some have none."""
     keys = list(panel.rows)
+    empty = panel.empty_keys()
     n_batches = _BATCHES_PER_WORKER * effective_n_jobs(n_jobs)
     batch_size = math.ceil(len(keys) / n_batches)
     batches = [keys[start : start + batch_size] for start in range(0, len(keys), batch_size)]
@@ -52,7 +54,8 @@ def run_each(
     def job(batch: list[Hashable]) -> Any:
         rows = np.concatenate([panel.rows[key] for key in batch])
         tasks = [
-            _Task(key, task_for(key), len(panel.rows[key]), panel.indexes.get(key)) for key in batch
+            _Task(key, task_for(key), len(panel.rows[key]), panel.indexes.get(key), key in empty)
+            for key in batch
         ]
         return delayed(_run_batch)(panel.table.take(rows), tasks, this_process())
 
@@ -85,10 +88,15 @@ def run_each(
 def _run_batch(table: Any, tasks: list[_Task], caller: Process) -> tuple[list[Any], list[Relayed]]:
     """The result or the refusal of each task, whose series lie one after another in ``table``."""
     outcomes = []
+    refusal_of_empty = None  # most cells of a grid may be masked, and one answers for all
     start = 0
     with warnings_for(caller) as caught:
         for task in tasks:
             rows = slice(start, start + task.n_rows)
+            start = rows.stop
+            if task.is_empty and refusal_of_empty is not None:
+                outcomes.append(refusal_of_empty)
+                continue
             try:
                 outcomes.append(task.call(one_series(table, rows, task.own_index)))
             except Exception as error:
@@ -96,5 +104,6 @@ def _run_batch(table: Any, tasks: list[_Task], caller: Process) -> tuple[list[An
                     error.add_note(f"This is the error of series {task.key!r}.")
                     raise
                 outcomes.append(error)  # one bad series must not lose the others
-            start = rows.stop
+                if task.is_empty:
+                    refusal_of_empty = error
     return outcomes, caught

@@ -1,7 +1,9 @@
 """Carrying warnings from a worker process to the user's, where their filters and handlers are."""
 
 import os
+import sys
 import threading
+import traceback
 import uuid
 import warnings
 from collections.abc import Iterator
@@ -18,17 +20,26 @@ _INTERPRETER = uuid.uuid4()  # on a cluster, two machines may use one process nu
 class Relayed(NamedTuple):
     """A warning that a worker has caught."""
 
-    message: str
     category: type[Warning]
+    text: str
+    state: dict[str, Any]
     filename: str
     lineno: int
+    module: str
 
     def issue(self) -> None:
         """Warn here, as the worker would have."""
-        if issubclass(self.category, UserWarning):
-            warn(self.message, self.category)
-        else:  # the filters for other libraries' warnings look at where these arose
-            warnings.warn_explicit(self.message, self.category, self.filename, self.lineno)
+        warning = self.category.__new__(self.category, self.text)  # __init__ may want more
+        vars(warning).update(self.state)
+        if isinstance(warning, UserWarning):
+            warn(warning)
+            return
+        # The filters for other libraries' warnings look at where these arose.
+        home = vars(sys.modules.get(self.module, sys.modules[__name__]))
+        registry = home.setdefault("__warningregistry__", {})
+        warnings.warn_explicit(
+            warning, self.category, self.filename, self.lineno, self.module, registry
+        )
 
 
 class _Catcher:
@@ -58,8 +69,11 @@ class _Catcher:
         caught = self.caught_by_thread.get(threading.get_ident())
         if caught is None:
             self.show_others(message, category, filename, lineno, *rest)
-        else:
-            caught.append(Relayed(str(message), category, filename, lineno))
+            return
+        frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+        origins = (frame.f_globals for frame in frames if frame.f_code.co_filename == filename)
+        module = next(origins, {}).get("__name__", filename)
+        caught.append(Relayed(category, str(message), vars(message), filename, lineno, module))
 
 
 _CATCHER = _Catcher()

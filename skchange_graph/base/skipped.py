@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, Self
 
 _RAISE = dis.opmap["RAISE_VARARGS"]
-_ARITHMETIC = ("numpy", "pandas")  # their errors mean that a caller has made a mistake
+_ARITHMETIC = ("numpy", "pandas", "scipy")  # their errors mean that a caller has made a mistake
 
 
 def is_fault_of_data(error: BaseException) -> bool:

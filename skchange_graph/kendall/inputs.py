@@ -122,7 +122,8 @@ def read_input(
     polars = is_polars(x)
     seasonal = period is not None and axis is None
     layout = None
-    x, t, dim = split_off_named_time(x, t, dim, "x")
+    if isinstance(t, str) and is_grid(x):
+        x, t, dim = split_off_named_time(x, t, dim, "x")
     if is_grid(x) and not (seasonal and dim is None and _is_year_table(x, period)):
         array = as_data_array(x, "x")
         if array.ndim > 1:

@@ -12,6 +12,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from skchange_graph._compat.members import ForecasterOutlook
 from skchange_graph._input import parameters
+from skchange_graph._input.containers.foreign import is_foreign_table
 from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.series import as_observations
@@ -244,6 +245,9 @@ default="auto"
         self
             The updated forecaster.
         """
+        if is_foreign_table(y):
+            table = _for_sktime(y)
+            y = y if isinstance(table.index, pd.RangeIndex) else table  # row numbers are no times
         if y is None or not len(y):
             return self
         if not isinstance(y, pd.Series | pd.DataFrame):

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import Ridge
@@ -35,7 +36,15 @@ def inner_scores(X, scorer, n_jobs):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-@pytest.mark.parametrize(("X", "index"), [(X, X.index), (X, None), (X.to_numpy(), None)])
+@pytest.mark.parametrize(
+    ("X", "index"),
+    [
+        (X, X.index),
+        (X, None),
+        (X.to_numpy(), None),
+        (polars.DataFrame({"v": X["v"].to_numpy()}), None),
+    ],
+)
 def test_a_nested_search_scores_the_same_with_any_number_of_workers(X, index, n_jobs):
     assert inner_scores(X, exact(index=index), n_jobs) == [1, 1, 1]
 
@@ -63,9 +72,9 @@ def test_an_index_places_rows_whoever_has_cut_them():
 
 
 def in_another_search(score, n_rows):
-    other = np.random.default_rng(1).normal(size=(n_rows, 3))
+    other = pd.DataFrame(np.random.default_rng(1).normal(size=(n_rows, 3)))
     scores = cross_val_score(
-        Ridge(), other, other[:, 0], cv=3, scoring=lambda *_: score(), error_score="raise"
+        Ridge(), other, other[0], cv=3, scoring=lambda *_: score(), error_score="raise"
     )
     return scores.tolist()
 
@@ -87,10 +96,27 @@ def test_true_positions_are_not_moved_into_the_fold_of_an_unrelated_search():
     assert in_another_search(lambda: search.fit(X).best_score_, 60) == [1, 1, 1]
 
 
-@pytest.mark.parametrize("X", [X, X.to_numpy()])
-def test_a_wrapper_may_copy_the_fold(X):
+def test_the_same_row_numbers_do_not_make_other_data_the_fold():
+    x = pd.Series(LEVELS)
+    with pytest.warns(UserWarning, match="cannot tell"):
+        scores = in_another_search(
+            lambda: make_change_scorer(LEVELS)(StepDetector().fit(x), x), 270
+        )
+    assert scores == [1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("X", "alter"),
+    [
+        (X.to_numpy(), np.copy),
+        (X.to_numpy(), lambda X: X[2:]),
+        (X["v"].rename(None), lambda X: X + 1),
+        (X.reset_index(drop=True), lambda X: X["v"][2:] + 1),
+    ],
+)
+def test_a_wrapper_may_copy_the_fold_or_drop_rows(X, alter):
     def wrapper(estimator, X):
-        return exact()(estimator, X.copy())
+        return exact()(estimator, alter(X))
 
     assert cross_val_score(StepDetector(), X, scoring=wrapper, cv=3).tolist() == [1, 1, 1]
 
@@ -103,6 +129,9 @@ FLATTENED = {
     "nested": lambda last: make_pipeline(StandardScaler(), make_pipeline(last)).fit(PANEL),
     "columns": lambda last: make_pipeline(
         StandardScaler(), make_column_transformer((last, [0]))
+    ).fit(PANEL),
+    "renumbered": lambda last: make_pipeline(
+        StandardScaler(), StandardScaler().set_output(transform="pandas"), last
     ).fit(PANEL),
     "fleet": lambda _: make_pipeline(StandardScaler(), sg.RemainingLifeRegressor()).fit(PANEL),
 }

@@ -61,6 +61,22 @@ def test_the_warnings_of_other_libraries_come_back_too(n_jobs):
         assert len(Acts(action=np.log, n_jobs=n_jobs).fit_predict(PANEL)) == 4
 
 
+class Detailed(UserWarning):
+    def __init__(self, what, where):
+        super().__init__(f"{what} at {where}")
+        self.where = where
+
+
+def test_a_warning_comes_back_whole_and_obeys_a_filter_by_module():
+    with pytest.warns(Detailed, match="odd at 3") as caught:
+        Acts(
+            action=lambda _: warnings.warn(Detailed("odd", 3), stacklevel=1), n_jobs=2
+        ).fit_predict(PANEL)
+    assert caught[0].message.where == 3
+    warnings.filterwarnings("ignore", module=__name__)
+    assert len(Acts(action=np.log, n_jobs=2).fit_predict(PANEL)) == 4
+
+
 def test_the_threads_of_a_worker_each_get_their_own_warnings():
     barrier = Barrier(2, timeout=30)
     filters = list(warnings.filters)
@@ -70,7 +86,7 @@ def test_the_threads_of_a_worker_each_get_their_own_warnings():
             barrier.wait()
             warnings.warn(text, stacklevel=1)
             barrier.wait()
-        return [each.message for each in caught]
+        return [each.text for each in caught]
 
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(work, "ab")) == [["a"], ["b"]]
@@ -104,11 +120,31 @@ def test_a_refusal_skips_its_series(n_jobs):
     assert caught[0].filename == __file__
 
 
-def test_a_cell_that_is_no_number_skips_its_series():
+@pytest.mark.parametrize("cell", [{}, 10**400, "high"])
+def test_a_cell_that_is_no_number_skips_its_series(cell):
     X = PANEL.astype(object)
-    X.iloc[0] = {}
+    X.iloc[0] = cell
     with pytest.warns(sg.SkippedSeriesWarning, match="1 of 4 series. 'a'"):
         Acts().fit_predict(X)
+
+
+def test_a_stray_time_zone_skips_its_series():
+    days = [f"2020-01-{day:02}" for day in range(1, 31)]
+    X = pd.concat(
+        {
+            "a": PANEL["a"].set_axis(days),
+            "b": PANEL["b"].set_axis([*days[:-1], "2020-01-30T00:00+01:00"]),
+        }
+    )
+    with pytest.warns(sg.SkippedSeriesWarning, match="1 of 2 series. 'b'"):
+        Acts().fit_predict(X)
+
+
+def test_many_empty_series_are_all_skipped_and_no_other():
+    X = np.full((80, 1, 30), np.nan)
+    X[2::5] = NOISE[0]
+    with pytest.warns(sg.SkippedSeriesWarning, match="64 of 80"):
+        assert Acts().fit_predict(X).index.get_level_values(0).tolist() == list(range(2, 80, 5))
 
 
 def test_a_generator_gives_the_same_draws_with_any_number_of_workers():

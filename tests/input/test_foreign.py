@@ -58,6 +58,24 @@ def test_dates_are_kept(wrap):
         stream.update(wrap(LINE[:3]))
 
 
+def test_the_row_numbers_of_dask_partitions_are_no_times():
+    parts = dd.from_pandas(LINE, npartitions=3).reset_index(drop=True)
+    states = dd.from_pandas(pd.Series([0, 1] * 20), npartitions=2)
+    assert sg.sens_slope(parts).slope == sg.stratified_mann_kendall(parts, states).slope == 2
+
+
+@pytest.mark.parametrize("name", ["pyarrow", "lazy polars", "Dask series"])
+def test_the_forecaster_is_updated_with_what_it_is_fitted_on(name):
+    wrap = WRAPPERS[name]
+    forecaster = sg.MonotoneTrendForecaster().fit(wrap(LINE[:30])).update(wrap(LINE[30:]))
+    assert forecaster.cutoff[0] == MONTHS[-1]
+
+
+def test_an_iterator_is_refused_by_its_type():
+    with pytest.raises(TypeError, match="x is a generator"):
+        sg.mann_kendall(value for value in LINE)
+
+
 def test_an_index_that_cannot_be_read_is_refused():
     x = Unknown(LINE)
     x.index = MONTHS[:5]

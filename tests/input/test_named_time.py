@@ -63,6 +63,8 @@ def test_the_named_column_dates_the_rows_of_a_table_of_months():
 def test_the_time_itself_among_the_columns_gets_a_warning():
     with pytest.warns(sg.SuspectInputWarning, match="'year' of X is the time"):
         as_observations(TABLE.set_index("year", drop=False))
+    with pytest.warns(sg.SuspectInputWarning, match="Column 1 of X is the time"):
+        sg.regional_mann_kendall(TABLE.to_numpy(), AGES)
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,10 @@ def test_any_value_repeated_far_outside_the_rest_is_a_code(code):
         (np.float32([*RISING, -666.6, -666.6]), "-666.6"),
         ([*RISING[:20], *[-200] * 70], "-200"),
         ([*RISING[:20], *[9999] * 70], "9999"),
+        ([*RISING[:40] + 1000, *[9999] * 50], "9999"),
+        ([*RISING + 5000, *[999] * 30], "999"),
+        ([*RISING + 900, 1, 1], "1"),
+        ([5, 5, 5, -200, -200], "-200"),
         ([1, 0, 1, 99, 0, 1, 1], "99"),
     ],
 )
@@ -67,8 +71,9 @@ def test_a_detection_limit_does_not_hide_a_code_and_is_not_one():
         [*RISING, 0, 0, 0],
         [*RISING, -200],
         np.minimum(RISING, 170),
+        [0] * 30 + [-100] * 30,
+        [4.99] * 40 + [99.99] * 20,
     ],
-    ids=["price", "uptime", "doubled", "full", "tiers", "switched off", "outlier", "saturated"],
 )
 def test_values_that_repeat_and_are_data(x):
     assert_array_equal(as_observations(x).values[:, 0], x)
@@ -111,6 +116,9 @@ def test_a_code_is_told_from_chance_in_a_wide_table():
         [f"{year}Q{quarter}" for year in range(2001, 2005) for quarter in range(1, 5)][:15],
         [*map(float, YEARS[:-2]), "mean", "total"],
         pd.MultiIndex.from_product([["gdp"], YEARS]),
+        pd.MultiIndex.from_product([YEARS[:5], list("abc")]),
+        [*range(200501, 200513), 200601, 200602, 200603],
+        [f"d202001{day:02}" for day in range(1, 16)],
     ],
 )
 def test_years_across_the_columns_get_a_warning(labels):
@@ -138,8 +146,9 @@ def test_day_first_dates_that_were_read_month_first_get_a_warning(freq, day):
     for call in (sg.KalmanLLRDetector().fit, sg.seasonal_mann_kendall):
         with pytest.warns(SuspectInputWarning, match="1 to 12 (January|May).*swapped"):
             call(x)
-    with pytest.warns(SuspectInputWarning, match="swapped"):
-        sg.mann_kendall(grid)
+    for other in (grid, x.to_period("D")):
+        with pytest.warns(SuspectInputWarning, match="swapped"):
+            sg.mann_kendall(other)
 
 
 @pytest.mark.parametrize(
@@ -163,6 +172,7 @@ def test_other_dates_early_in_a_month_pass(dates):
         pd.period_range("1659-01", periods=120, freq="M").astype(str)[::-1],
         [f"{minutes} min" for minutes in (5, 10, 15, 30, 60, 120, 240, 480)],
         ["site 3", "site 7"],
+        ["1 ka BP", "2 ka BP", "3 ka BP"],
         ["0-5 cm", "5-15 cm", "15-60 cm"],
         pd.CategoricalIndex(["1h30", "2h", "6h"]),
     ],
@@ -202,6 +212,20 @@ def test_an_unnamed_index_of_years_silences_doubts_but_not_refusals():
 def test_timings_beside_dates_are_measured(name):
     timings = 50 + np.arange(40) / 4 + Rng(0).normal(0, 2, 40)
     assert sg.mann_kendall(pd.DataFrame({"date": DAYS, name: timings})).trend == "increasing"
+
+
+def test_numbered_sensors_are_no_years_if_the_rows_count_cycles():
+    table = pd.DataFrame(RISING.reshape(30, 3), columns=["TT2001", "TT2002", "TT2003"])
+    assert warns(table)
+    assert not warns(table.rename_axis("cycle"))
+
+
+def test_a_column_that_fit_measured_is_not_doubted_later():
+    table = pd.DataFrame(
+        {"date": DAYS, "time_ms": Rng(0).normal(size=40), "load": Rng(1).normal(size=40)}
+    )
+    stream = sg.KalmanLLRDetector().fit(table)
+    assert stream.update({"time_ms": 0.1, "load": 0.0}).stream_.n_rows == 41
 
 
 def held(rng, n, levels):

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from skchange_graph._input.names import role_of
 from skchange_graph._input.times.calendars import holds_years
 from skchange_graph._input.times.clock import is_temporal
-from skchange_graph._input.times.date_text import names_a_date, year_in
+from skchange_graph._input.times.date_text import date_digits_in, names_a_date
 from skchange_graph._input.times.stamps import sample_of
 from skchange_graph._input.times.timeline import Timeline
 from skchange_graph._input.times.year_tables import month_columns
@@ -20,8 +21,12 @@ def warn_if_sideways(columns: pd.Index, timeline: Timeline, name: str) -> None:
     """Warn if the columns are labelled with times and the rows are not."""
     if len(columns) < _FEWEST_TIME_LABELS or timeline.is_given or is_temporal(timeline.stamps):
         return
-    labels = columns.unique(level=-1) if columns.nlevels > 1 else columns
-    if _are_times(labels) and not holds_years(timeline.stamps):
+    # Rows that are the months or the days of a year do not excuse columns of years.
+    if holds_years(timeline.stamps) or role_of(timeline.stamps.name) in ("time", "counter"):
+        return
+    levels = map(columns.unique, range(columns.nlevels)) if columns.nlevels > 1 else [columns]
+    labels = next(filter(_are_times, levels), None)
+    if labels is not None:
         warn(
             f"The columns of {name} are times ({labels[-1]} is the last), but time is taken to "
             f"run down the rows. If each row is a series, pass {name}.T, oldest first."
@@ -62,6 +67,6 @@ def _are_times(labels: pd.Index) -> bool:
     enough = max(len(texts) / 2, _FEWEST_TIME_LABELS)
     if sum(map(names_a_date, texts)) >= enough:
         return True
-    years = [year for year in map(year_in, texts) if year is not None]
+    years = [year for year in map(date_digits_in, texts) if year is not None]
     is_ordered = years in (sorted(years), sorted(years, reverse=True))
     return is_ordered and len(years) >= enough and len(set(years)) >= _FEWEST_TIME_LABELS

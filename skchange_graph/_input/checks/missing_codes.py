@@ -6,7 +6,7 @@ lower the evidence that is needed: one of them counts even if it stands once.
 
 import numpy as np
 
-from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph._typing import FloatArray
 from skchange_graph._warning import warn
 
 _NINES = [float(f"{'9' * a}.{'9' * b}") for a in range(1, 10) for b in range(5) if a + b > 1]
@@ -33,7 +33,7 @@ _FAMILIAR = frozenset(
 
 _CLEAR_SHARE = 0.25  # of a code's own size, within which no other value lies
 _FEWEST_OTHERS = 5  # distinct values that show how far the measurements scatter
-_DWARFS = 20  # a familiar spelling this many times the size of all the rest needs no more proof
+_DWARFS = 100  # a familiar spelling this many times the size of all the rest needs no more proof
 _MOST_DISSENTING = 3  # columns in other units may reach a code's size, and cannot outvote it
 _MOST_TRIED = 20  # values, and columns for each, that are looked at closely
 
@@ -46,13 +46,15 @@ def warn_of_missing_codes(values: FloatArray, name: str) -> None:
     series = np.ascontiguousarray(values.T) if len(values) > values.shape[1] else values.T
     lows = np.fmin.reduce(series, axis=1)
     highs = np.fmax.reduce(series, axis=1)
-    suspects = _suspects(series, lows, np.less) | _suspects(series, highs, np.greater)
+    suspects = [(value, lows) for value in _suspects(series, lows, side=-1)]
+    suspects += [(value, highs) for value in _suspects(series, highs, side=1)]
+    suspects.sort(key=lambda suspect: -abs(suspect[0]))
     codes: set[float] = set()
-    for suspect in sorted(suspects, key=abs, reverse=True)[:_MOST_TRIED]:
+    for suspect, ends in suspects[:_MOST_TRIED]:
         # Among thousands of columns some count is extreme by chance. But then other columns hold
         # it as an ordinary value, or end near it; so these vote.
-        ends = lows if suspect < 0 else highs
-        is_near = np.abs(ends / 2 - suspect / 2) < _CLEAR_SHARE * abs(suspect / 2)  # no overflow
+        margin = _CLEAR_SHARE * abs(suspect)
+        is_near = (suspect - margin < ends) & (ends < suspect + margin)
         has_say = is_near | (series == suspect).any(axis=1)
         if (has_say & (lows < highs)).any():  # a masked cell of a grid shows nothing
             has_say &= lows < highs
@@ -70,72 +72,67 @@ def warn_of_missing_codes(values: FloatArray, name: str) -> None:
         )
 
 
-def _suspects(series: FloatArray, ends: FloatArray, beyond: np.ufunc) -> set[float]:
-    """Those of the series' extremes at one end that are familiar, or repeated and apart."""
+def _suspects(series: FloatArray, ends: FloatArray, side: int) -> set[float]:
+    """Those of the series' lowest (-1) or highest (1) values that may be codes."""
     familiar = set(_FAMILIAR.intersection(ends.tolist()))
-    if series.shape[1] < 3:  # too short for a repeat beside another value
+    is_end = series == ends[:, None]
+    if np.count_nonzero(is_end) == np.count_nonzero(~np.isnan(ends)):  # quick: none is repeated
         return familiar
-    n_equal = np.count_nonzero(series == ends[:, None], axis=1)
-    is_repeated = (n_equal > 1) & beyond(ends, 0)
-    if not is_repeated.any():
-        return familiar
-    n_near = np.count_nonzero(beyond(series, (1 - _CLEAR_SHARE) * ends[:, None]), axis=1)
-    return familiar.union(np.unique(ends[is_repeated & (n_near == n_equal)]).tolist())
+    n_equal = np.count_nonzero(is_end, axis=1)
+    with np.errstate(over="ignore"):
+        limits = (ends - side * _CLEAR_SHARE * np.abs(ends))[:, None]
+    n_near = np.count_nonzero(series > limits if side > 0 else series < limits, axis=1)
+    is_suspect = (n_equal > 1) & (n_near == n_equal)  # never zero, which nothing is near
+    return familiar.union(np.unique(ends[is_suspect]).tolist())
 
 
 def _codes_in(column: FloatArray) -> list[float]:
-    """The codes of one column, which may have several at either end."""
+    """The codes of one column. One may hide another, so it is searched again without those."""
     column = column[~np.isnan(column)]
-    distinct, counts = np.unique(column, return_counts=True)
-    n_low = _count_outer(-distinct, counts)
-    n_high = _count_outer(distinct[::-1], counts[::-1])
-    lows = distinct[:n_low][::-1]  # both from the inside out
-    highs = distinct[len(distinct) - n_high :]
-    inner = ~np.isin(column, [*lows, *highs])
-    codes: list[float] = []
-    for outer in (lows, highs):
-        is_rest = inner
-        for i, value in enumerate(outer.tolist()):
-            if _is_code(value, column, column[is_rest]):
-                codes += outer[i:].tolist()  # what lies beyond a code is one too
-                break
-            is_rest = is_rest | (column == value)
-    return codes
+    if column.size and _FAMILIAR.issuperset(distinct := np.unique(column).tolist()):
+        # Nothing to compare with, as in one row of a stream, or in a masked cell of a grid.
+        return [value for value in distinct if value < -99 or value >= _FILLS[0]]
+    codes = _outer_codes(column, side=-1) or _outer_codes(column, side=1)
+    return codes + _codes_in(column[~np.isin(column, codes)]) if codes else []
 
 
-def _count_outer(descending: FloatArray, counts: IntArray) -> int:
-    """How many of the highest values in a row are familiar, or repeated and apart."""
-    for i, value in enumerate(descending):
-        is_apart = i + 1 < len(descending) and descending[i + 1] <= (1 - _CLEAR_SHARE) * value
-        if value <= 0 or not (value in _FAMILIAR or (counts[i] > 1 and is_apart)):
-            return i
-    return len(descending)
+def _outer_codes(column: FloatArray, side: int) -> list[float]:
+    """The lowest (-1) or highest (1) value if it is a code, or several that are together."""
+    mirrored = side * column  # so that this side is the high one
+    distinct, counts = np.unique(mirrored, return_counts=True)
+    for i in range(len(distinct) - 1, 0, -1)[:_MOST_TRIED]:
+        value = float(distinct[i])
+        is_apart = value - float(distinct[i - 1]) > _CLEAR_SHARE * abs(value)
+        if not value or not (value in _FAMILIAR or (counts[i] > 1 and is_apart)):
+            break
+        if is_apart and _is_code(value, mirrored, distinct[:i], side):
+            return (side * distinct[i:]).tolist()
+    return []
 
 
-def _is_code(value: float, column: FloatArray, rest: FloatArray) -> bool:
-    """Whether an outer value of a column lies so far from the rest that it is no measurement."""
+def _is_code(value: float, mirrored: FloatArray, below: FloatArray, side: int) -> bool:
+    """Whether a value of a mirrored column lies too far above the distinct values ``below`` it."""
     size = abs(value)
+    nearest = float(below[-1])
+    gap = value - nearest
     is_familiar = value in _FAMILIAR
-    if not rest.size:  # as in one row of a stream, or in a masked cell of a grid
-        return is_familiar and (value < -99 or value >= _FILLS[0])
-    others = np.unique(np.sign(value) * rest)  # mirrored, so that the value lies above them
-    nearest = float(others[-1])
-    gap = size - nearest
-    if gap <= _CLEAR_SHARE * size:
-        return False
-    is_beyond_range = gap / 2 > nearest - float(others[0])
-    if value <= -99 and (nearest <= 0 or is_beyond_range):  # as among amounts, which are positive
-        return True
-    if is_familiar and size / _DWARFS > np.abs(others).max():
-        return True
-    if value > 0 and np.mean(column == value) >= 0.5:  # such as an availability of 99.99
-        return False
+    is_beyond_range = gap / 2 > nearest - float(below[0])
+    fills_half = np.mean(mirrored == value) >= 0.5
     # Where every value is held for a while, as prices are, a repeat says nothing.
-    n_scattered = len(others) if is_familiar else len(_fleeting(rest))
-    if n_scattered < _FEWEST_OTHERS:
-        return is_familiar and is_beyond_range and value in _fleeting(column)
+    n_scattered = len(below) if is_familiar else len(_fleeting(mirrored[mirrored < value]))
+    is_scattered = n_scattered >= _FEWEST_OTHERS
+
+    if is_familiar and size / _DWARFS > np.abs(below).max():
+        return True
+    if side < 0 and value >= 99 and (nearest <= 0 or is_beyond_range):  # -99 or less among amounts
+        return is_familiar or is_scattered or not fills_half
+    if not is_scattered:
+        return is_familiar and is_beyond_range and not fills_half and value in _fleeting(mirrored)
+    if fills_half and side * value > 0:
+        # It is data if it is a percentage, such as 99.99, or within a factor two of the rest.
+        return size > 100 and is_beyond_range and gap > min(size, abs(nearest))
     # A long tail on the other side widens the range, so the nearest values are asked too.
-    is_beyond_tail = gap > max(nearest, nearest - float(others[-_FEWEST_OTHERS]))
+    is_beyond_tail = gap > max(abs(nearest), nearest - float(below[-_FEWEST_OTHERS]))
     return is_beyond_range or is_beyond_tail
 
 

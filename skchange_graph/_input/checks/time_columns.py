@@ -48,7 +48,7 @@ def check_columns(
     Once the time is known, nothing is guessed: only copies of an index are not measurements.
     """
     if timeline.is_known:
-        _check_copies_of_an_index(values, columns, timeline.stamps, name)
+        _check_copies_of_an_index(values, columns, timeline, name)
         return
     if len(columns) > 1 and columns.dtype.kind == "O":
         _refuse_by_name(columns, name)
@@ -63,11 +63,13 @@ def check_columns(
 
 
 def _check_copies_of_an_index(
-    values: FloatArray, columns: pd.Index, stamps: pd.Index, name: str
+    values: FloatArray, columns: pd.Index, timeline: Timeline, name: str
 ) -> None:
     """Object to the row numbers that to_csv writes, and to the time itself among the columns."""
-    if len(columns) < 2 or columns.dtype.kind != "O":
+    if len(columns) < 2 or not (columns.dtype.kind == "O" or timeline.is_given):
         return
+    stamps = timeline.stamps
+    may_be_copied = stamps.dtype.kind in "iuf" and len(stamps) >= _FEWEST_YEARS
     for label, column in zip(columns.tolist(), values.T, strict=True):
         if isinstance(label, str) and NO_NAME.fullmatch(label):
             if not (column % 1).any() and pd.Index(column).is_unique:
@@ -76,7 +78,11 @@ def _check_copies_of_an_index(
                     f"measurement: it numbers the rows of a file. Use {name}.set_index({label!r}), "
                     "or drop it."
                 )
-        elif label == stamps.name and np.array_equal(column, stamps):
+        elif (
+            may_be_copied
+            and (timeline.is_given or label == stamps.name)
+            and np.array_equal(column, stamps)
+        ):
             warn(f"Column {label!r} of {name} is the time, and is analysed as well. Drop it.")
 
 

@@ -24,7 +24,7 @@ def check_time_labels(timeline: Timeline, empty_rows: BoolArray) -> None:
     if timeline.are_names:
         _refuse_skipped_months_and_weekdays(labels, timeline.source)
         _check_numbers_in_names(labels, timeline.source)
-    elif isinstance(labels, pd.DatetimeIndex):
+    elif isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
         _warn_if_swapped(labels, timeline.source)
 
 
@@ -48,11 +48,13 @@ def _check_numbers_in_names(labels: pd.Index, name: str) -> None:
     """Object to text that holds numbers, unless they count the rows as the steps do."""
     sample = sample_of(labels)
     numbered = [label for label in sample if isinstance(label, str | bytes) and _has_digit(label)]
-    if 2 * len(numbered) <= len(sample):
+    if not numbered or 2 * len(numbered) < len(sample):
         return
     numbers = serial_numbers(labels)
     if numbers is not None:
-        if (np.diff(numbers) == 1).all():
+        # What follows a number may be a unit that runs backwards, as in "3 ka BP".
+        is_serial = str(labels[0]).strip()[-1].isdecimal() or holds_years(numbers)
+        if is_serial and (np.diff(numbers) == 1).all():
             return
         if holds_years(numbers) and numbers.is_monotonic_decreasing and numbers[0] > numbers[-1]:
             raise ValueError(
@@ -70,7 +72,7 @@ def _has_digit(label: str | bytes) -> bool:
     return any(map(str.isdecimal, str(label)))
 
 
-def _warn_if_swapped(dates: pd.DatetimeIndex, name: str) -> None:
+def _warn_if_swapped(dates: pd.DatetimeIndex | pd.PeriodIndex, name: str) -> None:
     """The first of each month, read month first, falls on 1 to 12 January of each year."""
     first = dates[0]
     last = dates[-1]
@@ -79,10 +81,10 @@ def _warn_if_swapped(dates: pd.DatetimeIndex, name: str) -> None:
     if (dates.month != first.month).any() or dates.day.max() > 12:
         return
     # One date a year is an annual series, and a few days of another month are a field campaign.
-    is_annual = dates.normalize().nunique() == dates.year.nunique()
+    is_annual = (100 * dates.year + dates.day).nunique() == dates.year.nunique()
     if not is_annual and (first.month == 1 or dates.day.nunique() == 12):
         warn(
-            f"{name} holds only dates from 1 to 12 {first.month_name()} of each year, so day and "
+            f"{name} holds only dates from 1 to 12 {first.strftime('%B')} of each year, so day and "
             "month were probably swapped. Read the dates again, with pd.to_datetime(text, "
             "format=...) or dayfirst=True."
         )

@@ -30,7 +30,7 @@ def is_foreign_table(X: Any) -> bool:
 def from_foreign_table(X: Any, name: str) -> pd.Series | pd.DataFrame:
     """A foreign table as pandas, with its index if it has one. A lazy table is computed."""
     if _has_index(X) and hasattr(X, "compute"):  # narwhals takes no Dask Series
-        return X.compute()
+        return _from_dask(X)
     if hasattr(X, "to_pandas") and not is_polars(X):  # narwhals would drop an Arrow column's zone
         return X.to_pandas()
     table = _wrapped(X)
@@ -66,6 +66,17 @@ def _wrapped(X: Any) -> Any:
 def _has_index(X: Any) -> bool:
     """Whether the rows have labels; the ``index`` of a sequence is a method."""
     return hasattr(X, "index") and not callable(X.index)
+
+
+def _from_dask(X: Any) -> pd.Series | pd.DataFrame:
+    table = X.compute()
+    index = table.index
+    if index.name is None and index.dtype.kind == "i":
+        # Without an index of its own, each partition numbers its rows from the start again.
+        n_restarts = np.count_nonzero(np.diff(index) <= 0)
+        if 0 < n_restarts < getattr(X, "npartitions", 1):
+            return table.reset_index(drop=True)
+    return table
 
 
 def _from_column(column: Any) -> pd.Series:

@@ -20,11 +20,9 @@ _PACKING = frozenset(
 
 
 def split_off_named_time(
-    x: Any, t: Any, dim: Hashable | None, name: str
-) -> tuple[Any, Any, Hashable | None]:
-    """If ``t`` names a coordinate or a variable: the rest of ``x``, its labels, its dimension."""
-    if not (is_grid(x) and isinstance(t, str)):
-        return x, t, dim
+    x: Any, t: str, dim: Hashable | None, name: str
+) -> tuple[Any, pd.Index, Hashable]:
+    """``x`` without the variable or coordinate ``t``, the labels of that, and its dimension."""
     variables = getattr(x, "data_vars", ())
     known = list(dict.fromkeys([*x.coords, *x.dims, *variables]))
     if t not in known or x[t].ndim != 1:

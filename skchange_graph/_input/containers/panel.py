@@ -37,6 +37,11 @@ class Panel:
         """One series, on the last index level."""
         return one_series(self.table, self.rows[key], self.indexes.get(key))
 
+    def empty_keys(self) -> set[Hashable]:
+        """The series without any value, such as the masked cells of a grid."""
+        is_observed = self.table.notna().to_numpy().reshape(len(self.table), -1).any(axis=1)
+        return {key for key, rows in self.rows.items() if not is_observed[rows].any()}
+
     def keys_as_index(self, keys: list[Hashable]) -> pd.Index:
         """An index with the panel's outer levels, and an entry for each of ``keys``."""
         return self.table.index.take([self.rows[key][0] for key in keys]).droplevel(-1)

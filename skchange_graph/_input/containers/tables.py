@@ -27,6 +27,8 @@ def as_cells(X: Any, name: str, dim: Hashable | None = None) -> Cells:
         refuse_misread_file(frame, name)
         return frame
     array = as_array(X, name)
+    if array.ndim == 0 and not (X is None or np.isscalar(X) or isinstance(X, np.ndarray)):
+        raise TypeError(f"{name} is a {type(X).__name__}; pass a list, an array or a table.")
     if array.ndim not in (1, 2):
         raise ValueError(
             f"{name} must have shape (n_rows,) or (n_rows, n_columns); got {array.shape}. For a "
@@ -37,6 +39,8 @@ def as_cells(X: Any, name: str, dim: Hashable | None = None) -> Cells:
 
 def as_pandas(X: Any, name: str = "X", dim: Hashable | None = None) -> Any:
     """A labelled container as a Series or DataFrame with time down the rows; others as they are."""
+    if dim is None and isinstance(X, Cells):
+        return X
     if is_grid(X):
         return grid_table(X, dim, name)
     if dim is not None:

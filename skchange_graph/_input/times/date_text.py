@@ -30,6 +30,7 @@ _DATE = re.compile(
 _HAS_YEAR = re.compile(r"(?<!\d)(?:1[7-9]|2[0-2])\d\d((0[1-9]|1[0-2])[0-3]\d(\d\d){0,3})?(?!\d)")
 _NUMBER = re.compile(r"[<>\u2264\u2265]?\s*[-+\u2212$€£]?\d*([.,]\d*)?([eE][-+]?\d+)?%?")
 _FILLER = re.compile(r"[^\w%]|[_TM年月日년월일]|at|of|UTC?|GMT|[A-Z]{1,2}[SDE]T")
+_DATE_DIGITS = re.compile(r"(?<!\d)(1[7-9]|2[0-2])\d\d((0[1-9]|1[0-2])([0-3]\d)?)?(?!\d)")
 _DIGITS = re.compile(r"[ _-]?(\d{1,18})")
 _NUMBERED = re.compile(r"(\D*?)[ _-]?(\d+)(\D*)")
 
@@ -105,10 +106,10 @@ def serial_numbers(labels: pd.Index) -> pd.Index | None:
     return pd.Index(numbers)
 
 
-def year_in(label: str) -> int | None:
-    """The first year that this text holds, as "X2013" and "2013 [YR2013]" do."""
-    found = _HAS_YEAR.search(label)
-    return int(found[0][:4]) if found else None
+def date_digits_in(label: str) -> str | None:
+    """The first year that this text holds, as in "X2013", with any month and day joined to it."""
+    found = _DATE_DIGITS.search(label)
+    return found[0] if found else None
 
 
 def weekday_number(label: str) -> int | None:
@@ -196,9 +197,11 @@ def _to_dates(labels: pd.Index, form: str, formats: list[str], errors: str) -> p
 
 def _why_unreadable(labels: pd.Index, first: str, formats: list[str], name: str) -> str:
     remedy = "Convert them with pd.to_datetime(dates, format=...), or write them year-month-day"
-    failures = [
-        _to_dates(labels, form, formats, "coerce").isna() & ~labels.isna() for form in formats
-    ]
+    try:
+        readings = [_to_dates(labels, form, formats, "coerce") for form in formats]
+    except ValueError:
+        return f"{name} mixes dates with and without a time zone; give all of them one."
+    failures = [reading.isna() & ~labels.isna() for reading in readings]
     failed = min(failures, key=np.sum, default=None)
     if failed is None or 2 * failed.sum() > labels.notna().sum():
         has_year = _HAS_YEAR.search(first)

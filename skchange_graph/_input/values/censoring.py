@@ -33,6 +33,10 @@ def split_off_flags(
 ) -> tuple[Cells, NonDetects]:
     """Lay the flags out like the ``cells`` of ``X``, and take them out if they are a column."""
     censored, detection_limit = non_detects
+    if detection_limit is not None:
+        check_same_rows("detection_limit", detection_limit, cells)
+    if censored is None:
+        return cells, non_detects
     if is_grid(X) and is_grid(censored) and censored.ndim > 1:
         censored = as_pandas(censored.transpose(*X.dims), "censored", dim)
     if isinstance(censored, str):
@@ -44,8 +48,7 @@ def split_off_flags(
         cells = cells.drop(columns=censored)
     else:
         flags = censored
-    check_same_rows("censored", flags, cells)
-    check_same_rows("detection_limit", detection_limit, cells)
+        check_same_rows("censored", flags, cells)
     return cells, NonDetects(flags, detection_limit)
 
 

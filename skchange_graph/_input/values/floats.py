@@ -100,7 +100,7 @@ def _is_plain(dtype: Any) -> bool:
 
 def _parse(array: np.ndarray, name: str) -> FloatArray:
     """Read text and objects, all at once if none is a mark for a missing value."""
-    with suppress(TypeError, ValueError):
+    with suppress(OverflowError, TypeError, ValueError):
         return array.astype(np.float64, order="C")
     items = array.ravel()
     numbers = (_as_float(array, item, i, name) for i, item in enumerate(items))
@@ -124,7 +124,7 @@ def _as_float(array: np.ndarray, item: Any, position: int, name: str) -> float:
             f"{name} holds {items[row]!r} at position {position}, which is no number: "
             f"{why_no_number(items, row)}"
         ) from None
-    except TypeError as error:
+    except (OverflowError, TypeError) as error:
         raise NotANumberError(
             f"{name} holds {item!r} at position {position}; pass numbers only ({error})."
         ) from None
