@@ -70,7 +70,7 @@ def check_panel_is_intact(X: Any, n_rows: int) -> None:
         if module != "sklearn.pipeline":
             continue
         given = frame.f_locals.get("X")
-        if _is_pandas(X) and not (_is_pandas(given) and len(given) == n_rows):
+        if _is_pandas(X) and not (_is_pandas(given) and _n_items(given) == n_rows):
             continue  # quick, as each series of an intact panel comes here too
         panel = as_panel(given)
         if panel is not None and len(panel.rows) > 1 and len(panel.table) == n_rows:

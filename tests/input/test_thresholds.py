@@ -127,7 +127,7 @@ def test_a_table_is_sideways_only_if_three_times_label_its_columns_alone():
     ("code", "far", "near"),
     [
         (999, [0, 332], [0, 333]),  # twice the range
-        (999, [749, 749], [750, 750]),  # a quarter of the code
+        (999, [748, 749], [749, 750]),  # a quarter of the code
         (-999, [-332, 0], [-333, 0]),
         (-99, [0, 500], [-1, 500]),  # negative among amounts
         (8888, [0, 1], [0, 5000]),

@@ -119,15 +119,17 @@ def _is_code(value: float, mirrored: FloatArray, below: FloatArray, side: int) -
     is_beyond_range = gap / 2 > nearest - float(below[0])
     fills_half = np.mean(mirrored == value) >= 0.5
     # Where every value is held for a while, as prices are, a repeat says nothing.
-    n_scattered = len(below) if is_familiar else len(_fleeting(mirrored[mirrored < value]))
-    is_scattered = n_scattered >= _FEWEST_OTHERS
+    n_fleeting = _count_fleeting(mirrored[mirrored < value])
+    is_scattered = n_fleeting >= _FEWEST_OTHERS
 
     if is_familiar and size / _DWARFS > np.abs(below).max():
         return True
     if side < 0 and value >= 99 and (nearest <= 0 or is_beyond_range):  # -99 or less among amounts
         return is_familiar or is_scattered or not fills_half
     if not is_scattered:
-        return is_familiar and is_beyond_range and not fills_half and value in _fleeting(mirrored)
+        # One fleeting level may be a run that the end of the record has cut short.
+        is_a_few_held_levels = n_fleeting <= 1 and len(below) < _FEWEST_OTHERS
+        return is_familiar and is_beyond_range and not (is_a_few_held_levels or fills_half)
     if fills_half and side * value > 0:
         # It is data if it is a percentage, such as 99.99, or within a factor two of the rest.
         return size > 100 and is_beyond_range and gap > min(size, abs(nearest))
@@ -136,10 +138,10 @@ def _is_code(value: float, mirrored: FloatArray, below: FloatArray, side: int) -
     return is_beyond_range or is_beyond_tail
 
 
-def _fleeting(values: FloatArray) -> FloatArray:
-    """The distinct values that somewhere last for just one row."""
+def _count_fleeting(values: FloatArray) -> int:
+    """How many distinct values somewhere last for just one row."""
     changes = np.concatenate([[True], values[1:] != values[:-1], [True]])
-    return np.unique(values[changes[:-1] & changes[1:]])
+    return len(np.unique(values[changes[:-1] & changes[1:]]))
 
 
 def _spell(code: float) -> str:
