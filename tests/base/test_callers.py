@@ -10,7 +10,7 @@ from sklearn.compose import make_column_transformer
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score, cross_validate
 from sklearn.pipeline import make_pipeline, make_union
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import skchange_graph as sg
 from skchange_graph.model_selection import make_change_scorer
@@ -56,6 +56,13 @@ def test_a_worker_that_cannot_place_its_fold_says_so():
     # Like a worker, this has the scorer but not the outer search; and the rows are not unique.
     with pytest.warns(UserWarning, match="cannot tell where this fold lay"):
         pickle.loads(pickle.dumps(fitted)).fit(LEVELS[30:])
+
+
+def test_a_step_that_drops_rows_before_an_inner_search_gets_a_warning():
+    search = GridSearchCV(StepDetector(), {}, scoring=make_change_scorer([10, 40]), cv=2)
+    pipeline = make_pipeline(FunctionTransformer(lambda X: X[2:]), search)
+    with pytest.warns(UserWarning, match="cannot tell where this fold lay"):
+        cross_validate(pipeline, X, scoring=lambda *_: 0, cv=[(np.arange(60), np.arange(30))])
 
 
 def test_an_index_places_rows_whoever_has_cut_them():

@@ -62,6 +62,8 @@ def test_the_row_numbers_of_dask_partitions_are_no_times():
     parts = dd.from_pandas(LINE, npartitions=3).reset_index(drop=True)
     states = dd.from_pandas(pd.Series([0, 1] * 20), npartitions=2)
     assert sg.sens_slope(parts).slope == sg.stratified_mann_kendall(parts, states).slope == 2
+    with pytest.raises(ValueError, match="newest first"):
+        sg.sens_slope(dd.from_pandas(LINE.set_axis(range(2040, 2000, -1)), 3, sort=False))
 
 
 @pytest.mark.parametrize("name", ["pyarrow", "lazy polars", "Dask series"])

@@ -46,6 +46,7 @@ def test_any_value_repeated_far_outside_the_rest_is_a_code(code):
         ([*RISING + 5000, *[999] * 30], "999"),
         ([*RISING + 900, 1, 1], "1"),
         (np.repeat([20, 21, 22, 999, 23, 24], 9), "999"),
+        ([*RISING, -200, -200, 5000], "-200"),
         ([5, 5, 5, -200, -200], "-200"),
         ([1, 0, 1, 99, 0, 1, 1], "99"),
     ],
@@ -221,6 +222,12 @@ def test_numbered_sensors_are_no_years_if_the_rows_count_cycles():
     table = pd.DataFrame(RISING.reshape(30, 3), columns=["TT2001", "TT2002", "TT2003"])
     assert warns(table)
     assert not warns(table.rename_axis("cycle"))
+
+
+def test_years_that_repeat_are_not_the_whole_time():
+    index = pd.Index(np.repeat([2001, 2002], 12), name="year")
+    with pytest.raises(ValueError, match="'month'"):
+        as_observations(pd.DataFrame({"month": np.arange(24) % 12 + 1, "v": RISING[:24]}, index))
 
 
 def test_a_column_that_fit_measured_is_not_doubted_later():
