@@ -136,7 +136,7 @@ class SeriesTransformer(Transformer):
         """Put the transformed values of one series in the kind of container that ``X`` is."""
         given = as_pandas(X)
         if not gets_labels(X, data.stamps):
-            return values[:, 0] if np.ndim(given) == 1 else values
+            return values[:, 0] if np.asarray(given).ndim == 1 else values
         return like_input(X, _labelled(given, values, data.index, data.columns))
 
 

@@ -58,9 +58,12 @@ def test_a_worker_that_cannot_place_its_fold_says_so():
         pickle.loads(pickle.dumps(fitted)).fit(LEVELS[30:])
 
 
-def test_a_step_that_drops_rows_before_an_inner_search_gets_a_warning():
-    search = GridSearchCV(StepDetector(), {}, scoring=make_change_scorer([10, 40]), cv=2)
-    pipeline = make_pipeline(FunctionTransformer(lambda X: X[2:]), search)
+def test_a_search_that_a_step_runs_on_fewer_rows_gets_a_warning():
+    def search_inside(X):
+        GridSearchCV(StepDetector(), {}, scoring=make_change_scorer([10, 40]), cv=2).fit(X[2:])
+        return X
+
+    pipeline = make_pipeline(FunctionTransformer(search_inside), StepDetector())
     with pytest.warns(UserWarning, match="cannot tell where this fold lay"):
         cross_validate(pipeline, X, scoring=lambda *_: 0, cv=[(np.arange(60), np.arange(30))])
 

@@ -20,7 +20,7 @@ from tests.base.toys import FarFromLearnedMean
 
 NOISE = np.random.default_rng(0).normal(size=(4, 30))
 PANEL = pd.concat({key: pd.Series(x) for key, x in zip("abcd", NOISE, strict=True)})
-CODED = PANEL.mask(np.isin(np.arange(120), [40, 41]), -200)
+CODED = PANEL.mask(np.isin(np.arange(120), [40, 41, 42]), -200)
 each_n_jobs = pytest.mark.parametrize("n_jobs", [1, 2])
 
 
@@ -128,6 +128,7 @@ def test_a_cell_that_is_no_number_skips_its_series(cell):
         Acts().fit_predict(X)
 
 
+@pytest.mark.filterwarnings("ignore:In a future version of pandas, parsing")
 def test_a_stray_time_zone_skips_its_series():
     days = [f"2020-01-{day:02}" for day in range(1, 31)]
     X = pd.concat(

@@ -199,7 +199,7 @@ def test_numbers_are_years_by_their_name_or_else_by_their_range():
 
 def test_a_model_date_becomes_the_nearest_ordinary_one():
     stamps = pd.Index([cftime.Datetime360Day(2001, 2, day, 5, 7, 11) for day in (9, 30)])
-    assert calendar_dates(stamps).equals(dates("2001-02-09 05:07:11", "2001-02-28 05:07:11"))
+    assert (calendar_dates(stamps) == dates("2001-02-09 05:07:11", "2001-02-28 05:07:11")).all()
 
 
 def noleap(*rows):

@@ -35,19 +35,19 @@ def test_any_value_repeated_far_outside_the_rest_is_a_code(code):
 @pytest.mark.parametrize(
     ("x", "named"),
     [
-        ([*Rng(0).normal(0, 8, 60), -200, 4, -200], "-200"),
-        ([*Rng(0).gamma(0.5, 9, 60).round(1), -9, -9], "-9"),
-        ([*RISING, -200, -200, -300, -300], "-200, -300"),
-        ([*RISING, -9998, -9998, -9999], "-9998, -9999"),
-        (np.float32([*RISING, -666.6, -666.6]), "-666.6"),
+        ([*Rng(0).normal(0, 8, 60), -200, 4, -200, -200], "-200"),
+        ([*Rng(0).gamma(0.5, 9, 60).round(1), -9, -9, -9], "-9"),
+        ([*RISING, *[-200, -300] * 3], "-200, -300"),
+        ([*RISING, *[-9998] * 3, -9999], "-9998, -9999"),
+        (np.float32([*RISING, *[-666.6] * 3]), "-666.6"),
         ([*RISING[:20], *[-200] * 70], "-200"),
         ([*RISING[:20], *[9999] * 70], "9999"),
         ([*RISING[:40] + 1000, *[9999] * 50], "9999"),
         ([*RISING + 5000, *[999] * 30], "999"),
-        ([*RISING + 900, 1, 1], "1"),
+        ([*RISING + 900, 1, 1, 1], "1"),
         (np.repeat([20, 21, 22, 999, 23, 24], 9), "999"),
-        ([*RISING, -200, -200, 5000], "-200"),
-        ([5, 5, 5, -200, -200], "-200"),
+        ([*RISING, -200, -200, -200, 5000], "-200"),
+        ([5, 5, 5, 5, -200, -200, -200], "-200"),
         ([1, 0, 1, 99, 0, 1, 1], "99"),
     ],
 )
@@ -58,8 +58,8 @@ def test_codes_among_other_kinds_of_data(x, named):
 
 def test_a_detection_limit_does_not_hide_a_code_and_is_not_one():
     with pytest.warns(SuspectInputWarning, match="holds -200"):
-        sg.mann_kendall([*RISING, -200, -200], detection_limit=0.5)
-    assert sg.mann_kendall(["<5000", "<5000", *RISING]).n_censored == 2
+        sg.mann_kendall([*RISING, -200, -200, -200], detection_limit=0.5)
+    assert sg.mann_kendall([*["<5000"] * 3, *RISING]).n_censored == 3
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_detection_limit_does_not_hide_a_code_and_is_not_one():
         [*[100.0] * 50, *Rng(0).uniform(40, 50, 10)],
         np.repeat([5, 5.5, 6, 6.5, 7, 30], 10),
         [*RISING, 0, 0, 0],
-        [*RISING, -200],
+        [*RISING, -200, -200],
         np.minimum(RISING, 170),
         np.repeat([79.99, 99, 129, 199, 499, 999], 9),
         [749] * 30 + [999],
@@ -95,13 +95,13 @@ def test_counts_and_rounded_amounts_seldom_pass_for_codes(n):
             (3 * rng.standard_t(2, shape)).round(),
         ]
     )
-    assert np.mean([warns(x) for x in series]) <= 0.01
+    assert np.mean([warns(x) for x in series]) <= 0.005
 
 
 def test_a_code_is_told_from_chance_in_a_wide_table():
     counts = Rng(0).negative_binomial(0.5, 0.05, (20, 5000)).astype(float)
     assert not warns(counts)
-    counts[:2, 4321] = -200
+    counts[:3, 4321] = -200
     assert warns(counts)
     masked = np.column_stack([[*RISING[:19], 32767], np.full((20, 99), 32767)])
     assert warns(masked)

@@ -176,6 +176,7 @@ def test_options_that_cannot_be_served(options, message):
 
 @pytest.mark.parametrize("lookback", [True, False])
 @pytest.mark.parametrize("model", [None, StateSpaceModel(0.5, 1, 1, 1)])
+@pytest.mark.filterwarnings("ignore:X holds 1e")  # the planted block has the shape of a code
 def test_a_reading_too_large_to_square_is_refused_and_changes_nothing(model, lookback):
     x = noise(1, 500)[0]
     detector = KalmanLLRDetector(model, lookback=lookback).fit(x)

@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 from skchange_graph import ApproximationWarning, cross_match_test, espm_test, sam_test, spm_test
 from skchange_graph.datasets import load_breast_cancer_mortality
+from skchange_graph.exceptions import SuspectInputWarning
 from skchange_graph.matching import espm, nulls
 
 MORTALITY = load_breast_cancer_mortality()
@@ -151,7 +152,8 @@ def test_cross_match_compares_like_columns():
 
 def test_remote_values_do_not_silently_erase_a_change():
     x = np.random.default_rng(0).normal(size=60) + 3 * (np.arange(60) >= 30)
-    assert espm_test(np.where(np.arange(60) % 3, x, 1e9)).pvalue < 0.01
+    with pytest.warns(SuspectInputWarning, match="holds 1000000000"):
+        assert espm_test(np.where(np.arange(60) % 3, x, 1e9)).pvalue < 0.01
     with pytest.warns(ApproximationWarning, match="missing-value code"):
         espm_test(np.append(x, 1.2345678e20))
 

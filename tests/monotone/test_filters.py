@@ -38,6 +38,7 @@ def test_a_causal_row_is_the_end_of_its_windows_trend():
 
 
 @each_filter
+@pytest.mark.filterwarnings("ignore:X holds 50")  # the planted block has the shape of a code
 def test_the_causal_filter_uses_no_future_value_and_the_batch_filter_does(cls):
     other = WEAR.where(np.arange(100) < 60, 50.0)
     for window, same in ((30, True), (None, False)):

@@ -31,6 +31,7 @@ _FAMILIAR = frozenset(
     sign * size for size in (*_SIZES, *_SINGLES, float(np.finfo(float).max)) for sign in (1, -1)
 )
 
+_FEWEST_REPEATS = 3  # two rounded extremes are equal by chance in up to 2% of short series
 _CLEAR_SHARE = 0.25  # of a code's own size, within which no other value lies
 _FEWEST_OTHERS = 5  # distinct values that show how far the measurements scatter
 _DWARFS = 100  # a familiar spelling this many times the size of all the rest needs no more proof
@@ -82,7 +83,9 @@ def _suspects(series: FloatArray, ends: FloatArray, side: int) -> set[float]:
     with np.errstate(over="ignore"):
         limits = (ends - side * _CLEAR_SHARE * np.abs(ends))[:, None]
     n_near = np.count_nonzero(series > limits if side > 0 else series < limits, axis=1)
-    is_suspect = (n_equal > 1) & (n_near == n_equal)  # never zero, which nothing is near
+    is_suspect = (n_equal >= _FEWEST_REPEATS) & (
+        n_near == n_equal
+    )  # never zero, which nothing is near
     return familiar.union(np.unique(ends[is_suspect]).tolist())
 
 
@@ -103,7 +106,7 @@ def _outer_codes(column: FloatArray, side: int) -> list[float]:
     for i in range(len(distinct) - 1, 0, -1)[:_MOST_TRIED]:
         value = float(distinct[i])
         is_apart = value - float(distinct[i - 1]) > _CLEAR_SHARE * abs(value)
-        if not value or not (value in _FAMILIAR or (counts[i] > 1 and is_apart)):
+        if not value or not (value in _FAMILIAR or (counts[i] >= _FEWEST_REPEATS and is_apart)):
             break
         if is_apart and _is_code(value, mirrored, distinct[:i], side):
             return (side * distinct[i:]).tolist()

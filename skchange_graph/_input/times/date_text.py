@@ -192,7 +192,10 @@ def _readings(labels: pd.Index, formats: list[str]) -> list[pd.Index]:
 
 def _to_dates(labels: pd.Index, form: str, formats: list[str], errors: str) -> pd.Index:
     # Offsets change with daylight saving, so such stamps are read as instants.
-    return pd.to_datetime(labels, format=form, utc="%z" in formats[-1], errors=errors)
+    dates = pd.to_datetime(labels, format=form, utc="%z" in formats[-1], errors=errors)
+    if dates.dtype == object:  # pandas 2 does not yet raise this itself
+        raise ValueError("Mixed time zones.")
+    return dates
 
 
 def _why_unreadable(labels: pd.Index, first: str, formats: list[str], name: str) -> str:
