@@ -3,14 +3,16 @@
 import logging
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 # For kernels that allocate nothing: counting references to their arrays would double their time.
 NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 _LONG_COMPILE_SECONDS = 2.0
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -21,6 +23,17 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable
         return numba.njit(nogil=True, **options)(function)
+
+
+def formula(function: _Function) -> _Function:
+    """Arithmetic on finite numbers that is compiled into the kernels that call it.
+
+    The compiler may drop products with a literal zero, and whatever the caller does not use.
+    Called from Python, it is plain Python.
+    """
+    finite = {"nnan", "ninf", "nsz", "contract"}
+    decorate = register_jitable(forceinline=True, fastmath=finite, **NO_ALLOCATION)
+    return cast(_Function, decorate(function))
 
 
 class _CompileAnnouncer(event.Listener):

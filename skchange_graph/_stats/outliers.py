@@ -67,6 +67,16 @@ def hampel_filter(
     return np.where(is_outlier, np.where(is_gross, replacement, pulled_in), values)
 
 
+def median_residuals(values: FloatArray, times: FloatArray, limit: FloatArray) -> FloatArray:
+    """Each value less the running median of `hampel_filter`. Past ``limit`` it is an outlier.
+
+    All arrays have shape (n,) and no NaN.
+    """
+    if len(values) < OUTLIERS.median_rows:
+        return np.zeros(len(values))
+    return values - _centre(values, _median_slope(values, times) * times, limit)
+
+
 def _median_slope(values: FloatArray, times: FloatArray) -> float:
     """The median of the slopes between neighbouring rows at different times."""
     gaps = np.diff(times)
