@@ -110,7 +110,7 @@ def mean_f1(series: Sequence[Labelled], found: Sequence[np.ndarray]) -> float:
 
 
 def load_turing(folder: Path, skip: Sequence[str] = NOT_IN_THE_TWELVE) -> Collection:
-    """The series of ``annotations.json`` that the folder holds, but those that start as ``skip``."""
+    """The marked series that the folder holds, but for those whose names start as ``skip``."""
     marks = json.loads((folder / "annotations.json").read_text())
     series = []
     for path in sorted(folder.glob("*.json")):

@@ -1,6 +1,7 @@
-"""One series from end to end: its season, the posterior, the boundaries and the trend."""
+"""One series from end to end: each column's scale and season, the posterior, and the changes."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,69 +9,146 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._stats.seasons import estimate_period, phases
+from skchange_graph._stats.steps import usual_step
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.piecewise import seasons
-from skchange_graph.piecewise.changes import Boundary, find_boundaries
-from skchange_graph.piecewise.columns import Columns, clip_spikes, standardise
-from skchange_graph.piecewise.kernels.residuals import DEGREE
-from skchange_graph.piecewise.posterior import Posterior, find_posterior
-
-_EVIDENT_CYCLES = 8  # a known cycle that recurs this often is not weighed against changes
+from skchange_graph.piecewise import changes, seasons
+from skchange_graph.piecewise.candidates import cell_edges
+from skchange_graph.piecewise.changes import Boundary, Change
+from skchange_graph.piecewise.kernels.model import Model
+from skchange_graph.piecewise.posterior import Posterior, effective_columns
+from skchange_graph.piecewise.priors import Priors
+from skchange_graph.piecewise.readings import read_column
+from skchange_graph.piecewise.salience import Measure, eliminate
+from skchange_graph.piecewise.search import Search
+from skchange_graph.piecewise.segments import Segments, fit_segments
+from skchange_graph.piecewise.selection import Account, Cycles, best_account
 
 
 @dataclass(frozen=True)
 class Analysis:
     """The model of a series in which every row holds a value."""
 
-    columns: Columns
-    posterior: Posterior | None  # None where no column varies
-    periods: list[float]
-    progress: bool
+    search: Search
+    time_step: float
+    accounts: dict[int, Account]  # by the caller's column, if it has a value
+
+    @cached_property
+    def varying(self) -> list[int]:
+        """The caller's columns that vary, beyond their season. The model has only these."""
+        return [index for index, account in self.accounts.items() if account.column.scale]
 
     @property
-    def log_evidence(self) -> float:
-        """On the scale of the data, so that analyses with and without a season compare."""
-        if self.posterior is None:
-            return np.inf
-        n_rows = (~np.isnan(self.columns.values)).sum(axis=1)
-        return self.posterior.log_evidence_with_outliers - self.columns.weights @ (
-            n_rows * np.log(self.columns.scales)
-        )
+    def periods(self) -> list[float]:
+        """Those of the cycles in use, in steps, the strongest first."""
+        strengths: Counter[float] = Counter()
+        for account in self.accounts.values():
+            strengths.update(account.season.strengths)
+        return [period for period, _ in strengths.most_common()]
+
+    @cached_property
+    def model(self) -> Model:
+        """What the kernels get. Some column must vary."""
+        return self.search.model([self.accounts[index].column for index in self.varying])
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """That of all columns together. Some column must vary."""
+        if len(self.varying) == 1:
+            first = self.accounts[self.varying[0]].posterior
+        else:
+            first = self.search.first_round(self.model)
+        return self.search.refined(self.model, first)
 
     @cached_property
     def boundaries(self) -> list[Boundary]:
         """The edges between the segments, in order."""
-        return find_boundaries(self.posterior, self.progress) if self.posterior else []
+        if not self.varying:
+            return []
+        return changes.find_boundaries(self.posterior, len(self.search.times))
 
-    @property
-    def edges(self) -> IntArray:
-        """The first row of each segment, and then the number of rows."""
-        return np.array([0, *(b.position for b in self.boundaries), len(self.columns.times)])
+    @cached_property
+    def fits(self) -> list[Segments]:
+        """The segments of each column that varies."""
+        if not self.varying:
+            return []
+        rows = [boundary.row for boundary in self.boundaries]
+        edges = np.array([0, *rows, len(self.search.times)])
+        n_columns = effective_columns(self.model.columns)
+        starts = changes.allowed_starts(self.boundaries, n_columns, self.search.priors)
+        accounts = [self.accounts[index] for index in self.varying]
+        model = self.model._replace(knot=0.0)
+        # Knots are no boundaries here, so a curve may need a process that the search did not.
+        if not self.posterior.processes["bending"].any():
+            model = model._replace(processes=self.posterior.processes)
+        return fit_segments(accounts, model, edges, starts)
 
-    def trend(self) -> FloatArray:
-        """The segments' polynomials, rows by columns. They meet wherever there is no jump."""
-        times = self.columns.times
-        edges = self.edges
-        trend = np.tile(self.columns.centres, (len(times), 1))
-        if self.posterior is None:
-            return trend
-        fits = self.posterior.fit(edges)
-        lengths = np.diff(edges)
-        spans = times[edges[1:].clip(max=len(times) - 1)] - times[edges[:-1]]
-        gaps = (
-            fits[:, 1:, 0] - (fits[..., 0] + spans * (fits[..., 1] + spans * fits[..., 2]))[:, :-1]
-        )
-        gaps *= [b.trend.kind != "jump" or b.trend.probability < 0.5 for b in self.boundaries]
-        # Each side gives way by the variance of a polynomial at its end, (degree + 1)^2 / rows.
-        slack = (fits[..., DEGREE] + 1) ** 2 / lengths
-        lifts = np.pad(gaps * slack[:, :-1] / (slack[:, :-1] + slack[:, 1:]), ((0, 0), (0, 1)))
-        drops = np.pad(gaps - lifts[:, :-1], ((0, 0), (1, 0)))
-        fits[..., 0] -= drops
-        fits[..., 1] += (lifts + drops) / spans.clip(1e-9)
-        elapsed = times - np.repeat(times[edges[:-1]], lengths)
-        for index, scale, fit in zip(self.columns.indices, self.columns.scales, fits, strict=True):
-            level, slope, curvature = np.repeat(fit[:, :3].T, lengths, axis=1)
-            trend[:, index] += scale * (level + elapsed * (slope + elapsed * curvature))
+    @cached_property
+    def trend_changes(self) -> list[Change]:
+        """The jumps and inflections that are likelier than not, in order."""
+        return changes.trend_changes(self.boundaries, self.fits) if self.boundaries else []
+
+    @cached_property
+    def other_changes(self) -> list[Change]:
+        """The changes of the noise and then of the season that are likelier than not."""
+        found = changes.noise_changes(self.boundaries, self.fits) if self.boundaries else []
+        if any(self.accounts[index].season_changes for index in self.varying):
+            found += changes.season_changes(self.fits)
+        return found
+
+    def shares(self) -> FloatArray:
+        """For each change of the trend, the share of the sum of squares that it stands for."""
+        return self._eliminate(lambda _, share: share)
+
+    def saliences(self, priors: Priors) -> FloatArray:
+        """For each change of the trend, its salience, which is 1 or more if it is major."""
+        sigmas = [change.sigmas for change in self.trend_changes]
+
+        def salience(i: int, share: float) -> float:
+            return math.sqrt(share / priors.major_share) + sigmas[i] / priors.major_sigmas
+
+        return self._eliminate(salience)
+
+    def _eliminate(self, measure: Measure) -> FloatArray:
+        if not self.trend_changes:
+            return np.zeros(0)
+        positions = np.array([change.location.position for change in self.trend_changes])
+        values = [
+            fit.in_units(fit.account.column.values)[0] / fit.account.scale.readings.unit
+            for fit in self.fits
+        ]
+        return eliminate(np.array(values), self.search.times, positions, measure)
+
+    def row_probabilities(self, kinds: set[str]) -> FloatArray:
+        """The probability of a change of one of ``kinds`` at each row."""
+        n_rows = len(self.search.times)
+        scores = np.zeros(n_rows)
+        if not self.varying:
+            return scores
+        cells = cell_edges(self.posterior.candidates, 1, n_rows - 1)
+
+        def by_row(masses: FloatArray) -> FloatArray:
+            cumulative = np.append(0, np.cumsum(masses))
+            return np.diff(np.interp(np.arange(n_rows + 1) - 0.5, cells, cumulative))
+
+        if "jump" in kinds:
+            scores += by_row(self.posterior.jump)
+        if "inflection" in kinds:
+            scores[1:-1] += by_row(self.posterior.trend - self.posterior.jump)[2:]
+        # The other kinds are told apart only once a change is likely.
+        for change in self.other_changes:
+            if change.kind in kinds:
+                first, masses = change.location.by_row()
+                near = slice(first, first + len(masses))
+                scores[near] = np.maximum(scores[near], change.location.probability * masses)
+        return scores.clip(0, 1)
+
+    def trend(self, n_columns: int) -> FloatArray:
+        """Rows by the caller's columns, in their units."""
+        trend = np.full((len(self.search.times), n_columns), np.nan)
+        for index, account in self.accounts.items():
+            trend[:, index] = account.scale.in_units(np.array(account.column.centre))[0]
+        for index, fit in zip(self.varying, self.fits, strict=True):
+            trend[:, index] = fit.in_units(fit.trend)[0]
         return trend
 
 
@@ -80,51 +158,46 @@ def analyse(
     stamps: pd.Index,
     rows: IntArray,
     period: int | str | None,
+    priors: Priors,
     max_size: int,
     progress: bool,
 ) -> Analysis:
     """Model the given ``rows`` of a table. The others only keep their place in a cycle."""
-    values = clip_spikes(values)
-    magnitudes = np.nan_to_num(np.abs(values)).max(axis=0)
-    units = np.where(magnitudes > 0, magnitudes, 1.0)
+    time_step = usual_step(times[rows])
+    steps = (times[rows] - times[rows[0]]) / time_step
+    if not steps.any():
+        steps = np.arange(float(len(rows)))
+    search = Search(steps, priors, max_size, progress)
+    readings = {
+        index: read_column(column, steps, priors.outlier_sigmas)
+        for index, column in enumerate(values[rows].T)
+        if not np.isnan(column).all()
+    }
+    scaled = np.full((len(values), len(readings)), np.nan)
+    scaled[rows] = np.column_stack([column.values for column in readings.values()])
+    cycles = _cycles(scaled, times, stamps, rows, period)
+    accounts = {index: best_account(column, cycles, search) for index, column in readings.items()}
+    return Analysis(search, time_step, accounts)
 
-    def model(season: seasons.Season | None) -> Analysis:
-        adjusted = values - season.pattern * units if season else values
-        columns = standardise(adjusted[rows], times[rows], magnitudes)
-        posterior = find_posterior(columns, max_size, progress) if columns.indices else None
-        return Analysis(columns, posterior, season.periods if season else [], progress)
 
-    if period is None:
-        return model(None)
-    scaled = values / units
-    whole = np.array([0, len(values)])
-    estimated = estimate_period(scaled, times) if period == "auto" else None
+def _cycles(
+    values: FloatArray,
+    times: FloatArray,
+    stamps: pd.Index,
+    rows: IntArray,
+    period: int | str | None,
+) -> Cycles:
+    known = []
+    faint = []
     if isinstance(period, str):
-        cycles = seasons.known_cycles(estimated, times, stamps)
-    else:
+        estimated = estimate_period(values, times)
+        known = seasons.known_cycles(estimated, times, stamps)
+        faint = [seasons.estimated_cycle(estimated, times)] if estimated else []
+    elif period is not None:
         phases(times, period)  # raises unless there are enough cycles
-        cycles = [seasons.cycle_of(period, times)]
-    season = seasons.fit_season(scaled, cycles, whole)
-    n_cycles = [cycle.turns[-1] for cycle in cycles if cycle.period in season.periods]
-    in_doubt = period == "auto" and min(n_cycles, default=0) < _EVIDENT_CYCLES
-    if estimated and not season.periods:
-        cycles = [seasons.estimated_cycle(estimated, times)]
-        season = seasons.fit_season(scaled, cycles, whole)
-    if not season.periods and period == "auto":
-        return model(None)
-    seasonal = model(season)
-    if seasonal.posterior:
-        # Fit the pattern again, now beside the segments and without the outliers.
-        cleaned = scaled.copy()
-        cells = np.ix_(rows, np.array(seasonal.columns.indices))
-        cleaned[cells] = np.where(np.isnan(seasonal.posterior.values.T), np.nan, cleaned[cells])
-        edges = np.append(rows, len(values))[seasonal.posterior.segments[0]]
-        edges[0] = 0
-        if len(edges) > 2 or not np.array_equal(np.isnan(cleaned), np.isnan(scaled)):
-            seasonal = model(season := seasons.fit_season(cleaned, cycles, edges))
-    if not (in_doubt and season.periods):
-        return seasonal
-    plain = model(None)
-    # Schwarz's penalty for the coefficients, and for a frequency, which is known n times better.
-    penalty = (season.n_coefs + 3 * (not n_cycles)) * math.log(len(rows)) / 2
-    return seasonal if seasonal.log_evidence - penalty > plain.log_evidence else plain
+        known = [seasons.cycle_of(period, times)]
+    return Cycles(
+        [cycle._replace(turns=cycle.turns[rows]) for cycle in known],
+        [cycle._replace(turns=cycle.turns[rows]) for cycle in faint],
+        are_given=not isinstance(period, str),
+    )

@@ -1,160 +1,242 @@
-"""Columns on the model's scale, with what can be said of each before any change is known."""
+"""The scales on which a column may be modelled: plain, as a ratio, a logarithm, or counts.
 
-from dataclasses import dataclass
+A season adds to the first, and multiplies the others. Each gives a `Column` for the kernels,
+with the terms of the likelihood that they leave out, so that the evidence can choose among them.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.optimize import minimize_scalar
+from scipy.special import gammaln
 
-from skchange_graph._stats.noise_scale import NOISE, noise_scale, resolution
-from skchange_graph._stats.outliers import hampel_filter
-from skchange_graph._stats.rounding import ROUNDING
-from skchange_graph._stats.steps import usual_step
-from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph._stats.noise_scale import noise_scale
+from skchange_graph._stats.outliers import OUTLIERS
+from skchange_graph._stats.rounding import ROUNDING, SUM_ROUNDING
+from skchange_graph._typing import FloatArray
+from skchange_graph.piecewise.outliers import burst_errors, isolated_errors
+from skchange_graph.piecewise.priors import Priors
+from skchange_graph.piecewise.readings import Readings, typical_amount
 
-# A row is an outlier where that is the likelier account, if 1% of rows are outliers with three
-# times the noise's deviation: z^2 (1 - 1/9) / 2 > log(99 * 3).
-OUTLIER_SIGMAS = 3.6
-LEAST_NOISE = 1e-6  # of a column's deviation; sums of squares cannot resolve less
-_TALLEST_SPIKE = 1e6  # times the other values: an outlier by far, and leaves them eight digits
-_LONGEST_SPELL = 4  # rows above the floor, on average; longer spells are levels
-_SCALE_BLOCK = 20  # rows for a local noise scale
-_SAMPLE_ROWS = 2000  # enough for a correlation to within 0.02
+_LEAST_NOISE = math.sqrt(SUM_ROUNDING)  # of a column's deviation; sums of squares resolve no less
+_FINEST_COUNT = 0.02  # of a deviation: the unit in which continuous amounts are counted
+_LEAST_FACTOR = 0.05  # a fitted season may dip below zero, and a mean cannot
+_POISSON = 1e6  # a shape that stands for an infinite one
+_BERNOULLI = -1.0
+
+
+class Counting(NamedTuple):
+    """The fields of the kernels' COLUMN record that describe counts."""
+
+    shape: float = 0.0
+    step: float = 0.0
+    origin: float = 0.0
+
+
+_GAUSSIAN = Counting()
 
 
 @dataclass(frozen=True)
-class Columns:
-    """The columns that vary, each standardised and laid along a row of ``values``."""
+class Column:
+    """A column without its season, standardised."""
 
-    values: FloatArray  # NaN where missing or stuck
-    times: FloatArray  # in typical steps
-    time_step: float
-    indices: list[int]  # among the caller's columns
-    centres: FloatArray  # of all the caller's columns
-    scales: FloatArray
-    noise: FloatArray  # the robust deviation that independent noise would have
-    resolution: FloatArray  # the step of counts or rounded readings, else 0
-    weights: FloatArray  # columns that move together share one vote
-    suspects: BoolArray  # the outliers from which the search starts
+    values: FloatArray  # NaN for outliers too
+    exposures: FloatArray
+    centre: float
+    scale: float  # 0 if nothing varies
+    noise: float  # the robust deviation that independent noise would have
+    resolution: float
+    log_factor: float  # of the evidence: what the kernels leave out
+    counting: Counting = _GAUSSIAN
 
 
-def clip_spikes(values: FloatArray) -> FloatArray:
-    """Lower spikes of one or two rows beside which all other values would pass for rounding."""
-    limits = np.full(values.shape[1], np.inf)
-    for i, column in enumerate(values.T):
-        sizes = np.abs(column[~np.isnan(column)])
-        sample = sizes[:: len(sizes) // _SAMPLE_ROWS + 1]
-        if len(sizes) and sizes.max() / _TALLEST_SPIKE > np.quantile(sample, 0.5, method="lower"):
-            lasting = median_filter(sizes, 5, mode="constant").max()
-            if 0 < lasting < sizes.max() / _TALLEST_SPIKE:
-                limits[i] = _TALLEST_SPIKE * lasting
-    return values.clip(-limits, limits) if np.isfinite(limits).any() else values
+class Linear:
+    """The readings as they are, under Gaussian noise."""
 
+    def __init__(self, readings: Readings, priors: Priors) -> None:
+        self.readings = readings
+        self.priors = priors
+        self.values = readings.values  # on the scale on which the season is fitted
+        self.seen = ~np.isnan(readings.values)
+        self.step = max(readings.resolution, typical_amount(self.values[self.seen]))
 
-def standardise(values: FloatArray, times: FloatArray, magnitudes: FloatArray) -> Columns:
-    """Prepare a table of rows by columns. Rounding is judged against ``magnitudes``."""
-    time_step = usual_step(times)
-    times = (times - times[0]) / time_step if np.ptp(times) else np.arange(float(len(times)))
-    table = np.array(values.T, order="C")
-    suspects = np.zeros(values.T.shape, bool)
-    centres, scales, noise, steps = np.zeros((4, len(table)))
-    for i, column in enumerate(table):
-        seen = ~np.isnan(column)
-        if seen.sum() < 3 or not magnitudes[i]:
-            centres[i] = column[seen].mean() if seen.any() else np.nan
-            continue
-        # Dividing first keeps squares finite in any units.
-        y = column[seen] / magnitudes[i]
-        t = times[seen]
-        step = max(resolution(y, ROUNDING), _typical_amount(y))
-        low, outlier_scale = noise_scale(y, t, rounding=ROUNDING)
-        stray = _stray(y, t, max(outlier_scale, step))
-        centre = y[~stray].mean()
-        scale = y[~stray].std()
-        centres[i] = centre * magnitudes[i]
-        if scale <= 10 * ROUNDING:
-            continue
-        if step < low:
-            y[_stuck(y, low)] = np.nan
-        column[seen] = (y - centre) / scale
-        suspects[i, seen] = stray
-        scales[i] = scale * magnitudes[i]
-        steps[i] = step / scale
-        noise[i] = max(low / scale, steps[i] / 2, LEAST_NOISE)
-    varies = np.flatnonzero(scales)
-    table = table[varies]
-    suspects = suspects[varies]
-    return Columns(
-        table,
-        times,
-        time_step,
-        varies.tolist(),
-        centres,
-        scales[varies],
-        noise[varies],
-        steps[varies],
-        _weights(table, noise[varies]),
-        suspects & ~np.isnan(table),
-    )
+    def column(self, pattern: FloatArray, has_bursts: bool) -> Column:
+        """The column, given the pattern of a season that was fitted to ``values``."""
+        return self._standardised(self.values - pattern, has_bursts, 0.0)
 
+    def in_units(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """From this scale to the caller's units, with the derivative of that map."""
+        return self.readings.unit * values, np.full(np.shape(values), self.readings.unit)
 
-def _typical_amount(y: FloatArray) -> float:
-    """For amounts that are often nil, like rain, the median of the others; else 0.
-
-    It serves as their resolution: the floor holds far more rows than a density could give it.
-    """
-    at_floor = y <= y.min() + ROUNDING
-    n_returns = np.count_nonzero(at_floor[1:] & ~at_floor[:-1])
-    amounts = y[~at_floor]
-    if n_returns <= max(NOISE.fewest_flickers, len(amounts) / _LONGEST_SPELL):
-        return 0.0
-    return float(np.quantile(amounts, 0.5, method="lower") - y.min())
-
-
-def _stray(y: FloatArray, t: FloatArray, scale: float) -> BoolArray:
-    """The Hampel filter's outliers, with a scale that rises where the series is rougher."""
-    bends = np.abs(np.diff(y, 2))
-    n_blocks = len(bends) // _SCALE_BLOCK
-    if n_blocks < 2:
-        return hampel_filter(y, t, scale, OUTLIER_SIGMAS) != y
-    starts = np.linspace(0, len(bends) - _SCALE_BLOCK, n_blocks + 1).round().astype(int)
-    blocks = np.sort(bends[starts[:, None] + np.arange(_SCALE_BLOCK)], axis=1)
-    # The median of a second difference of Gaussian noise is 0.6745 sqrt(6) deviations.
-    local = maximum_filter1d(blocks[:, _SCALE_BLOCK // 2] / 1.652, 3)
-    scales = np.interp(np.arange(len(y)), starts + (_SCALE_BLOCK + 1) / 2, local.clip(scale))
-    return hampel_filter(y, t, scales) != y
-
-
-def _stuck(y: FloatArray, noise: float) -> BoolArray:
-    """Held or interpolated stretches that stay within the noise of the rows on both sides.
-
-    They repeat what was measured before. A stretch at another level is a segment like any other.
-    """
-    exact = np.abs(np.diff(y, 2)) <= 4 * ROUNDING
-    runs = np.flatnonzero(np.diff(exact, prepend=False, append=False)).reshape(-1, 2)
-    runs[:, 1] += 2
-    stuck = np.zeros(len(y), bool)
-    for start, stop in runs[runs[:, 1] - runs[:, 0] >= NOISE.stuck_rows]:
-        sides = (y[max(start - NOISE.stuck_rows, 0) : start], y[stop : stop + NOISE.stuck_rows])
-        stuck[start + 1 : stop - 1] = all(
-            len(side) == NOISE.stuck_rows
-            and np.median(np.abs(np.diff(side, 2))) > 4 * ROUNDING
-            and abs(np.median(side) - end) < OUTLIER_SIGMAS * noise
-            for side, end in zip(sides, y[[start, stop - 1]], strict=True)
+    def _standardised(self, values: FloatArray, has_bursts: bool, least_threshold: float) -> Column:
+        y = values[self.seen]
+        times = self.readings.times[self.seen]
+        noise = noise_scale(y, times, rounding=ROUNDING)
+        n_sigmas = self.priors.outlier_sigmas
+        if has_bursts:
+            errors = burst_errors(y, max(noise.outlier_scale / 2, self.step), n_sigmas)
+        else:
+            errors = isolated_errors(y, times, max(noise.outlier_scale, self.step), n_sigmas)
+        is_outlier = errors.sigmas > max(errors.threshold, least_threshold)
+        kept = y[~is_outlier]
+        centre = kept.mean()
+        scale = kept.std()
+        exposures = np.ones(len(values))
+        if scale <= 10 * ROUNDING or len(y) < 3:
+            return Column(np.zeros(len(values)), exposures, centre, 0.0, 0.0, 0.0, np.inf)
+        standardised = np.full(len(values), np.nan)
+        standardised[self.seen] = np.where(is_outlier, np.nan, (y - centre) / scale)
+        deviation = max(noise.low / scale, self.step / scale / 2, _LEAST_NOISE)
+        log_factor = errors.log_density(is_outlier)
+        log_factor -= len(kept) * math.log(scale)
+        return Column(
+            standardised, exposures, centre, scale, deviation, self.step / scale, log_factor
         )
-    return stuck
 
 
-def _weights(table: FloatArray, noise: FloatArray) -> FloatArray:
-    """One over the sum of a column's squared correlations, taken between clipped differences."""
-    if len(table) < 2:
-        return np.ones(len(table))
-    rows = np.arange(0, table.shape[1] - 1, max(table.shape[1] // _SAMPLE_ROWS, 1))
-    steps = np.nan_to_num((table[:, rows + 1] - table[:, rows]) / noise[:, None])
-    steps = (steps - np.median(steps, axis=1, keepdims=True)).clip(-OUTLIER_SIGMAS, OUTLIER_SIGMAS)
-    steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), LEAST_NOISE)
-    weights = np.empty(len(table))
-    for block in np.array_split(np.arange(len(table)), len(table) // 500 + 1):
-        squares = (steps[block] @ steps.T) ** 2
-        squares[squares < min(OUTLIER_SIGMAS**2 / len(rows), 0.9)] = 0  # as large as chance
-        weights[block] = 1 / squares.sum(axis=1).clip(1)
-    return weights
+class Ratio(Linear):
+    """Positive amounts divided by the factor of their season, under Gaussian noise."""
+
+    def column(self, pattern: FloatArray, has_bursts: bool) -> Column:
+        """The column, given the pattern of a season that was fitted to ``values``."""
+        factors = _factors(pattern, self.values[self.seen].mean())
+        column = self._standardised(self.values / factors, has_bursts, 0.0)
+        return replace(column, log_factor=column.log_factor - np.log(factors[self.seen]).sum())
+
+
+class Logarithmic(Linear):
+    """The logarithm of amounts, under Gaussian noise. Zeros get the least other amount added."""
+
+    def __init__(self, readings: Readings, priors: Priors) -> None:
+        super().__init__(readings, priors)
+        amounts = readings.values[self.seen]
+        self.offset = 0.0 if amounts.min() > 0 else amounts[amounts > 0].min()
+        self.values = np.log(readings.values + self.offset)
+        logs = self.values[self.seen]
+        self.step = max(readings.resolution / math.exp(logs.mean()), typical_amount(logs))
+        self.log_factor = math.log(priors.log_scale) - logs.sum()
+
+    def is_plausible(self) -> bool:
+        """Whether steps from row to row are likelier on this scale (Box and Cox, 1964)."""
+        # A mean of square roots is little moved by jumps and outliers.
+        plain = np.sqrt(np.abs(np.diff(self.readings.values[self.seen]))).mean()
+        logged = np.sqrt(np.abs(np.diff(self.values[self.seen]))).mean()
+        return logged > 0 and 2 * self.seen.sum() * math.log(plain / logged) + self.log_factor > 0
+
+    def column(self, pattern: FloatArray, has_bursts: bool) -> Column:
+        """The column, given the pattern of a season that was fitted to ``values``."""
+        column = super().column(pattern, has_bursts)
+        return replace(column, log_factor=column.log_factor + self.log_factor)
+
+    def in_units(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """From this scale to the caller's units, with the derivative of that map."""
+        amounts = self.readings.unit * np.exp(values)
+        return amounts - self.readings.unit * self.offset, amounts
+
+
+class Counts(Linear):
+    """Counts, 0/1 data or skewed amounts, from the extreme that is nearer to the mean.
+
+    They are negative binomial, and a season acts as their exposure. Fine steps give a gamma.
+    """
+
+    def is_plausible(self) -> bool:
+        """Whether the noise reaches an extreme, which Gaussian noise would ignore."""
+        y = self.values[self.seen]
+        deviation = np.sqrt(np.mean(np.diff(y) ** 2) / 2)
+        return bool(min(y.mean() - y.min(), y.max() - y.mean()) < 2 * deviation)
+
+    def column(self, pattern: FloatArray, has_bursts: bool) -> Column:
+        """The column, given the pattern of a season that was fitted to ``values``."""
+        # Skewed noise has a long tail by right, so only gross errors are outliers.
+        column = self._standardised(self.values - pattern, False, OUTLIERS.gross_sigmas)
+        kept = ~np.isnan(column.values)
+        y = self.values[kept]
+        if not column.scale or not np.ptp(y):
+            return column
+        step = max(self.readings.resolution, _FINEST_COUNT * y.std())
+        is_low = y.min() + y.max() >= 2 * y.mean()
+        origin = y.min() if is_low else y.max()
+        step = step if is_low else -step
+        counts = (y - origin) / step
+        exposures = _factors(pattern, y.mean() - origin)
+        is_binary = np.ptp(y) < 1.5 * self.readings.resolution
+        shape = _BERNOULLI if is_binary else _shape(counts, exposures[kept])
+        values = np.full(len(pattern), np.nan)
+        values[kept] = (origin + step * counts / exposures[kept] - column.centre) / column.scale
+        log_factor = column.log_factor + len(y) * math.log(column.scale / abs(step))
+        log_factor += _count_constant(counts, exposures[kept], shape)
+        log_factor -= 0 if is_binary else math.log(len(y))  # Schwarz's, for the shape and origin
+        counting = Counting(shape, step / column.scale, (origin - column.centre) / column.scale)
+        return replace(
+            column,
+            values=values,
+            exposures=exposures,
+            resolution=0.0,
+            log_factor=log_factor,
+            counting=counting,
+        )
+
+
+def _factors(pattern: FloatArray, mean: float) -> FloatArray:
+    """The factors by which a season would give a ``mean`` that ``pattern``."""
+    return (1 + pattern / mean).clip(_LEAST_FACTOR)
+
+
+def _shape(counts: FloatArray, exposures: FloatArray) -> float:
+    """The r of the variance m + m^2 / r: the likeliest, unless sums of rows vary more than that."""
+    # Each of sqrt(n) blocks has its own mean, so that changes do not pass for variance.
+    starts = np.arange(0, len(counts), math.isqrt(len(counts)))
+    totals = np.add.reduceat(counts, starts)
+    spans = np.add.reduceat(exposures, starts)
+
+    def deviance(log_shape: float) -> float:
+        shape = math.exp(log_shape)
+        with_means = (totals + spans * shape) @ np.log1p(totals / spans / shape)
+        return float(with_means) - _count_constant(counts, exposures, shape)
+
+    most = math.log(_shape_of_sums(counts, exposures))
+    bounds = (most - math.log(_POISSON), most)
+    return math.exp(minimize_scalar(deviance, bounds=bounds, options={"xatol": 0.02}).x)
+
+
+def _shape_of_sums(counts: FloatArray, exposures: FloatArray) -> float:
+    """The shape by the method of moments, from the differences of neighbouring blocks.
+
+    It is that of single rows if they are independent. If wet days come in spells it is less, and a
+    test of the mean must allow for that.
+    """
+    starts = np.arange(0, len(counts), round(len(counts) ** (1 / 3)))
+    totals = np.add.reduceat(counts, starts)
+    spans = np.add.reduceat(exposures, starts)
+    pair_spans = spans[1:] + spans[:-1]
+    variances = np.diff(totals / spans) ** 2 * spans[1:] * spans[:-1] / pair_spans
+    means = (totals[1:] + totals[:-1]) / pair_spans
+    excess = variances - means
+    excess[excess.argmax()] = 0  # the largest difference may be a change
+    return 1 / max(excess.sum() / np.sum(means**2), 1 / _POISSON)
+
+
+def _count_constant(counts: FloatArray, exposures: FloatArray, shape: float) -> float:
+    """The terms of the counts' log likelihood that no mean enters."""
+    if shape == _BERNOULLI:
+        return float(counts @ np.log(exposures))
+    sizes = shape * exposures
+    terms = gammaln(counts + sizes) - gammaln(sizes) - gammaln(counts + 1)
+    return float(terms.sum() - counts.sum() * math.log(shape))
+
+
+def plausible_scales(readings: Readings, priors: Priors) -> list[Linear]:
+    """The scales that are worth weighing, the plain one first."""
+    scales = [Linear(readings, priors)]
+    y = readings.values[~np.isnan(readings.values)]
+    if len(y) < 3 or not np.ptp(y):
+        return scales
+    others: list[Logarithmic | Counts] = [Counts(readings, priors)]
+    if y.min() > 0:
+        scales.append(Ratio(readings, priors))
+    if y.min() >= 0:
+        others.append(Logarithmic(readings, priors))
+    return scales + [scale for scale in others if scale.is_plausible()]

@@ -12,11 +12,10 @@ from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray, IntArray, TimeUnit
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.piecewise.analysis import Analysis, analyse
-from skchange_graph.piecewise.candidates import cell_edges
-from skchange_graph.piecewise.changes import Boundary, Change
-from skchange_graph.piecewise.major import are_major
+from skchange_graph.piecewise.changes import Change
+from skchange_graph.piecewise.priors import PRIORS
 
-Kind: TypeAlias = Literal["jump", "inflection", "spread", "autocorrelation"]
+Kind: TypeAlias = Literal["jump", "inflection", "spread", "autocorrelation", "season"]
 
 _BYTES_A_VALUE = 250  # at the peak, as measured by benchmarks/speed/piecewise.py
 
@@ -24,22 +23,24 @@ _BYTES_A_VALUE = 250  # at the peak, as measured by benchmarks/speed/piecewise.p
 class TrendChangeDetector(ChangePointDetector):
     """Find where a series jumps or changes its slope, and say how sure that is.
 
-    The series is modelled as a run of segments (a product partition model). In each,
-    ``y = a + b t + c t**2 + season + noise``, where ``b`` and ``c`` may be absent. The noise is
-    independent, autoregressive or a random walk, with outliers, and either the segment's own or
-    common to all; counts, 0/1 data and skewed amounts have likelihoods of their own. The
-    probability of a change comes from summing over the ways to cut the series, and a change is
-    reported when it is likelier than not. Columns share their changes.
+    The series is modelled as a run of segments. In each, ``y = level + slope * t + season +
+    noise``. The noise is independent or autoregressive, or the level wanders, or it follows a
+    smooth curve; there may be outliers. For amounts and counts the season may multiply the level,
+    and counts, 0/1 data and skewed amounts have a likelihood of their own. The probability of a
+    change comes from summing over the ways to cut the series, and a change is reported when it is
+    likelier than not. Columns share their changes.
 
     Beside ``position`` and ``label``, the report has these columns.
 
     - ``kind`` and ``size``: a "jump" of the level, an "inflection" of the slope where lines meet,
-      a change of "spread" (the noise's standard deviation, or that of a random walk's steps), or
-      of "autocorrelation" (at lag one).
+      a change of "spread" (the noise's standard deviation, or that of a random walk's steps), of
+      "autocorrelation" (at lag one), or of the "season" (its swing from lowest to highest).
     - ``slope_change``: per ``time_unit``, for jumps too.
     - ``column``: the one that changed most clearly.
     - ``low_position`` and ``high_position``: a 90% credible interval, ends included.
     - ``probability``: that there is a change in the neighbourhood of that interval.
+    - ``salience``: how much a jump or an inflection stands out, on the scale of the whole series
+      and from the noise around it. From 1 on it is major. Other kinds have NaN.
 
     ``transform_scores`` gives the probability of a change at each row.
 
@@ -47,19 +48,24 @@ class TrendChangeDetector(ChangePointDetector):
     ----------
     changes : {"major", "all"}, default="major"
         "all" reports every likely change. "major" keeps those of the jumps and inflections that
-        reach ``min_share``, so that a precise series is not cut at every wiggle.
-    min_share : float, default=0.01
-        The least squared distance between the lines on the two sides of a major change, as a
-        share of the series' sum of squares. For a step, this is the share that it explains.
+        have a ``salience`` of 1 or more, so that a precise series is not cut at every wiggle.
+    min_share : float, optional
+        If given, it decides what is major in place of the salience: the least squared distance
+        between the lines on the two sides of a change, as a share of the series' sum of squares.
+        For a step, this is the share that it explains.
+    max_changes : int, optional
+        Report at most so many changes, the most salient. Kinds without a salience come last, by
+        their probability.
     period : int, "auto" or None, default="auto"
-        The length in steps of a cycle whose fixed pattern is no change. "auto" tries the days,
-        weeks and years of the dates, and looks for other cycles in the values; None tries none.
+        The length in steps of a cycle whose pattern is no change as long as it recurs. "auto"
+        tries the days, weeks and years of the dates, and looks for other cycles in the values;
+        None tries none.
         The report's ``attrs["periods"]`` lists those in use, and ``attrs["period"]`` is the
         strongest, in whole steps.
     kinds : "all", str or sequence of str, default=("jump", "inflection")
-        The kinds to report, from "jump", "inflection", "spread" and "autocorrelation". All are
-        modelled. Where the trend and the noise change together, the trend's change is reported
-        if it is wanted.
+        The kinds to report, from "jump", "inflection", "spread", "autocorrelation" and "season".
+        All are modelled. Where several change together, one is reported: that of the trend if it
+        is wanted, else that of the season.
     time_unit : str, optional
         The unit of time for slopes, from "second" to "decade"; it needs dates. By default it is
         the step of a regular index, else a day.
@@ -88,7 +94,8 @@ class TrendChangeDetector(ChangePointDetector):
     ----------
     Barry, D. and Hartigan, J. A. (1992). Product partition models for change point problems.
 
-    Fearnhead, P. (2006). Exact and efficient Bayesian inference for multiple changepoint problems.
+    Fearnhead, P. and Liu, Z. (2011). Efficient Bayesian analysis of multiple changepoint models
+    with dependence across segments.
 
     Examples
     --------
@@ -106,13 +113,16 @@ class TrendChangeDetector(ChangePointDetector):
         "low_position": "int64",
         "high_position": "int64",
         "probability": "float64",
+        "salience": "float64",
     }
+    _priors = PRIORS
 
     def __init__(
         self,
         *,
         changes: Literal["major", "all"] = "major",
-        min_share: float = 0.01,
+        min_share: float | None = None,
+        max_changes: int | None = None,
         period: int | Literal["auto"] | None = "auto",
         kinds: Literal["all"] | Kind | Sequence[Kind] = ("jump", "inflection"),
         time_unit: TimeUnit | None = None,
@@ -122,6 +132,7 @@ class TrendChangeDetector(ChangePointDetector):
     ) -> None:
         self.changes = changes
         self.min_share = min_share
+        self.max_changes = max_changes
         self.period = period
         self.kinds = kinds
         self.time_unit = time_unit
@@ -131,7 +142,7 @@ class TrendChangeDetector(ChangePointDetector):
         super().__init__()
 
     def predict_trend(self, X: Any) -> pd.DataFrame:
-        """Fit the trend of ``X``: the segments' levels, lines and curves, without the season.
+        """Fit the trend of ``X``: its lines, curves and wandering level, without the season.
 
         It follows every likely change, whatever ``changes`` and ``kinds`` select for the report.
 
@@ -149,7 +160,10 @@ class TrendChangeDetector(ChangePointDetector):
 
     def _check_params(self) -> None:
         parameters.check_choice("changes", self.changes, ("major", "all"))
-        parameters.check_probability("min_share", self.min_share)
+        if self.min_share is not None:
+            parameters.check_probability("min_share", self.min_share)
+        if self.max_changes is not None:
+            parameters.check_integer("max_changes", self.max_changes, minimum=1)
         parameters.check_integer("max_size", self.max_size, minimum=1)
         if not (self.period is None or (isinstance(self.period, str) and self.period == "auto")):
             parameters.check_integer("period, if not 'auto' or None,", self.period, minimum=2)
@@ -173,82 +187,71 @@ class TrendChangeDetector(ChangePointDetector):
             remedy="average it over longer steps or pass fewer columns",
         )
         rows = np.flatnonzero(~np.isnan(data.values).all(axis=1))
-        options = self.period, self.max_size, self.progress
+        options = (self.period, self._priors, self.max_size, self.progress)
         return analyse(data.values, data.times, data.stamps, rows, *options), rows
 
     def _detect(self, data: Observations) -> pd.DataFrame:
         analysis, rows = self._analyse(data)
-        columns = analysis.columns
         findings = []
-        for change in self._select(analysis):
-            low, high = change.interval()
-            scale = columns.scales[change.column]
-            per_time = scale / columns.time_step
-            units = {"inflection": per_time, "autocorrelation": 1.0}
+        for change, salience in self._select(analysis):
+            location = change.location
+            low, high = location.interval()
+            slope_change = change.slope_change / analysis.time_step
             findings.append(
                 {
-                    "position": rows[change.position],
+                    "position": rows[location.position],
                     "kind": change.kind,
-                    "size": change.size * units.get(change.kind, scale),
-                    "slope_change": change.slope_change * per_time,
+                    "size": slope_change if change.kind == "inflection" else change.size,
+                    "slope_change": slope_change,
                     "time_unit": data.time_unit,
-                    "column": data.columns[columns.indices[change.column]],
+                    "column": data.columns[analysis.varying[change.column]],
                     "low_position": rows[low - 1] + 1,  # it may have come during a gap
                     "high_position": rows[high],
-                    "probability": change.probability,
+                    "probability": location.probability,
+                    "salience": salience,
                 }
             )
-        strongest = round(analysis.periods[0]) if analysis.periods else None
+        periods = tuple(map(float, analysis.periods))
+        strongest = round(periods[0]) if periods else None
         period = strongest if isinstance(self.period, str) else self.period
-        return self._findings(findings, period=period, periods=tuple(map(float, analysis.periods)))
+        return self._findings(findings, period=period, periods=periods)
 
-    def _select(self, analysis: Analysis) -> list[Change]:
-        """For each boundary, the first of its likely changes that is wanted."""
-        if analysis.posterior is None:
-            return []
-        trends = [b.trend for b in analysis.boundaries if b.trend.probability >= 0.5]
-        if self.changes == "major" and trends:
-            positions = np.array([change.position for change in trends])
-            values = analysis.posterior.values
-            times = analysis.columns.times
-            major = are_major(values, times, positions, self.min_share)
-            trends = [change for change, kept in zip(trends, major, strict=True) if kept]
-        noises = [b.noise for b in analysis.boundaries if b.noise and b.noise.probability >= 0.5]
+    def _select(self, analysis: Analysis) -> list[tuple[Change, float]]:
+        """The changes to report, in order, each with its salience."""
         wanted = self._wanted_kinds()
-        return list({c.position: c for c in (*noises, *trends) if c.kind in wanted}.values())
+        saliences = analysis.saliences(self._priors)
+        if self.changes == "all":
+            are_kept = np.ones(len(saliences), bool)
+        elif self.min_share is None:
+            are_kept = saliences >= 1
+        else:
+            are_kept = analysis.shares() >= self.min_share
+        chosen = {
+            change.location.position: (change, salience)
+            for change, salience, is_kept in zip(
+                analysis.trend_changes, saliences, are_kept, strict=True
+            )
+            if is_kept and change.kind in wanted
+        }
+        for change in reversed(analysis.other_changes):
+            low, high = change.location.interval()
+            # An inflection is reported on the row before its new noise or season begins.
+            if change.kind in wanted and not any(low - 1 <= row <= high for row in chosen):
+                chosen[change.location.position] = (change, np.nan)
+        ranked = sorted(chosen, key=lambda row: _rank(*chosen[row]), reverse=True)
+        return [chosen[row] for row in sorted(ranked[: self.max_changes])]
 
     def _score_rows(self, data: Observations) -> FloatArray:
         analysis, rows = self._analyse(data)
         scores = np.zeros(len(data))
-        if analysis.posterior is None:
-            return scores
-        cells = cell_edges(analysis.posterior.search.candidates, 1, len(rows) - 1)
-        cumulative = np.append(0, np.cumsum(analysis.posterior.probabilities))
-        found = np.diff(np.interp(np.arange(len(rows) + 1) - 0.5, cells, cumulative))
-        # Where a change has been looked at closely, that replaces what the recursion made of it.
-        for first, last in analysis.posterior.likely_changes[2]:
-            low = cells[np.searchsorted(cells, first) - 1]
-            high = cells[np.searchsorted(cells, last)]
-            found[round(low + 0.25) : round(high + 0.25)] = 0
-        for change in map(self._likeliest, analysis.boundaries):
-            if change:
-                bounds = np.arange(change.cells[0], change.cells[-1] + 1)
-                shares = np.diff(np.interp(bounds, change.cells, change.cumulative))
-                first = round(change.cells[0] + 0.5)
-                found[first : first + shares.size] = change.probability * shares
-        scores[rows] = found.clip(0, 1)
+        scores[rows] = analysis.row_probabilities(self._wanted_kinds())
         return scores
-
-    def _likeliest(self, boundary: Boundary) -> Change | None:
-        wanted = self._wanted_kinds()
-        changes = [c for c in (boundary.trend, boundary.noise) if c and c.kind in wanted]
-        return max(changes, key=lambda change: change.probability, default=None)
 
     def _trend(self, X: Any) -> pd.DataFrame:
         data = self._read(X)
         analysis, rows = self._analyse(data)
         trend = np.empty(data.values.shape)
-        trend[rows] = fitted = analysis.trend()
+        trend[rows] = fitted = analysis.trend(len(data.columns))
         blank = np.isnan(data.values).all(axis=1)
         for column in range(len(data.columns) if blank.any() else 0):
             trend[blank, column] = np.interp(data.times[blank], data.times[rows], fitted[:, column])
@@ -269,3 +272,8 @@ class TrendChangeDetector(ChangePointDetector):
             The arguments of each instance to check.
         """
         return [{}, {"changes": "all", "period": 2, "kinds": "all"}]
+
+
+def _rank(change: Change, salience: float) -> tuple[float, float]:
+    """Changes of the noise or the season have no salience; the likeliest of them comes first."""
+    return float(np.nan_to_num(salience, nan=-1)), change.location.probability

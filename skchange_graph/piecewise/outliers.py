@@ -1,93 +1,74 @@
-"""The outlier component: past a threshold, the noise's density falls off as 1 / z^2.
+"""Isolated outliers: one or two rows, which are too few to be a segment.
 
-Such a row says next to nothing of its segment, so the recursion skips it, and its density is
-added to the evidence afterwards.
+Three or more stray rows are left in. The recursion weighs them as an episode at another level, as a
+burst of noise about the same level, and as nothing.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 
-from skchange_graph._typing import BoolArray, FloatArray, IntArray
-from skchange_graph.piecewise.columns import LEAST_NOISE, OUTLIER_SIGMAS, Columns
-from skchange_graph.piecewise.kernels.marginal_likelihood import NoiseModel
-from skchange_graph.piecewise.kernels.residuals import VARIANCE, surprises
+from skchange_graph._stats.noise_scale import MAD_TO_SIGMA
+from skchange_graph._stats.outliers import OUTLIERS, median_residuals
+from skchange_graph._typing import BoolArray, FloatArray
 
-_WIDER = 3.0  # outliers' deviation over the noise's, as in Tukey's contaminated normal
-_SEEN = 0.3  # about this share of such outliers lies past OUTLIER_SIGMAS
-LONGEST_BURST = 10  # rows in a run of outliers that the search may start from
-_SAMPLE_ROWS = 10_000
-_SHARES = (0.01, 0.2)  # bounds on the share of rows that are outliers
+_SCALE_BLOCK = 20  # rows for a local noise scale
 
 
-class Outliers(NamedTuple):
-    """A verdict on every row."""
+class Errors(NamedTuple):
+    """How far each row lies from its neighbours."""
 
-    cleaned: FloatArray  # the values, with NaN for the outliers
-    differ: bool  # from those that the segments were fitted without
-    log_likelihood: float  # of the latter
-    thresholds: FloatArray  # by column, learned from how frequent outliers are
+    sigmas: FloatArray
+    scales: FloatArray  # the deviation of the noise around the row
+    threshold: float  # past so many sigmas, an outlier is likelier than noise
 
-
-def first_outliers(columns: Columns) -> tuple[BoolArray, FloatArray]:
-    """The rows far from a wide running median, and each column's threshold."""
-    stray = np.zeros(columns.values.shape, bool)
-    thresholds = np.empty(len(columns.values))
-    for i, column in enumerate(columns.values):
-        y = column[seen := ~np.isnan(column)]
-        width = min(2 * LONGEST_BURST + 1, len(y) // 4 | 1)
-        distances = np.abs(y - median_filter(y, width, mode="mirror"))
-        # Gaussian noise leaves a quarter of the rows over 1.15 deviations from the median.
-        quartile = np.quantile(distances[:: len(y) // _SAMPLE_ROWS + 1], 0.75) / 1.15
-        errors = distances / max(quartile, columns.resolution[i], LEAST_NOISE)
-        thresholds[i] = _threshold(errors)
-        stray[i, seen] = errors > thresholds[i]
-    return stray, thresholds
+    def log_density(self, outliers: BoolArray) -> float:
+        """Of the ``outliers``, if a Gaussian density goes on as 1 / z^2 past the threshold."""
+        tails = self.threshold**2 + 4 * np.log(self.sigmas[outliers] / self.threshold)
+        return -float(np.sum(tails + np.log(2 * np.pi * self.scales[outliers] ** 2))) / 2
 
 
-def judge_outliers(
-    columns: Columns,
-    values: FloatArray,
-    model: NoiseModel,
-    edges: IntArray,
-    fits: FloatArray,
-    thresholds: FloatArray,
-) -> Outliers:
-    """Find the rows that their segment cannot account for. Those left out before may return."""
-    cleaned = columns.values.copy()
-    learned = thresholds.copy()
-    fits = fits.copy()
-    # A count may always be a few steps from its mean.
-    fits[..., VARIANCE] = np.maximum(fits[..., VARIANCE], columns.resolution[:, None] ** 2)
-    differ = False
-    log_likelihood = 0.0
-    for i, y in enumerate(cleaned):
-        kept = ~np.isnan(values[i])
-        limit = thresholds[i]
-        errors = surprises(y, kept, columns.times, edges, fits[i])
-        skipped = np.flatnonzero(~kept & ~np.isnan(y))
-        variances = fits[i, edges.searchsorted(skipped, "right") - 1, VARIANCE]
-        if model.count_shape[i] > 0:
-            # Wilson and Hilferty's cube root turns a skewed error into a Gaussian one.
-            squares = model.count_step[i] ** 2 / fits[i, :, VARIANCE] + 4 / model.count_shape[i]
-            skewness = np.repeat(np.sqrt(squares), np.diff(edges))
-            root = np.cbrt(1 + skewness * errors / 2)
-            errors = 6 * (root - 1) / skewness + skewness / 6
-            variances = variances * root[skipped] ** 4
-        z = errors[skipped]
-        deviances = z.clip(max=limit) ** 2 + 4 * np.log(z.clip(limit) / limit)
-        log_likelihood -= columns.weights[i] * np.sum(deviances + np.log(2 * np.pi * variances)) / 2
-        learned[i] = _threshold(errors)
-        stray = np.flatnonzero(errors > min(limit, learned[i]))
-        y[stray] = np.nan
-        differ |= not np.array_equal(stray, skipped)
-    return Outliers(cleaned, differ, log_likelihood, learned)
+def isolated_errors(y: FloatArray, times: FloatArray, scale: float, n_sigmas: float) -> Errors:
+    """Distances from a narrow running median, which leaves brief episodes be."""
+    scales = _local_scales(y, scale)
+    distances = np.abs(median_residuals(y, times, n_sigmas * scales))
+    distances[_ends_a_slope(y) | _ends_a_slope(y[::-1])[::-1]] = 0
+    return Errors(distances / scales, scales, n_sigmas)
 
 
-def _threshold(errors: FloatArray) -> float:
-    """Where the wider component of a contaminated normal becomes the likelier."""
-    share = int(np.count_nonzero(errors > OUTLIER_SIGMAS)) / len(errors) / _SEEN
-    share = min(max(share, _SHARES[0]), _SHARES[1])
-    return math.sqrt(2 * math.log(_WIDER * (1 - share) / share) / (1 - _WIDER**-2))
+def burst_errors(y: FloatArray, least_scale: float, n_sigmas: float) -> Errors:
+    """Distances from a wide running median, which takes every brief episode for outliers."""
+    width = min(OUTLIERS.most_median_rows, len(y) // 4) | 1
+    distances = np.abs(y - median_filter(y, width, mode="mirror"))
+    scale = max(MAD_TO_SIGMA * float(np.median(distances)), least_scale)
+    sigmas = distances / scale
+    # The more outliers there are, the sooner they outnumber the noise: the threshold is where the
+    # Gaussian density has fallen to their share on one side.
+    share = max(np.mean(sigmas > n_sigmas) / 2, math.exp(-(n_sigmas**2) / 2))
+    return Errors(sigmas, np.full(len(y), scale), math.sqrt(-2 * math.log(share)))
+
+
+def _ends_a_slope(y: FloatArray) -> BoolArray:
+    """Rows whose step is within a half of the two steps before. A median cuts such corners."""
+    steps = np.diff(y)
+    own = steps[2:]
+    furthest = np.maximum(np.abs(own - steps[1:-1]), np.abs(own - steps[:-2]))
+    ends = np.zeros(len(y), bool)
+    ends[3:] = furthest < np.abs(own) / 2
+    return ends
+
+
+def _local_scales(y: FloatArray, scale: float) -> FloatArray:
+    """The usual ``scale``, or that of the roughest block of rows nearby if it is larger."""
+    bends = np.abs(np.diff(y, 2))
+    n_blocks = len(bends) // _SCALE_BLOCK
+    if n_blocks < 2:
+        return np.full(len(y), scale)
+    starts = np.linspace(0, len(bends) - _SCALE_BLOCK, n_blocks + 1).round().astype(int)
+    blocks = np.sort(bends[starts[:, None] + np.arange(_SCALE_BLOCK)], axis=1)
+    # A second difference of independent noise has six times its variance.
+    scales = MAD_TO_SIGMA * blocks[:, _SCALE_BLOCK // 2] / np.sqrt(6)
+    scales = maximum_filter1d(scales, 3).clip(scale)
+    return np.interp(np.arange(len(y)), starts + (_SCALE_BLOCK + 1) / 2, scales)

@@ -29,13 +29,15 @@ class Cycle(NamedTuple):
     period: float  # in typical steps
     turns: FloatArray  # at each row, the cycles since the first
     n_harmonics: int
+    start: int = 0  # the rows that have this pattern
+    stop: float = math.inf
 
 
 class Season(NamedTuple):
-    """The fitted pattern of all columns."""
+    """The fitted pattern of one column."""
 
-    pattern: FloatArray  # rows by columns
-    periods: list[float]  # the strongest first
+    pattern: FloatArray
+    strengths: dict[float, float]  # by period in use, the sum of squares that it explains
     n_coefs: int
 
 
@@ -91,31 +93,31 @@ def _calendar_cycles(stamps: pd.Index) -> list[Cycle]:
     ]
 
 
-def fit_season(values: FloatArray, cycles: list[Cycle], edges: IntArray) -> Season:
+def fit_season(y: FloatArray, times: FloatArray, cycles: list[Cycle], edges: IntArray) -> Season:
     """Fit the harmonics that earn their place, beside a line for each segment and AR(1) noise."""
-    pattern = np.zeros(values.shape)
-    strengths = np.zeros(len(cycles))
-    n_coefs = 0
-    for column, y in enumerate(values.T):
-        rows = np.flatnonzero(~np.isnan(y))
-        if cycles and len(rows) >= 6 and np.ptp(y[rows]) > 0:
-            coefs, gains = _harmonic_regression(clip_extremes(y[rows]), rows, cycles, edges)
-            used = np.flatnonzero(coefs)
-            for first in range(0, len(y) if len(used) else 0, _BLOCK):
-                block = np.arange(first, min(first + _BLOCK, len(y)))
-                pattern[block, column] = coefs[used] @ _design(cycles, block)[used]
-            strengths = strengths + gains
-            n_coefs = n_coefs + len(used)
-    periods = [cycles[i].period for i in np.argsort(-strengths) if strengths[i]]
-    return Season(pattern, periods, n_coefs)
+    pattern = np.zeros(len(y))
+    rows = np.flatnonzero(~np.isnan(y))
+    if not cycles or len(rows) < 6 or not np.ptp(y[rows]):
+        return Season(pattern, {}, 0)
+    coefs, gains = _harmonic_regression(clip_extremes(y[rows]), times, rows, cycles, edges)
+    used = np.flatnonzero(coefs)
+    for first in range(0, len(y) if len(used) else 0, _BLOCK):
+        block = np.arange(first, min(first + _BLOCK, len(y)))
+        pattern[block] = coefs[used] @ harmonics(cycles, block)[used]
+    strengths: dict[float, float] = {}
+    for cycle, gain in zip(cycles, gains, strict=True):
+        if gain:
+            strengths[cycle.period] = strengths.get(cycle.period, 0.0) + gain
+    return Season(pattern, strengths, len(used))
 
 
-def _design(cycles: list[Cycle], rows: IntArray) -> FloatArray:
+def harmonics(cycles: list[Cycle], rows: IntArray) -> FloatArray:
     """The cosine and sine of each harmonic of each cycle, one to a row."""
     design = np.empty((sum(cycle.n_harmonics for cycle in cycles), 2, len(rows)))
     harmonic = iter(design)
     for cycle in cycles:
-        wave = first = np.exp(2j * np.pi * (cycle.turns[rows] % 1))
+        first = np.exp(2j * np.pi * (cycle.turns[rows] % 1))
+        wave = first * ((cycle.start <= rows) & (rows < cycle.stop))
         for _ in range(cycle.n_harmonics):
             next(harmonic)[:] = wave.real, wave.imag
             wave = wave * first
@@ -123,7 +125,7 @@ def _design(cycles: list[Cycle], rows: IntArray) -> FloatArray:
 
 
 def _harmonic_regression(
-    y: FloatArray, rows: IntArray, cycles: list[Cycle], edges: IntArray
+    y: FloatArray, times: FloatArray, rows: IntArray, cycles: list[Cycle], edges: IntArray
 ) -> tuple[FloatArray, FloatArray]:
     """The coefficients, zero where unused, and the sum of squares that each cycle explains.
 
@@ -132,7 +134,7 @@ def _harmonic_regression(
     """
     segment = np.searchsorted(edges, rows, "right") - 1
     pairs = np.flatnonzero(segment[1:] == segment[:-1])
-    now, cross, before = _lagged_grams(y - y.mean(), rows, cycles, pairs, segment[pairs])
+    now, cross, before = _lagged_grams(y - y.mean(), times, rows, cycles, pairs, segment[pairs])
     dof = len(pairs) - 2 * (len(edges) - 1)
     ar1_coef = 0.0
     usable = np.arange(len(now) - 1)
@@ -160,11 +162,17 @@ def _harmonic_regression(
 
 
 def _lagged_grams(
-    y: FloatArray, rows: IntArray, cycles: list[Cycle], pairs: IntArray, segment: IntArray
+    y: FloatArray,
+    times: FloatArray,
+    rows: IntArray,
+    cycles: list[Cycle],
+    pairs: IntArray,
+    segment: IntArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Products of (harmonics, y) at lags (0, 0), (0, 1) and (1, 1), less each segment's line."""
     counts = np.bincount(segment, minlength=1).clip(1)
-    centred = rows[pairs] - (np.bincount(segment, rows[pairs], minlength=1) / counts)[segment]
+    at = times[rows[pairs]]
+    centred = at - (np.bincount(segment, at, minlength=1) / counts)[segment]
     norms = np.sqrt(np.bincount(segment, centred**2, minlength=1)).clip(1e-9)
     basis = sparse.csr_array(
         (
@@ -180,7 +188,7 @@ def _lagged_grams(
     for first in range(0, len(pairs), _BLOCK):
         block = pairs[first : first + _BLOCK]
         span = slice(block[0], block[-1] + 2)
-        table = np.vstack([_design(cycles, rows[span]), y[span]])
+        table = np.vstack([harmonics(cycles, rows[span]), y[span]])
         both = np.vstack([table[:, block - block[0] + 1], table[:, block - block[0]]])
         gram += both @ both.T
         lines += basis[first : first + _BLOCK].T @ both.T

@@ -8,6 +8,7 @@ from pytest import approx
 from scipy.signal import lfilter
 
 from skchange_graph import TooLargeError, TrendChangeDetector
+from skchange_graph._progress import progress_bar
 
 T = np.arange(120)
 NOISE = np.random.default_rng(1).normal(size=120)
@@ -46,7 +47,6 @@ def test_level_and_spread_may_change_together(seed):
     assert min(jump.probability, spread.probability) > 0.95
 
 
-@pytest.mark.xfail(strict=True, reason="The jump is missed, or placed ten rows late.")
 @pytest.mark.parametrize("seed", [0, 2])
 def test_a_large_jump_is_found_where_the_spread_grows_tenfold(seed):
     x = np.random.default_rng(seed).normal(40 * STEP, 1 + 9 * STEP)
@@ -111,8 +111,51 @@ def test_max_size_counts_values():
 
 
 @pytest.mark.parametrize(
-    "options", [{"changes": "some"}, {"min_share": 2}, {"period": 1}, {"max_size": 0}]
+    "options",
+    [{"changes": "some"}, {"min_share": 2}, {"period": 1}, {"max_size": 0}, {"max_changes": 0}],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         TrendChangeDetector(**options).fit(NOISE)
+
+
+def test_a_constant_series_is_its_own_trend_and_scores_nothing():
+    x = np.full(30, 4.0)
+    fitted = TrendChangeDetector().fit(x)
+    assert_allclose(fitted.predict_trend(x), 4)
+    assert_allclose(fitted.transform_scores(x), 0)
+
+
+def test_blank_rows_of_the_trend_are_bridged_in_time():
+    t = np.cumsum(1.0 + np.arange(30) % 3)
+    lines = pd.DataFrame({"up": 2 * t, "down": 9 - t}, t)
+    given = lines.drop(t[[7, 20]]).reindex(t)
+    given.iloc[-1, 0] = np.nan
+    assert_allclose(TrendChangeDetector().fit(given).predict_trend(given), lines, atol=1e-4)
+
+
+@pytest.mark.parametrize("progress", [False, True])
+def test_the_progress_bar_follows_the_option(progress, monkeypatch):
+    asked = set()
+
+    def recording_bar(total, unit, shown):
+        asked.add(shown)
+        return progress_bar(total, unit, False)
+
+    monkeypatch.setattr("skchange_graph.piecewise.search.progress_bar", recording_bar)
+    report(5 * STEP, progress=progress)
+    assert asked == {progress}
+
+
+def test_the_scores_of_an_inflection_lie_on_its_row():
+    scores = TrendChangeDetector().fit(HINGE).transform_scores(HINGE)["scores"].to_numpy()
+    assert_allclose(scores, T == 60, atol=0.05)
+
+
+def test_rows_at_one_time_are_a_step_apart():
+    assert report(pd.Series(NOISE + 9 * STEP, np.full(120, 7.0)))["position"].tolist() == [60]
+
+
+@pytest.mark.parametrize(("row", "error"), [(59, 9), (59, -9), (60, 9), (60, -9)])
+def test_an_outlier_beside_a_jump_belongs_to_the_nearer_level(row, error):
+    assert report(NOISE + 100 * STEP + error * (row == T))["position"].tolist() == [60]

@@ -1,16 +1,17 @@
-"""The cycles, their regression, and the choice between a season and changes."""
+"""The cycles, their regression, and the changes of their patterns."""
 
 import math
 from itertools import pairwise
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from skchange_graph._stats.seasons import Period
-from skchange_graph.piecewise import analysis, seasons
+from skchange_graph.piecewise import seasons
+from skchange_graph.piecewise.candidates import Location
+from skchange_graph.piecewise.season_changes import SeasonChange, find_season_changes, split_cycles
 
 T = np.arange(120.0)
 NOISE = np.random.default_rng(0).normal(size=120)
@@ -90,7 +91,7 @@ def test_the_harmonics_are_those_of_a_dense_regression(memory, monkeypatch):
     for height in np.linspace(0, 2.5, 16):
         wave = height * (np.sin(np.pi * T / 2) + (height > 1.8) * WAVE)
         y = (wave + NOISE + memory * np.roll(NOISE, 1) + 0.2 * T + 9 * (T >= 15))[rows]
-        coefs, strengths = seasons._harmonic_regression(y, rows, [cycle], edges)
+        coefs, strengths = seasons._harmonic_regression(y, T, rows, [cycle], edges)
         expected, strength = regression_by_hand(y, rows, edges)
         assert_allclose([*coefs, *strengths], [*expected, strength], atol=1e-8)
         outcomes.add(np.count_nonzero(expected))
@@ -98,93 +99,121 @@ def test_the_harmonics_are_those_of_a_dense_regression(memory, monkeypatch):
 
 
 def test_harmonics_use_at_most_half_of_the_degrees_of_freedom():
-    y = np.tile(NOISE[:12], 2)[:19, None]
-    season = seasons.fit_season(y, [seasons.cycle_of(12, T[:19])], np.array([0, 19]))
+    y = np.tile(NOISE[:12], 2)[:19]
+    season = seasons.fit_season(y, T[:19], [seasons.cycle_of(12, T[:19])], np.array([0, 19]))
     assert season.n_coefs <= (18 - 2) / 2
 
 
-def test_columns_add_their_strengths_and_coefficients(monkeypatch):
+def test_the_pattern_covers_blank_rows_and_needs_six_values(monkeypatch):
     monkeypatch.setattr(seasons, "_BLOCK", 50)
-    pattern = np.column_stack([5 * WAVE, 0 * T, 0 * T, np.cos(2 * np.pi * T / 7)])
-    values = pattern + np.array([0, 3, 0, 0])
-    values[:, 2] = np.where(T < 5, WAVE, np.nan)
-    values[[0, 50, 119], 0] = np.nan
-    season = seasons.fit_season(values, [seasons.cycle_of(p, T) for p in (7, 12)], WHOLE)
-    assert_allclose(season.pattern, pattern, atol=1e-6)
-    assert season.periods == [12, 7]
-    assert season.n_coefs >= 4
+    cycles = [seasons.cycle_of(period, T) for period in (7, 12)]
+    season = seasons.fit_season(np.where(T % 50 == 0, np.nan, 5 * WAVE), T, cycles, WHOLE)
+    assert_allclose(season.pattern, 5 * WAVE, atol=1e-6)
+    assert not seasons.fit_season(np.where(T < 5, WAVE, np.nan), T, cycles, WHOLE).n_coefs
 
 
 def test_a_gross_outlier_hides_no_pattern():
     y = WAVE + 0.1 * NOISE + 1e6 * (T == 40)
-    season = seasons.fit_season(y[:, None], [seasons.cycle_of(12, T)], WHOLE)
-    assert_allclose(season.pattern[:, 0], WAVE, atol=0.3)
+    season = seasons.fit_season(y, T, [seasons.cycle_of(12, T)], WHOLE)
+    assert_allclose(season.pattern, WAVE, atol=0.3)
 
 
-ROWS = np.r_[2:20, 30:118]
+def calendar(stamps, period=None):
+    return seasons.known_cycles(period, np.arange(float(len(stamps))), stamps)
 
 
-def analysed(monkeypatch, period, estimated=None, edges=(0, 106), skipped=(), lead=0.0):
-    """Analyse a wave, with given segments and outliers, and a given lead of the seasonal model.
-
-    Returns the analysis, and the values and edges to which the pattern was fitted.
-    """
-    values = np.full((120, 2), np.nan)
-    values[ROWS] = np.column_stack([0 * T + 3, 50 * WAVE + NOISE])[ROWS]
-    fitted = []
-
-    def fit_season(values, cycles, edges):
-        fitted.append((values, edges.tolist()))
-        pattern = np.outer(WAVE, [0, 0.9]) * len(cycles)
-        return seasons.Season(pattern, [cycle.period for cycle in cycles], 4)
-
-    def find_posterior(columns, *_):
-        cleaned = columns.values.copy()
-        cleaned[:, skipped] = np.nan
-        (scale,) = columns.scales
-        return SimpleNamespace(
-            values=cleaned,
-            segments=(np.array(edges), None),
-            log_evidence_with_outliers=106 * math.log(scale) + lead * (scale < 10),
-        )
-
-    monkeypatch.setattr(seasons, "fit_season", fit_season)
-    monkeypatch.setattr(analysis, "find_posterior", find_posterior)
-    monkeypatch.setattr(analysis, "estimate_period", lambda *_: estimated)
-    return analysis.analyse(values, T, pd.RangeIndex(120), ROWS, period, 999, False), fitted
+def test_the_day_follows_the_local_clock_when_summer_time_begins():
+    hours = pd.date_range("2024-03-29", periods=120, freq="h", tz="Europe/Oslo")
+    (day,) = calendar(hours)
+    assert hours[50].hour == 3  # the clock has skipped an hour
+    assert_allclose(day.turns, hours.day_of_year - hours[0].day_of_year + hours.hour / 24)
 
 
-def test_the_pattern_is_refitted_about_the_caller_s_rows_of_the_changes(monkeypatch):
-    fitted = analysed(monkeypatch, 12, edges=(0, 10, 50, 106))[1]
-    assert [edges for _, edges in fitted] == [[0, 120], [0, 12, 62, 120]]
+@pytest.mark.parametrize(
+    ("stamps", "expected"),
+    [
+        (pd.date_range("2024", periods=24 * 14, freq="h"), [(24, 12), (168, 84)]),
+        (pd.date_range("2024", periods=24 * 13, freq="h"), [(24, 12)]),
+        (pd.date_range("2024", periods=730), [(7, 3), (365.2425, 26)]),
+        (pd.period_range("2024", periods=23, freq="M"), [(12, 6)]),
+        (pd.period_range("2024", periods=22, freq="M"), []),
+        (pd.date_range("2024", periods=9, freq="YS"), []),
+        (pd.timedelta_range(0, periods=4, freq="12h"), [(2, 1)]),
+        (pd.RangeIndex(999), []),
+    ],
+)
+def test_the_dates_give_the_cycles_that_they_span_about_twice(stamps, expected):
+    assert [(cycle.period, cycle.n_harmonics) for cycle in calendar(stamps)] == expected
 
 
-def test_the_pattern_is_refitted_without_the_outliers(monkeypatch):
-    (first, _), (second, _) = analysed(monkeypatch, 12, skipped=[50])[1]
-    assert np.argwhere(np.isnan(second) & ~np.isnan(first)).tolist() == [[62, 1]]
-    assert_array_equal(np.delete(second, 62, axis=0), np.delete(first, 62, axis=0))
+def test_months_are_equal_parts_of_a_year():
+    (year,) = calendar(pd.date_range("2023-02", periods=30, freq="MS"))
+    assert_allclose(year.turns, np.arange(30) / 12, atol=1e-9)
 
 
-def test_without_changes_or_outliers_the_pattern_is_fitted_once(monkeypatch):
-    found, fitted = analysed(monkeypatch, 12)
-    assert (len(fitted), found.periods, found.columns.times[17:19].tolist()) == (1, [12], [17, 28])
+@pytest.mark.parametrize(
+    ("length", "is_strong", "expected"), [(5.0, True, [5, 7]), (7.1, True, [7]), (5.0, False, [7])]
+)
+def test_a_strong_period_joins_the_calendar_if_it_is_another(length, is_strong, expected):
+    cycles = calendar(pd.date_range("2024", periods=99), Period(length, is_strong, 50, 1))
+    assert [cycle.period for cycle in cycles] == expected
 
 
-@pytest.mark.parametrize(("is_strong", "n_terms"), [(True, 4), (False, 4 + 3)])
-@pytest.mark.parametrize(("margin", "periods"), [(-0.01, []), (0.01, [15])])
-def test_a_doubtful_season_pays_schwarz_s_penalty(is_strong, n_terms, margin, periods, monkeypatch):
-    lead = n_terms * math.log(106) / 2 + margin
-    found = analysed(monkeypatch, "auto", Period(15.0, is_strong, 9, 1), lead=lead)[0]
-    assert found.periods == periods
+@pytest.mark.parametrize(
+    ("length", "is_strong", "peak_harmonic", "n_harmonics"),
+    [(40.5, False, 1, 4), (40.5, False, 3, 12), (40.5, True, 1, 20), (5.5, False, 1, 2)],
+)
+def test_a_weak_period_gets_few_harmonics(length, is_strong, peak_harmonic, n_harmonics):
+    times = 3 * (T + 0.2 * (T == 9))
+    cycle = seasons.estimated_cycle(Period(length, is_strong, 50, peak_harmonic), times)
+    assert cycle.n_harmonics == n_harmonics
+    assert_allclose(cycle.turns, times / 3 / length)
 
 
-@pytest.mark.parametrize(("period", "expected"), [("auto", 14), (30, 30)])
-def test_a_frequent_or_given_cycle_is_not_in_doubt(period, expected, monkeypatch):
-    found = analysed(monkeypatch, period, Period(14.0, True, 9, 1), lead=-99)[0]
-    assert found.periods == [expected]
+def test_the_pattern_takes_up_no_part_of_a_change():
+    pattern = np.sin(2 * np.pi * T / 7) + 3 * np.cos(4 * np.pi * T / 20)
+    y = pattern + 0.1 * T + 9 * (T >= 90) + 0.01 * NOISE
+    cycles = [seasons.cycle_of(period, T) for period in (7, 20)]
+    season = seasons.fit_season(y, T, cycles, np.array([0, 90, 120]))
+    assert_allclose(season.pattern, pattern, atol=0.01)
+    assert season.strengths[20] > season.strengths[7] > 0
 
 
-def test_one_rare_cycle_puts_the_whole_season_in_doubt(monkeypatch):
-    cycles = [seasons.cycle_of(period, T) for period in (5, 30)]
-    monkeypatch.setattr(seasons, "known_cycles", lambda *_: cycles)
-    assert analysed(monkeypatch, "auto", lead=-99)[0].periods == []
+def test_harmonics_are_kept_up_to_the_last_that_earns_its_place():
+    t = np.arange(200.0)
+    y = np.random.default_rng(0).normal(3 * np.sin(np.pi * t / 10) + 3 * np.cos(np.pi * t / 5))
+    cycles = [seasons.cycle_of(period, t) for period in (20, 23)]
+    season = seasons.fit_season(y, t, cycles, np.array([0, 200]))
+    assert (list(season.strengths), season.n_coefs) == ([20], 4)
+
+
+def test_a_cycle_is_split_at_its_own_changes():
+    cycles = [seasons.cycle_of(period, T) for period in (7, 12)]
+    changes = [SeasonChange(1, Location(row, 1.0, None, None)) for row in (80, 40)]
+    pieces = split_cycles(cycles, changes)
+    assert [(c.period, c.start, c.stop) for c in pieces] == [
+        (7, 0, 120),
+        (12, 0, 40),
+        (12, 40, 80),
+        (12, 80, 120),
+    ]
+    y = WAVE * (1 + T // 40)
+    assert_allclose(seasons.fit_season(y, T, pieces, np.r_[0:121:40]).pattern, y, atol=1e-6)
+
+
+def changes_of(y):
+    cycles = [seasons.cycle_of(12, T)]
+    pattern = seasons.fit_season(y, T, cycles, WHOLE).pattern
+    found = find_season_changes(y, T, cycles, pattern, 0.1)
+    return sorted(change.location.position for change in found)
+
+
+def test_each_change_of_a_pattern_is_found():
+    y = WAVE * np.where((T >= 39) & (T < 81), 8, 1) + NOISE / 2
+    assert changes_of(y) == [39, 81]
+
+
+def test_a_new_level_or_spread_is_no_new_pattern():
+    draws = np.random.default_rng(0).normal(size=(30, 120))
+    series = 3 * WAVE + (T >= 60) * 2 + draws * np.where(T < 60, 1, 3)
+    assert sum(bool(changes_of(y)) for y in series) <= 1

@@ -16,7 +16,10 @@ from tests.release import pins
 
 PINNED = json.loads(pins.SIGNATURES.read_text())
 # Calls that leave these out still work. docs/upgrading.md says how their answers differ.
-NEW_DEFAULTS = {("MNBMChangeDetector", "*test='espm'"): "*test='auto'"}
+NEW_DEFAULTS = {
+    ("MNBMChangeDetector", "*test='espm'"): "*test='auto'",
+    ("TrendChangeDetector", "*min_share=0.01"): "*min_share=None",
+}
 
 
 def programs_of(release):

@@ -1,256 +1,289 @@
-"""The marginal likelihood of one segment: a polynomial in time plus AR(1) noise.
+"""The marginal likelihood of one column of one segment.
 
-Rows are whitened by the Prais-Winsten transformation, so a segment is summed up by the Gram matrix
-of (1, t, t^2, y). The coefficients are integrated out by Laplace's method, and an unknown variance
-against its inverse-gamma prior. Values are standardised, and times count typical steps.
+A hypothesis is one process with the same noise as before, or with new noise. It holds the state and
+the variance that the earlier rows left, and sums over the ways in which the trend may go on. The
+variance has an inverse-gamma prior. The priors of the state are in the units of the values, so they
+are made conjugate by scaling them with an estimate of the variance.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from skchange_graph._compilation import kernel
+from skchange_graph._compilation import NO_ALLOCATION, formula, kernel
 from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray
+from skchange_graph.piecewise.kernels.algebra import (
+    ZEROS,
+    Matrix,
+    Vector,
+    diagonal,
+    matrix_plus,
+    plus_outer,
+    product,
+    read_matrix,
+    read_vector,
+    times,
+)
+from skchange_graph.piecewise.kernels.model import (
+    JUMP,
+    NEW_NOISE,
+    NEW_SLOPE,
+    NO_JUMP,
+    NO_SLOPE,
+    SAME_NOISE,
+    SAME_SLOPE,
+    START_SHAPE,
+    Model,
+)
+from skchange_graph.piecewise.kernels.summaries import Summary, read_summary, shocked, started
 
-RANDOM_WALK = 1 - 1e-9  # the AR(1) formulas have a limit at 1, but no value
-PRIOR_DOF = 2.0  # the prior of a segment's own variance is worth two rows
-# Level, sloped, curved. A curve costs about as much as a change, so that it does not hide a
-# corner. Chosen on the simulations of benchmarks/experiments/piecewise.py.
-DEGREE_PRIOR = (0.7, 0.297, 0.003)
-# A slope or curvature moves a segment about as much as the series varies: these are the squared
-# leading coefficients of the orthonormal Legendre polynomials on [0, 1].
-SLOPE_VARIANCE = 12.0
-CURVATURE_VARIANCE = 180.0
-# A positive line peaks at twice its mean at most, and t^2 at three times. So they take at most this
-# off the Poisson deviance per count, though its quadratic expansion has no bound.
-_MOST_DEVIANCE = (0.0, 2 * math.log(2), 2 * math.log(3))
-_LOG_2PI = math.log(2 * math.pi)
-_NEGLIGIBLE = 20.0  # in log likelihood
+HYPOTHESIS = np.dtype(
+    [
+        # Set at the start of the segment:
+        ("log_prior", "f8"),  # -inf once it is given up
+        ("state", "f8", (4, 3)),  # the mean, above the covariance
+        ("was_sloped", "f8"),
+        ("faint", "f8"),  # the squared z-score at which the prior of a change is halved
+        ("prior_dof", "f8"),
+        ("prior_squares", "f8"),
+        # Set by `weigh`; the arrays are by slope and level:
+        ("log_evidence", "f8"),
+        ("variance", "f8"),
+        ("shares", "f8", START_SHAPE[1:]),  # the probability of each way to start
+        ("squares", "f8", START_SHAPE[1:]),  # the sum of its squared standardised errors
+    ]
+)
 
-# A summary holds the upper triangle of the Gram matrix, then these. ENTRY is the step from the
-# row before the segment, if that is known.
-N_ROWS = 10
-LOG_WEIGHT = 11
-ENTRY = 12
-SUMMARY_SIZE = 13
+_LEVEL = (1.0, 0.0, 0.0)
+_SLOPE = (0.0, 1.0, 0.0)
+_EXTRA = (0.0, 0.0, 1.0)
+_FREE = 1e30  # a variance that stands for no prior at all
+# A slope or a curvature moves a segment about as much as a jump does. These are the squared first
+# and second derivatives of the orthonormal Legendre polynomials on [0, 1].
+_SLOPE_VARIANCE = 12.0
+_CURVATURE_VARIANCE = 720.0
 
 
-class NoiseModel(NamedTuple):
-    """What the noise of a segment may be. The first axis of each array is the column.
+@formula
+def keeps_extra(process: Any, noise: int) -> bool:
+    """Whether the extra state goes on into a segment. AR(1) noise may, and a curvature does not."""
+    return noise == SAME_NOISE and process["bending"] == 0
 
-    With ``own``, each segment picks one of ``ar1_coefs`` with probability ``ar1_prior``, and
-    ``variances`` are the scales of its prior. Otherwise there is one of each, and it is known.
-    A nonzero ``count_shape`` r makes the column negative binomial, with variance m + m^2 / r in
-    units of ``count_step`` from ``count_origin``; r = -1 is Bernoulli, and fine steps give a gamma.
+
+@formula
+def prior_state(
+    hypothesis: Any, process: Any, noise: int, slope: int, span: float
+) -> tuple[Vector, Matrix]:
+    """The state before the segment, less what it does not keep, in units of the variance."""
+    variance = hypothesis["variance"]
+    kept = diagonal((1.0, 1.0 * (slope == SAME_SLOPE), 1.0 * keeps_extra(process, noise)))
+    mean = times(kept, read_vector(hypothesis["state"], 0))
+    covariance = product(product(kept, read_matrix(hypothesis["state"], 1)), kept)
+    covariance = matrix_plus(ZEROS, covariance, 1 / variance)
+    if not keeps_extra(process, noise):
+        extra = process["extra"]
+        if process["bending"] > 0:
+            extra += _CURVATURE_VARIANCE / span**4 / variance
+        covariance = plus_outer(covariance, _EXTRA, _EXTRA, extra)
+    return mean, covariance
+
+
+@formula
+def with_new_slope(s: Summary, change_variance: float, span: float) -> Summary:
+    """Integrate out a slope that starts afresh."""
+    return shocked(s, _SLOPE, change_variance * _SLOPE_VARIANCE / span**2)
+
+
+@formula
+def with_jump(s: Summary, change_variance: float, variance: float) -> Summary:
+    """Integrate out a jump. Its prior widens by its estimate, which gives tails like 1 / size."""
+    estimate = s.score[0] / max(s.information[0][0], SUM_ROUNDING)
+    return shocked(s, _LEVEL, change_variance + estimate**2 / variance)
+
+
+@formula
+def _non_local(gain: float, hypothesis: Any) -> float:
+    """The factor by which the prior shuns changes that are too faint to tell from none.
+
+    ``gain`` is what the change takes off the squares. Without this factor, faint changes would
+    keep most of their prior probability, everywhere. Compare Johnson and Rossell (2010), "On the
+    use of non-local prior densities in Bayesian hypothesis tests".
     """
-
-    own: bool
-    ar1_coefs: FloatArray
-    ar1_prior: FloatArray
-    variances: FloatArray
-    count_shape: FloatArray
-    count_step: FloatArray
-    count_origin: FloatArray
-    resolution: FloatArray
-    weights: FloatArray
+    second_moment = max(gain, 0.0) / hypothesis["variance"] + 1
+    return second_moment / (second_moment + hypothesis["faint"])
 
 
-@kernel(inline="always")
-def across_gap(ar1_coef: float, gap: float) -> tuple[float, float]:
-    """The correlation over ``gap`` steps, and the innovation's precision relative to one step."""
-    if gap <= 1.0001 or ar1_coef == 0.0:
-        return ar1_coef, 1.0
-    correlation = ar1_coef**gap
-    return correlation, (1 - ar1_coef**2) / (1 - correlation**2)
+@formula
+def _beyond_rounding(squares: float, s: Summary, n_rows: int) -> float:
+    """Squares that are only rounding error count as none, so that all exact fits tie."""
+    return squares if squares > SUM_ROUNDING * (s.squares + n_rows) else 0.0
 
 
-@kernel
-def summarise(
-    values: FloatArray,
-    times: FloatArray,
-    rows: tuple[int, int, int],
-    ar1_coef: float,
-    summary: FloatArray,
+@formula
+def _count_and_mean(s: Summary, column: Any) -> tuple[float, float]:
+    """The total of a segment of counts, and its mean under Jeffreys' prior."""
+    exposure = s.information[0][0]
+    count = max((s.score[0] - exposure * column["origin"]) / column["step"], 0.0)
+    if column["shape"] < 0:
+        count = min(count, exposure)
+    return count, (count + 0.5) / (exposure + 1)
+
+
+@formula
+def _fit_starts(
+    s: Summary, h: Any, process: Any, noise: int, span: float, change_variance: float
 ) -> None:
-    """Sum up ``rows``: (the observed row before them or -1, start, stop). Time is 0 at start."""
-    previous, start, stop = rows
-    g00 = g01 = g02 = g11 = g12 = g22 = g0y = g1y = g2y = gyy = n_rows = log_weight = 0.0
-    for row in range(start, stop):
-        if math.isnan(values[row]):
-            continue
-        t = times[row] - times[start]
-        if previous < 0:
-            x0 = 1.0
-            x1 = t
-            x2 = t * t
-            y = values[row]
-            weight = 1 - ar1_coef**2
+    """For each way to start, set the squares, and as its share the Occam factor."""
+    variance = h["variance"]
+    going_on = s
+    for slope in range(3):
+        if slope == NEW_SLOPE:  # the last pass left the summary without a slope
+            going_on = with_new_slope(going_on, change_variance / variance, span)
         else:
-            before = times[previous] - times[start]
-            rho, weight = across_gap(ar1_coef, t - before)
-            x0 = 1 - rho
-            x1 = t - rho * before
-            x2 = t * t - rho * before * before
-            y = values[row] - rho * values[previous]
-            if weight != 1.0:
-                log_weight += math.log(weight)
-        w0 = weight * x0
-        w1 = weight * x1
-        w2 = weight * x2
-        g00 = g00 + w0 * x0
-        g01 = g01 + w0 * x1
-        g02 = g02 + w0 * x2
-        g11 = g11 + w1 * x1
-        g12 = g12 + w1 * x2
-        g22 = g22 + w2 * x2
-        g0y = g0y + w0 * y
-        g1y = g1y + w1 * y
-        g2y = g2y + w2 * y
-        gyy = gyy + weight * y * y
-        n_rows += 1
-        previous = row
-    sums = (g00, g01, g02, g11, g12, g22, g0y, g1y, g2y, gyy, n_rows, log_weight)
-    for i in range(ENTRY):
-        summary[i] = sums[i]
-    summary[ENTRY] = np.nan
+            mean, covariance = prior_state(h, process, noise, slope, span)
+            going_on = started(s, mean, covariance)
+        jumping = with_jump(going_on, change_variance / variance, variance)
+        h["squares"][slope, NO_JUMP] = going_on.squares
+        h["squares"][slope, JUMP] = jumping.squares
+        h["shares"][slope, NO_JUMP] = 1 / math.sqrt(going_on.determinant)
+        h["shares"][slope, JUMP] = 1 / math.sqrt(jumping.determinant)
 
 
-@kernel(inline="always")
-def extend(total: FloatArray, part: FloatArray, delay: float) -> None:
-    """Add a summary whose time starts ``delay`` later."""
-    a = 2 * delay
-    b = delay * delay
-    g01 = part[1] + delay * part[0]
-    g02 = part[2] + a * part[1] + b * part[0]
-    mixed = part[4] + a * part[3] + b * part[1]
-    total[0] += part[0]
-    total[1] += g01
-    total[2] += g02
-    total[3] += part[3] + delay * (part[1] + g01)
-    total[4] += mixed + delay * g02
-    total[5] += part[5] + a * part[4] + b * part[2] + a * mixed + b * g02
-    total[6] += part[6]
-    total[7] += part[7] + delay * part[6]
-    total[8] += part[8] + a * part[7] + b * part[6]
-    for i in range(9, ENTRY):
-        total[i] += part[i]
+@formula
+def _apply_priors(h: Any, starts: FloatArray, knot: float) -> float:
+    """Multiply each share by its prior. Return the least squares of a way that is possible."""
+    squares = h["squares"]
+    shares = h["shares"]
+    least = _FREE
+    for slope in range(3):
+        shares[slope, JUMP] *= starts[slope, JUMP]
+        shares[slope, JUMP] *= _non_local(squares[slope, NO_JUMP] - squares[slope, JUMP], h)
+        if slope == SAME_SLOPE:
+            shares[slope, NO_JUMP] *= starts[slope, NO_JUMP] + knot
+        else:
+            gain = squares[SAME_SLOPE, NO_JUMP] - squares[slope, NO_JUMP]
+            shares[slope, NO_JUMP] *= starts[slope, NO_JUMP] * _non_local(gain, h)
+        if slope == NO_SLOPE:
+            shares[slope, NO_JUMP] *= h["was_sloped"]  # otherwise nothing would change
+        for level in range(2):
+            if shares[slope, level] > 0:
+                least = min(least, squares[slope, level])
+    return least
 
 
-@kernel(inline="always")
-def eliminate(g: FloatArray) -> tuple[tuple[float, float, float], tuple[float, float, float]]:
-    """The information on each power of t, given the lower ones, and its inner product with y."""
-    r1 = g[1] / g[0]
-    r2 = g[2] / g[0]
-    d1 = g[3] - r1 * g[1]
-    d2 = 0.0
-    b1 = g[7] - r1 * g[6]
-    b2 = 0.0
-    if g[N_ROWS] < 3 or d1 <= 1e-10 * g[3]:
-        d1 = 0.0
-    elif g[N_ROWS] >= 5:
-        cross = g[4] - r1 * g[2]
-        d2 = g[5] - r2 * g[2] - cross * cross / d1
-        b2 = g[8] - r2 * g[6] - cross * b1 / d1
-        if d2 <= 1e-10 * g[5]:
-            d2 = 0.0
-    return (g[0], d1, d2), (g[6], b1, b2)
+@formula
+def _apply_gaussian(h: Any, s: Summary, n_rows: int, least: float) -> float:
+    """Multiply each share by its likelihood over the highest, and return the log of that.
 
-
-def student_constants(n_rows: int) -> FloatArray:
-    """log(Gamma((m + nu) / 2) / Gamma(nu / 2) / pi^(m / 2)) for m up to ``n_rows``."""
-    from scipy.special import gammaln
-
-    half = np.arange(n_rows + 1) / 2
-    return gammaln(half + PRIOR_DOF / 2) - gammaln(PRIOR_DOF / 2) - half * math.log(math.pi)
-
-
-@kernel(inline="always", error_model="numpy")
-def log_marginal(
-    summaries: FloatArray, span: float, model: NoiseModel, column: int, constants: FloatArray
-) -> tuple[float, int, int, float]:
-    """The log marginal likelihood of one column, given a summary for each AR(1) coefficient.
-
-    Also returns the likeliest coefficient's index, degree, and innovation variance.
+    With the variance integrated out, this is Student's density.
     """
-    n = summaries[0, N_ROWS]
-    if n == 0:
-        return 0.0, 0, 0, model.variances[column, 0]
-    # Of several columns, most sit a change out: they stay at their overall mean, degree -1.
-    moving = 1 / math.sqrt(len(model.weights))
-    shape = model.count_shape[column]
-    step = model.count_step[column]
-    around_mean = summaries[0, 9] - summaries[0, 6] ** 2 / n if shape else 0.0
-    headroom = 0.0
-    squared_span = max(span * span, 1.0)
-    spreads = (1.0, SLOPE_VARIANCE / squared_span, CURVATURE_VARIANCE / squared_span**2)
-    top = -np.inf
+    dof = h["prior_dof"] + n_rows
+    least = h["prior_squares"] + _beyond_rounding(least, s, n_rows)
+    for slope in range(3):
+        for level in range(2):
+            squares = h["prior_squares"] + _beyond_rounding(h["squares"][slope, level], s, n_rows)
+            h["squares"][slope, level] = squares
+            if squares > least:
+                h["shares"][slope, level] *= (least / squares) ** (dof / 2)
+    deviance = dof * math.log(least) + n_rows * math.log(math.pi) + s.log_determinant
+    return math.lgamma(dof / 2) - deviance / 2
+
+
+@formula
+def _apply_counts(h: Any, s: Summary, column: Any, least: float) -> float:
+    """As `_apply_gaussian`, less the terms that no mean enters.
+
+    The likelihood is exact at one level, and Gaussian in what a way gains or loses against that.
+    """
+    exposure = s.information[0][0]
+    shape = column["shape"]
+    count, mean = _count_and_mean(s, column)
+    at_one_level = count * math.log(mean) - (count + exposure * shape) * math.log1p(mean / shape)
+    level_squares = shocked(s, _LEVEL, _FREE).squares
+    # A positive line peaks at twice its mean at most, which bounds what a slope can gain.
+    headroom = column["step"] * (min(mean, 1 - mean) if shape < 0 else mean)
+    least = max(least, level_squares - 2 * math.log(2) * exposure * headroom**2)
+    for slope in range(3):
+        for level in range(2):
+            excess = max(h["squares"][slope, level] - least, 0.0)
+            h["shares"][slope, level] *= math.exp(-excess / h["variance"] / 2)
+    return at_one_level + (level_squares - least) / h["variance"] / 2
+
+
+@formula
+def _normalise(shares: FloatArray) -> float:
+    """Make the shares add up to 1, and return what they added up to."""
     total = 0.0
-    best = 0.0
-    likeliest = (0, 0, 1.0)
-    for k in range(len(summaries)):
-        g = summaries[k]
-        variance = model.variances[column, k]
-        information, products = eliminate(g)
-        stationary = 1 - model.ar1_coefs[column, k] ** 2
-        prior_squares = PRIOR_DOF * variance
-        offset = 0.5 * g[LOG_WEIGHT]
-        if model.own:
-            offset += 0.5 * PRIOR_DOF * math.log(prior_squares)
-        elif shape:
-            count = max((g[6] - n * model.count_origin[column]) / step, 0.0)
-            mean = (count + 0.5) / (n + 1)
-            variance = (mean + mean * mean / shape) * step * step
-            offset = count * math.log(mean) - (count + n * shape) * math.log1p(mean / shape)
-            headroom = step * (min(mean, 1 - mean) if shape < 0 else mean)
-        squares = g[9]
-        volume = 1.0
-        log_variance = 0.0 if model.own else math.log(variance)
-        for degree in range(-1 if moving < 1 and not shape else 0, 3):
-            if degree < 0:
-                prior = (1 - moving) * math.sqrt(stationary)
-            elif information[degree] > 0:
-                squares -= products[degree] ** 2 / information[degree]
-                prior = moving * DEGREE_PRIOR[degree]
-                spread = spreads[degree] if degree else 1 / stationary
-            else:
-                break
-            misfit = squares if squares > SUM_ROUNDING * g[9] else 0.0
-            dof = n - degree - 1
-            if shape:
-                explained = min(around_mean - misfit, n * headroom**2 * _MOST_DEVIANCE[degree])
-                value = offset + 0.5 * (explained / variance + (degree + 1) * log_variance)
-            else:
-                # Rounding to a step adds step^2 / 12, which keeps a density below a probability.
-                misfit += n * model.resolution[column] ** 2 / 12
-                value = offset - 0.5 * (degree + 1) * _LOG_2PI
-                if model.own:
-                    misfit += prior_squares
-                    variance = misfit / (dof + PRIOR_DOF)
-                    value += constants[int(dof)] - 0.5 * (dof + PRIOR_DOF) * math.log(misfit)
-                else:
-                    value -= 0.5 * (misfit / variance + dof * (_LOG_2PI + log_variance))
-            if degree >= 0:
-                volume *= variance + spread * information[degree]
-            if value < top - 3 * _NEGLIGIBLE:
+    for slope in range(3):
+        total += shares[slope, NO_JUMP] + shares[slope, JUMP]
+    factor = 1 / total if total > 0 else 0.0
+    for slope in range(3):
+        shares[slope, NO_JUMP] *= factor
+        shares[slope, JUMP] *= factor
+    return total
+
+
+@kernel(**NO_ALLOCATION)
+def weigh(
+    model: Model,
+    column: int,
+    summaries: FloatArray,
+    hypotheses: Any,
+    starts: FloatArray,
+    n_rows: int,
+    span: float,
+) -> float:
+    """Weigh each hypothesis, by process and noise, and return the log of their total evidence.
+
+    ``starts`` is the prior of how the segment begins, and ``span`` the time that it covers.
+    """
+    record = model.columns[column]
+    is_count = record["shape"] != 0
+    log_total = -np.inf
+    for k in range(len(hypotheses)):
+        if not is_in_play(hypotheses[k]):
+            continue
+        process = model.processes[k]
+        s = read_summary(summaries[k])
+        least_squares = shocked(shocked(shocked(s, _LEVEL, _FREE), _SLOPE, _FREE), _EXTRA, _FREE)
+        misfit = _beyond_rounding(least_squares.squares, s, n_rows)
+        for noise in range(2):
+            h = hypotheses[k, noise]
+            if h["log_prior"] == -np.inf:
                 continue
-            if degree >= 0 and model.ar1_coefs[column, k] == RANDOM_WALK and g[ENTRY] == g[ENTRY]:
-                # Half the time, a random walk goes on from where the last segment ended.
-                entry = g[ENTRY] - (products[1] / information[1] if degree else 0.0)
-                prior *= 0.5 + 0.5 * math.sqrt(1 + 1 / variance) * math.exp(
-                    -(entry**2) / variance / 2
-                )
-            term = prior * model.ar1_prior[k] / math.sqrt(volume)
-            if value > top:
-                shrink = math.exp(top - value) if total else 0.0
-                top = value
-                total = total * shrink
-                best = best * shrink
+            if is_count:
+                mean = _count_and_mean(s, record)[1]
+                h["variance"] = (mean + mean**2 / record["shape"]) * record["step"] ** 2
             else:
-                term *= math.exp(value - top)
-            total += term
-            if term > best:
-                best = term
-                likeliest = (k, max(degree, 0), variance)
-    return top + math.log(total), likeliest[0], likeliest[1], likeliest[2]
+                dof = h["prior_dof"] + max(n_rows - 3, 0)  # the fit had three coefficients
+                h["variance"] = (h["prior_squares"] + misfit) / dof
+            _fit_starts(s, h, process, noise, span, model.change_variance)
+            knot = model.knot if noise == SAME_NOISE and process["bending"] > 0 else 0.0
+            least = _apply_priors(h, starts[noise], knot)
+            if is_count:
+                highest = _apply_counts(h, s, record, least)
+            else:
+                highest = _apply_gaussian(h, s, n_rows, least)
+            total = _normalise(h["shares"])
+            if total == 0:
+                h["log_prior"] = -np.inf
+                continue
+            h["log_evidence"] = h["log_prior"] + highest + math.log(total)
+            log_total = np.logaddexp(log_total, h["log_evidence"])
+    return log_total
+
+
+@kernel(forceinline=True, **NO_ALLOCATION)
+def is_in_play(pair: Any) -> bool:
+    """Whether either hypothesis of a process has not been given up."""
+    return max(pair[SAME_NOISE]["log_prior"], pair[NEW_NOISE]["log_prior"]) > -np.inf
+
+
+@kernel(forceinline=True, **NO_ALLOCATION)
+def probability(hypothesis: Any, log_total: float) -> float:
+    """That of a weighed hypothesis among those of its segment and column."""
+    if hypothesis["log_prior"] == -np.inf:
+        return 0.0
+    return math.exp(hypothesis["log_evidence"] - log_total)

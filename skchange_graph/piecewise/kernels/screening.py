@@ -25,12 +25,13 @@ def _median(values: FloatArray) -> float:
 
 @kernel
 def contrast_peaks(
-    sums: FloatArray, width: int, order: int, threshold: float
+    sums: FloatArray, width: int, order: int, threshold: float, least: float
 ) -> tuple[IntArray, FloatArray]:
     """Rows where the first or second difference of adjacent windows' sums stands out, and by what.
 
     ``sums`` is cumulative. A contrast is judged against the others of its width, so the
     threshold, in standard deviations, allows for autocorrelation. Heights are multiples of it.
+    A contrast up to ``least`` never stands out, though most others may be nil.
     """
     stride = max(width // 4, 1)
     reach = order * width
@@ -50,7 +51,7 @@ def contrast_peaks(
     centre = _median(sample)
     for i in range(len(sample)):
         sample[i] = abs(sample[i] - centre)
-    limit = max(threshold * MAD_TO_SIGMA * _median(sample), 1e-7 * width)
+    limit = max(threshold * MAD_TO_SIGMA * _median(sample), least, 1e-7 * width)
     near = width // stride
     heights = np.empty(len(contrasts))
     for i in range(len(contrasts)):
@@ -67,10 +68,13 @@ def contrast_peaks(
 
 
 @kernel
-def gather_modes(rows: IntArray, masses: FloatArray, reach: float) -> tuple[IntArray, FloatArray]:
-    """Disjoint runs (first, median, last) of ``rows`` with a mass from a half to about one."""
+def gather_modes(rows: IntArray, masses: FloatArray, reach: float) -> IntArray:
+    """Disjoint runs (first, last) of ``rows`` with a mass from a half to about one.
+
+    The tightest come first, and none reaches further than ``reach`` from its centre.
+    """
     n = len(rows)
-    spans = np.empty((n, 3), np.int64)
+    spans = np.empty((n, 2), np.int64)
     totals = np.empty(n)
     n_modes = 0
     taken = np.zeros(n + 1, np.bool_)
@@ -99,13 +103,14 @@ def gather_modes(rows: IntArray, masses: FloatArray, reach: float) -> tuple[IntA
             if low >= 0:
                 taken[low : high + 1] = True
                 spans[n_modes, 0] = low
-                spans[n_modes, 2] = high
+                spans[n_modes, 1] = high
                 totals[n_modes] = best
                 n_modes += 1
             first = start
+        # Each new mode then takes in its nearest rows, until it holds a whole change.
         for mode in range(n_before, n_modes):
             low = spans[mode, 0]
-            high = spans[mode, 2]
+            high = spans[mode, 1]
             total = totals[mode]
             centre = (rows[low] + rows[high]) / 2
             while total < 0.999:
@@ -121,14 +126,7 @@ def gather_modes(rows: IntArray, masses: FloatArray, reach: float) -> tuple[IntA
                     high += 1
                     total = total + masses[high]
                     taken[high] = True
-            median = low
-            below = masses[low]
-            while below < total / 2:
-                median += 1
-                below += masses[median]
             spans[mode, 0] = low
-            spans[mode, 1] = median
-            spans[mode, 2] = high
-            totals[mode] = total
+            spans[mode, 1] = high
         width = max(width + 1, width * 3 // 2)
-    return spans[:n_modes], totals[:n_modes]
+    return spans[:n_modes]
