@@ -71,13 +71,13 @@ def test_changes_in_a_long_series_are_placed_on_single_rows():
 
 @pytest.mark.parametrize("shape", [(20,), (100,), (300,), (100, 5)])
 def test_white_noise_seldom_has_a_change(shape):
-    draws = np.random.default_rng(0).normal(size=(200 if len(shape) == 1 else 60, *shape))
+    draws = np.random.default_rng(0).normal(size=(200, *shape))
     assert np.mean([not report(x, changes="all").empty for x in draws]) <= SELDOM
 
 
 def test_columns_that_move_together_count_once():
     rng = np.random.default_rng(0)
-    draws = rng.normal(size=(25, 100, 1)) + 0.3 * rng.normal(size=(25, 100, 8))
+    draws = rng.normal(size=(100, 100, 1)) + 0.3 * rng.normal(size=(100, 100, 8))
     assert np.mean([not report(X).empty for X in draws]) <= SELDOM
 
 
