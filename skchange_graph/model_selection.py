@@ -13,7 +13,10 @@ from sklearn.pipeline import Pipeline
 
 from skchange_graph._compat import sklearn_callers
 from skchange_graph._input import truth
-from skchange_graph._input.containers.foreign import is_foreign_table, is_polars
+from skchange_graph._input.containers.foreign import (
+    converted_if_foreign,
+    is_polars,
+)
 from skchange_graph._input.containers.panel import Panel, as_panel
 from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.labels import LabelFormat, is_events, true_changes, warn_of_truth
@@ -150,7 +153,7 @@ class _ChangeScorer:
         panel = as_panel(X)
         true = truth.paired("true", self.true, X)
         parts = truth.parts_of(panel, 0 if panel else len(as_pandas(X)))
-        true = as_pandas(true, "true") if is_foreign_table(true) else true
+        true = converted_if_foreign(true, "true")
         if panel is None and not is_events(true):
             has_several_opinions = isinstance(true, dict) or truth.is_nested(true)
             if has_several_opinions or len(np.atleast_1d(true)) != len(parts[0].rows):

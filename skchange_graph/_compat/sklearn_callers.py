@@ -130,20 +130,18 @@ def _rows_of_fold(X: Any, scored: Any) -> IntArray | None:
         # Any two tables may share their row numbers, or some of their dates.
         has_own_labels = X.index.equals(scored.index) and not X.index.equals(pd.RangeIndex(len(X)))
         if has_own_labels or _names(X) & _names(scored):
-            return (
-                np.arange(len(X))
-                if X.index.equals(scored.index)
-                else _positions(X.index, scored.index)
-            )
+            return _positions(X.index, scored.index)
     own = _row_hashes(X)
     whole = _row_hashes(scored)
     if own is None or whole is None:
         return None
-    return np.arange(len(own)) if own.equals(whole) else _positions(own, whole)
+    return _positions(own, whole)
 
 
 def _positions(labels: pd.Index, among: pd.Index) -> IntArray | None:
-    """Where each label stands; None unless each stands in just one place."""
+    """Where each label stands; None if one is missing, or if repeats leave that open."""
+    if labels.equals(among):
+        return np.arange(len(labels))
     if not among.is_unique or labels.nlevels != among.nlevels:
         return None
     positions = among.get_indexer(labels)

@@ -13,7 +13,7 @@ from skchange_graph._input.checks.time_columns import check_columns
 from skchange_graph._input.checks.time_labels import check_time_labels
 from skchange_graph._input.containers.foreign import is_grid
 from skchange_graph._input.containers.grids import split_off_named_time
-from skchange_graph._input.containers.tables import Cells, as_cells
+from skchange_graph._input.containers.tables import Cells, as_cells, index_of
 from skchange_graph._input.pairing import check_same_order
 from skchange_graph._input.times.clock import Clock
 from skchange_graph._input.times.timeline import split_off_time
@@ -107,7 +107,7 @@ def as_observations(
 
     # The time.
     cells, timeline = split_off_time(cells, t, name, time_unit, univariate, period)
-    index = pd.RangeIndex(len(cells)) if isinstance(cells, np.ndarray) else cells.index
+    index = index_of(cells)
     columns = _columns(cells, name)
 
     # The values. The checks see them as written, before a detection limit hides a code.

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.containers.foreign import is_foreign_table
+from skchange_graph._input.containers.foreign import converted_if_foreign
 from skchange_graph._input.containers.grids import in_panel_order
 from skchange_graph._input.containers.panel import Panel
-from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.labels import is_events, warn_of_truth
 from skchange_graph._input.pairing import check_same_order
 from skchange_graph._typing import IntArray
@@ -46,7 +45,7 @@ def split_truth(y: Any, parts: list[Part], panel: Panel | None) -> list[list[Any
 
     An opinion is a frame of ``ilocs``, or an array with a label for each row of that series.
     """
-    y = as_pandas(y, "y") if is_foreign_table(y) else y
+    y = converted_if_foreign(y, "y")
     if is_events(y):
         return [[events] for events in split_events(y, panel)]
     if panel is not None and isinstance(y, dict):
@@ -90,7 +89,7 @@ def is_nested(items: Any) -> bool:
 
 def _opinions(truth: Any, n_rows: int) -> list[Any]:
     """The opinions in the truth of one series: labels, positions, or a list or dict of these."""
-    truth = as_pandas(truth, "y") if is_foreign_table(truth) else truth
+    truth = converted_if_foreign(truth, "y")
     if is_events(truth):
         return [truth]
     if isinstance(truth, dict):

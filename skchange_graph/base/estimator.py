@@ -67,9 +67,9 @@ class SeriesEstimator(SklearnBridge):
     def _learn_panel(self, panel: Panel) -> dict[str, Any]:
         """A fitted copy for each series or, if ``_learn`` is not overridden, just the columns."""
         if type(self)._learn is SeriesEstimator._learn:
-            empty = panel.empty_keys()
-            # The first series that can be read tells the columns.
-            for key in (key for key in panel.rows if key not in empty):
+            for key in panel.rows:  # the first series that can be read tells the columns
+                if key in panel.empty_keys:
+                    continue
                 try:
                     return self._learn_series(panel.series(key))
                 except ValueError as error:

@@ -46,7 +46,7 @@ def run_each(
 ) -> tuple[dict[Hashable, Any], Mapping[Hashable, str]]:
     """Call ``task_for(key)`` on every series; return the results, and why some have none."""
     keys = list(panel.rows)
-    empty = panel.empty_keys()
+    empty = panel.empty_keys
     n_batches = _BATCHES_PER_WORKER * effective_n_jobs(n_jobs)
     batch_size = math.ceil(len(keys) / n_batches)
     batches = [keys[start : start + batch_size] for start in range(0, len(keys), batch_size)]

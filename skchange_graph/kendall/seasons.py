@@ -8,8 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.containers.foreign import is_foreign_table
-from skchange_graph._input.containers.tables import as_pandas
+from skchange_graph._input.containers.foreign import converted_if_foreign
 from skchange_graph._input.parameters import check_choice, check_integer
 from skchange_graph._input.times.calendars import calendar_dates, first_days, holds_years
 from skchange_graph._input.times.clock import elapsed_years, make_clock
@@ -201,7 +200,7 @@ def _places_by_succession(codes: IntArray, n_seasons: int) -> IntArray:
 
 def label_codes(name: str, labels: Any, n_rows: int) -> tuple[IntArray, pd.Index]:
     """Number the labels of the rows in the order in which they appear; a blank one gets -1."""
-    labels = as_pandas(labels, name) if is_foreign_table(labels) else labels
+    labels = converted_if_foreign(labels, name)
     if np.shape(labels) != (n_rows,):
         raise ValueError(f"{name} must hold {n_rows} labels; got shape {np.shape(labels)}.")
     series = pd.Series(labels if isinstance(labels, list) else np.asarray(labels))

@@ -93,7 +93,8 @@ def trend_changes(boundaries: list[Boundary], fits: list[Segments]) -> list[Chan
     """The jumps and inflections, each in the column where it is largest beside the noise."""
     deviations = np.array([fit.deviations for fit in fits])
     around = np.sqrt((deviations[:, 1:] ** 2 + deviations[:, :-1] ** 2) / 2)
-    jumps, bends = np.abs([fit.sizes for fit in fits]).swapaxes(0, 1) / around
+    jumps = np.abs([fit.sizes.jumps for fit in fits]) / around
+    bends = np.abs([fit.sizes.bends for fit in fits]) / around
     changes = []
     for i, boundary in enumerate(boundaries):
         if not boundary.trend:

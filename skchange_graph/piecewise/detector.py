@@ -187,8 +187,17 @@ class TrendChangeDetector(ChangePointDetector):
             remedy="average it over longer steps or pass fewer columns",
         )
         rows = np.flatnonzero(~np.isnan(data.values).all(axis=1))
-        options = (self.period, self._priors, self.max_size, self.progress)
-        return analyse(data.values, data.times, data.stamps, rows, *options), rows
+        analysis = analyse(
+            data.values,
+            data.times,
+            data.stamps,
+            rows,
+            self.period,
+            self._priors,
+            self.max_size,
+            self.progress,
+        )
+        return analysis, rows
 
     def _detect(self, data: Observations) -> pd.DataFrame:
         analysis, rows = self._analyse(data)

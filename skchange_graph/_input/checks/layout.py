@@ -67,6 +67,6 @@ def _are_times(labels: pd.Index) -> bool:
     enough = max(len(texts) / 2, _FEWEST_TIME_LABELS)
     if sum(map(names_a_date, texts)) >= enough:
         return True
-    years = [year for year in map(date_digits_in, texts) if year is not None]
-    is_ordered = years in (sorted(years), sorted(years, reverse=True))
-    return is_ordered and len(years) >= enough and len(set(years)) >= _FEWEST_TIME_LABELS
+    dates = [digits for digits in map(date_digits_in, texts) if digits is not None]
+    is_ordered = dates in (sorted(dates), sorted(dates, reverse=True))
+    return is_ordered and len(dates) >= enough and len(set(dates)) >= _FEWEST_TIME_LABELS

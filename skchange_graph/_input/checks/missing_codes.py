@@ -6,7 +6,7 @@ lower the evidence that is needed: one of them counts even if it stands once.
 
 import numpy as np
 
-from skchange_graph._typing import FloatArray
+from skchange_graph._typing import BoolArray, FloatArray
 from skchange_graph._warning import warn
 
 _NINES = [float(f"{'9' * a}.{'9' * b}") for a in range(1, 10) for b in range(5) if a + b > 1]
@@ -35,6 +35,8 @@ _FEWEST_REPEATS = 3  # two rounded extremes are equal by chance in up to 2% of s
 _CLEAR_SHARE = 0.25  # of a code's own size, within which no other value lies
 _FEWEST_OTHERS = 5  # distinct values that show how far the measurements scatter
 _DWARFS = 100  # a familiar spelling this many times the size of all the rest needs no more proof
+_LOW_CODES = -99  # chosen: where agencies' negative codes start
+_MOST_PERCENT = 100
 _MOST_DISSENTING = 3  # columns in other units may reach a code's size, and cannot outvote it
 _MOST_TRIED = 20  # values, and columns for each, that are looked at closely
 
@@ -52,18 +54,7 @@ def warn_of_missing_codes(values: FloatArray, name: str) -> None:
     suspects.sort(key=lambda suspect: -abs(suspect[0]))
     codes: set[float] = set()
     for suspect, ends in suspects[:_MOST_TRIED]:
-        # Among thousands of columns some count is extreme by chance. But then other columns hold
-        # it as an ordinary value, or end near it; so these vote.
-        margin = _CLEAR_SHARE * abs(suspect)
-        is_near = (suspect - margin < ends) & (ends < suspect + margin)
-        has_say = is_near | (series == suspect).any(axis=1)
-        if (has_say & (lows < highs)).any():  # a masked cell of a grid shows nothing
-            has_say &= lows < highs
-        voters = np.flatnonzero(has_say)
-        found = [_codes_in(series[i]) for i in voters[:: 1 + len(voters) // _MOST_TRIED]]
-        agreeing = [each for each in found if suspect in each]
-        if len(found) - len(agreeing) <= max(len(agreeing), _MOST_DISSENTING):
-            codes.update(*agreeing)
+        codes |= _agreed_codes(suspect, series, ends, varies=lows < highs)
     if codes:
         shown = ", ".join(sorted(map(_spell, codes)))
         warn(
@@ -83,10 +74,31 @@ def _suspects(series: FloatArray, ends: FloatArray, side: int) -> set[float]:
     with np.errstate(over="ignore"):
         limits = (ends - side * _CLEAR_SHARE * np.abs(ends))[:, None]
     n_near = np.count_nonzero(series > limits if side > 0 else series < limits, axis=1)
-    is_suspect = (n_equal >= _FEWEST_REPEATS) & (
-        n_near == n_equal
-    )  # never zero, which nothing is near
+    is_apart = n_near == n_equal  # never at zero, as no value is within a share of that
+    is_suspect = (n_equal >= _FEWEST_REPEATS) & is_apart
     return familiar.union(np.unique(ends[is_suspect]).tolist())
+
+
+def _agreed_codes(
+    suspect: float, series: FloatArray, ends: FloatArray, varies: BoolArray
+) -> set[float]:
+    """The codes of the series in which ``suspect`` is one; none if more series say it is data.
+
+    Among thousands of series some count is extreme by chance. But then others hold it as an
+    ordinary value, or have their ``ends`` near it; so these vote.
+    """
+    margin = _CLEAR_SHARE * abs(suspect)
+    is_near = (suspect - margin < ends) & (ends < suspect + margin)
+    has_say = is_near | (series == suspect).any(axis=1)
+    if (has_say & varies).any():  # a masked cell of a grid shows nothing
+        has_say &= varies
+    voters = np.flatnonzero(has_say)
+    found = [_codes_in(series[i]) for i in voters[:: 1 + len(voters) // _MOST_TRIED]]
+    agreeing = [codes for codes in found if suspect in codes]
+    n_dissenting = len(found) - len(agreeing)
+    if n_dissenting > max(len(agreeing), _MOST_DISSENTING):
+        return set()
+    return set().union(*agreeing)
 
 
 def _codes_in(column: FloatArray) -> list[float]:
@@ -94,9 +106,12 @@ def _codes_in(column: FloatArray) -> list[float]:
     column = column[~np.isnan(column)]
     if column.size and _FAMILIAR.issuperset(distinct := np.unique(column).tolist()):
         # Nothing to compare with, as in one row of a stream, or in a masked cell of a grid.
-        return [value for value in distinct if value < -99 or value >= _FILLS[0]]
+        return [value for value in distinct if value < _LOW_CODES or value >= _FILLS[0]]
     codes = _outer_codes(column, side=-1) or _outer_codes(column, side=1)
-    return codes + _codes_in(column[~np.isin(column, codes)]) if codes else []
+    if not codes:
+        return []
+    rest = column[~np.isin(column, codes)]
+    return codes + _codes_in(rest)
 
 
 def _outer_codes(column: FloatArray, side: int) -> list[float]:
@@ -127,7 +142,8 @@ def _is_code(value: float, mirrored: FloatArray, below: FloatArray, side: int) -
 
     if is_familiar and size / _DWARFS > np.abs(below).max():
         return True
-    if side < 0 and value >= 99 and (nearest <= 0 or is_beyond_range):  # -99 or less among amounts
+    is_among_amounts = nearest <= 0  # mirrored, so none of the rest is negative
+    if side < 0 and -value <= _LOW_CODES and (is_among_amounts or is_beyond_range):
         return is_familiar or is_scattered or not fills_half
     if not is_scattered:
         # One fleeting level may be a run that the end of the record has cut short.
@@ -135,7 +151,7 @@ def _is_code(value: float, mirrored: FloatArray, below: FloatArray, side: int) -
         return is_familiar and is_beyond_range and not (is_a_few_held_levels or fills_half)
     if fills_half and side * value > 0:
         # It is data if it is a percentage, such as 99.99, or within a factor two of the rest.
-        return size > 100 and is_beyond_range and gap > min(size, abs(nearest))
+        return size > _MOST_PERCENT and is_beyond_range and gap > min(size, abs(nearest))
     # A long tail on the other side widens the range, so the nearest values are asked too.
     is_beyond_tail = gap > max(abs(nearest), nearest - float(below[-_FEWEST_OTHERS]))
     return is_beyond_range or is_beyond_tail

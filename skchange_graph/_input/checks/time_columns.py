@@ -69,7 +69,7 @@ def _check_copies_of_an_index(
     if len(columns) < 2 or not (columns.dtype.kind == "O" or timeline.is_given):
         return
     stamps = timeline.stamps
-    may_be_copied = stamps.dtype.kind in "iuf" and len(stamps) >= _FEWEST_YEARS
+    can_be_compared = stamps.dtype.kind in "iuf" and len(stamps) >= _FEWEST_YEARS
     for label, column in zip(columns.tolist(), values.T, strict=True):
         if isinstance(label, str) and NO_NAME.fullmatch(label):
             if not (column % 1).any() and pd.Index(column).is_unique:
@@ -78,11 +78,9 @@ def _check_copies_of_an_index(
                     f"measurement: it numbers the rows of a file. Use {name}.set_index({label!r}), "
                     "or drop it."
                 )
-        elif (
-            may_be_copied
-            and (timeline.is_given or label == stamps.name)
-            and np.array_equal(column, stamps)
-        ):
+            continue
+        may_be_the_time = timeline.is_given or label == stamps.name
+        if can_be_compared and may_be_the_time and np.array_equal(column, stamps):
             warn(f"Column {label!r} of {name} is the time, and is analysed as well. Drop it.")
 
 

@@ -47,6 +47,11 @@ def from_foreign_table(X: Any, name: str) -> pd.Series | pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
+def converted_if_foreign(X: Any, name: str) -> Any:
+    """A foreign table as pandas, and anything else as it is."""
+    return from_foreign_table(X, name) if is_foreign_table(X) else X
+
+
 def without_arrow(labels: pd.Index) -> pd.Index:
     """Arrow-backed labels in pandas' own types, which alone have a calendar and a frequency."""
     if not isinstance(labels.dtype, pd.ArrowDtype):

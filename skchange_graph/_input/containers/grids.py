@@ -31,7 +31,8 @@ def split_off_named_time(
     if dim not in (None, along):
         raise ValueError(f"t={t!r} runs along {along!r}, not {dim!r}. Leave dim and axis out.")
     labels = x[t].to_index().rename(t)
-    return x.drop_vars(t) if t in variables else x, labels, along
+    rest = x.drop_vars(t) if t in variables else x
+    return rest, labels, along
 
 
 def as_data_array(x: Any, name: str) -> Any:

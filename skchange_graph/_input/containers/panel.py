@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ class Panel:
         """One series, on the last index level."""
         return one_series(self.table, self.rows[key], self.indexes.get(key))
 
+    @cached_property
     def empty_keys(self) -> set[Hashable]:
         """The series without any value, such as the masked cells of a grid."""
         is_observed = self.table.notna().to_numpy().reshape(len(self.table), -1).any(axis=1)

@@ -37,6 +37,11 @@ def as_cells(X: Any, name: str, dim: Hashable | None = None) -> Cells:
     return array
 
 
+def index_of(cells: Cells) -> pd.Index:
+    """The labels of the rows; those of an array are their numbers."""
+    return pd.RangeIndex(len(cells)) if isinstance(cells, np.ndarray) else cells.index
+
+
 def as_pandas(X: Any, name: str = "X", dim: Hashable | None = None) -> Any:
     """A labelled container as a Series or DataFrame with time down the rows; others as they are."""
     if dim is None and isinstance(X, Cells):

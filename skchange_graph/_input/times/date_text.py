@@ -203,7 +203,7 @@ def _why_unreadable(labels: pd.Index, first: str, formats: list[str], name: str)
     try:
         readings = [_to_dates(labels, form, formats, "coerce") for form in formats]
     except ValueError:
-        return f"{name} mixes dates with and without a time zone; give all of them one."
+        return mixed_zones(name)
     failures = [reading.isna() & ~labels.isna() for reading in readings]
     failed = min(failures, key=np.sum, default=None)
     if failed is None or 2 * failed.sum() > labels.notna().sum():
@@ -220,6 +220,11 @@ def _why_unreadable(labels: pd.Index, first: str, formats: list[str], name: str)
         f"{name} holds {labels[row]!r} in row {row}, which is no valid date in the format of the "
         f"other rows. Correct it. If the formats are mixed: {remedy[0].lower()}{remedy[1:]}."
     )
+
+
+def mixed_zones(name: str) -> str:
+    """The message for dates of which only some have a time zone."""
+    return f"{name} mixes dates with and without a time zone; give all of them one."
 
 
 def stray_label(label: object, row: int, n_rows: int, name: str) -> str:

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._input.containers.foreign import (
-    from_foreign_table,
-    is_foreign_table,
+    converted_if_foreign,
     without_arrow,
 )
 from skchange_graph._input.text_faults import is_number
@@ -99,8 +98,7 @@ def latest_date(stamps: pd.Index, before: Any = None) -> Any:
 
 
 def _as_index(labels: Any, name: str) -> pd.Index:
-    if is_foreign_table(labels):
-        labels = from_foreign_table(labels, name)
+    labels = converted_if_foreign(labels, name)
     if np.ndim(labels) != 1:
         raise ValueError(f"{name} must be one-dimensional; got shape {np.shape(labels)}.")
     index = pd.Index(labels)
@@ -142,9 +140,7 @@ def _from_objects(labels: pd.Index, name: str) -> pd.Index | None:
     if all(isinstance(label, datetime.date | np.datetime64) for label in sample):
         zoned = {getattr(label, "tzinfo", None) is not None for label in sample}
         if len(zoned) > 1:
-            raise ValueError(
-                f"{name} mixes dates with and without a time zone; give all of them one."
-            )
+            raise ValueError(date_text.mixed_zones(name))
         with suppress(TypeError, ValueError):
             return pd.to_datetime(labels, utc=zoned.pop())
     if labels.inferred_type != "string":

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skchange_graph._input.containers.foreign import without_arrow
-from skchange_graph._input.containers.tables import Cells
+from skchange_graph._input.containers.tables import Cells, index_of
 from skchange_graph._input.names import says_time
 from skchange_graph._input.times.calendars import holds_years
 from skchange_graph._input.times.clock import Clock, check_time_unit, is_temporal, make_clock
@@ -73,7 +73,7 @@ def split_off_time(
             source = f"Column {labels.name!r} of {name}"
         cells = cells.iloc[:, np.delete(np.arange(cells.shape[1]), dated)]
     elif t is None:
-        labels = pd.RangeIndex(len(cells)) if isinstance(cells, np.ndarray) else cells.index
+        labels = index_of(cells)
         source = f"The index of {name}"
     return cells, read_timeline(labels, len(cells), source, time_unit, is_given=t is not None)
 

@@ -20,6 +20,7 @@ from skchange_graph.matching.neighbour_graph.kernels import scan
 from skchange_graph.matching.neighbour_graph.kernels.ranks import rank_scores
 from skchange_graph.matching.neighbour_graph.tail_bound import cusum_tail_bound
 from skchange_graph.matching.neighbour_graph.whitening import Whitening
+from tests.matching.neighbour_graph.test_whitening import bics
 from tests.matching.spies import spy
 
 X = np.random.default_rng(0).normal(size=(120, 3))
@@ -220,11 +221,6 @@ def test_each_regime_loses_its_own_mean():
 
 def test_the_rival_with_several_columns_and_changes(monkeypatch):
     monkeypatch.setattr(autoregression, "hampel_filter", lambda series: series)
-
-    def bics(x):
-        lags = np.column_stack([np.ones(54), *(x[6 - lag : -lag] for lag in range(1, 7))])
-        errors = [np.linalg.lstsq(lags[:, : p + 1], x[6:])[1][0] for p in range(7)]
-        return 54 * np.log(errors) + np.arange(7) * np.log(60)
 
     outcomes = set()
     for jump in np.linspace(0, 12, 31):

@@ -109,14 +109,16 @@ def test_the_bias_correction_stops_at_a_unit_root():
     assert autoregression._unbiased(np.array([0.5, 0.49]), 20) == approx([0.51, 0.49])
 
 
+def bics(x):
+    """Of the autoregressions of order 0 to 6, for 60 rows."""
+    lags = np.column_stack([np.ones(54), *(x[6 - lag : -lag] for lag in range(1, 7))])
+    errors = [np.linalg.lstsq(lags[:, : p + 1], x[6:])[1][0] for p in range(7)]
+    return 54 * np.log(errors) + np.arange(7) * np.log(60)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_rival_wins_just_when_its_bic_is_lower(seed, monkeypatch):
     monkeypatch.setattr(autoregression, "hampel_filter", lambda series: series)
-
-    def bics(x):
-        lags = np.column_stack([np.ones(54), *(x[6 - lag : -lag] for lag in range(1, 7))])
-        errors = [np.linalg.lstsq(lags[:, : p + 1], x[6:])[1][0] for p in range(7)]
-        return 54 * np.log(errors) + np.arange(7) * np.log(60)
 
     outcomes = set()
     for jump in np.linspace(0, 12, 25):
