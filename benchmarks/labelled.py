@@ -7,7 +7,7 @@ rtt, tle and forest. docs/validation/changes.md gives their sources.
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.pump_streams import MARGIN, TRAINING_ROWS, read_runs
 from skchange_graph.metrics import covering, f1_score
 
 # These four are synthetic, or were left out of the published comparison.
@@ -138,6 +139,21 @@ def _load_tables(
         own_labels = labels[labels["series"] == key].drop(columns="series").dropna()
         series.append(Labelled(key, group_of(key), values, truth_of(own_labels)))
     return Collection(name, series, {name: scorer})
+
+
+def pump_f1(series: Sequence[Labelled], found: Sequence[np.ndarray]) -> float:
+    """F1 over all runs, from the row on at which a stream would have been fitted."""
+    late_labels = [replace(one, truth=one.truth[one.truth >= TRAINING_ROWS]) for one in series]
+    return pooled_f1(late_labels, [rows[rows >= TRAINING_ROWS] for rows in found], MARGIN)
+
+
+def load_pump(folder: Path) -> Collection:
+    """The runs of the Skoltech Anomaly Benchmark, each with eight sensors."""
+    series = [
+        Labelled(str(number), str(number), pd.DataFrame(values), changes)
+        for number, (values, changes) in enumerate(read_runs(str(folder)))
+    ]
+    return Collection("pump", series, {"pump": pump_f1})
 
 
 def _positions(labels: pd.DataFrame) -> np.ndarray:

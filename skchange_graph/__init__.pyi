@@ -8,6 +8,7 @@ from . import (
 from .base.pipeline import DetectorPipeline as DetectorPipeline
 from .exceptions import (
     ApproximationWarning as ApproximationWarning,
+    FewLabelsWarning as FewLabelsWarning,
     SkippedSeriesWarning as SkippedSeriesWarning,
     SuspectInputWarning as SuspectInputWarning,
     TooLargeError as TooLargeError,
@@ -53,6 +54,7 @@ from .kendall.sen import (
     seasonal_sens_slope as seasonal_sens_slope,
     sens_slope as sens_slope,
 )
+from .learned.detector import LearnedChangeDetector as LearnedChangeDetector
 from .matching.cross_match import cross_match_test as cross_match_test
 from .matching.detector import MNBMChangeDetector as MNBMChangeDetector
 from .matching.ensemble import (

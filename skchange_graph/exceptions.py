@@ -15,6 +15,15 @@ class ApproximationWarning(UserWarning):
     """
 
 
+class FewLabelsWarning(UserWarning):
+    """The labels could teach nothing, so a learned detector answers as an unsupervised one.
+
+    See Also
+    --------
+    skchange_graph.LearnedChangeDetector : The detector that learns from labels.
+    """
+
+
 class SkippedSeriesWarning(UserWarning):
     """Some of many series could not be analysed; the others were.
 

@@ -9,7 +9,8 @@ import skchange_graph
 
 ROOT = Path(skchange_graph.__file__).parent
 FAMILIES = {"kalman", "kendall", "matching", "piecewise", "homogeneity", "monotone", "prognostics"}
-BUILDS_ON = {("prognostics", "monotone")}
+FAMILIES |= {"learned"}
+BUILDS_ON = {("prognostics", "monotone"), ("learned", "piecewise")}
 # A module may import from its own layer and from those before it.
 LAYERS = [
     {"_compilation", "_docstrings", "_pace", "_progress", "_results", "_typing"}

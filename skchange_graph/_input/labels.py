@@ -19,6 +19,11 @@ def is_events(y: Any) -> bool:
     return isinstance(y, pd.DataFrame) and "ilocs" in y
 
 
+def is_regions(y: Any) -> bool:
+    """Whether this is a frame of stretches that each hold no change or one."""
+    return isinstance(y, pd.DataFrame) and {"start", "end", "changes"} <= set(y.columns)
+
+
 def label_changes(labels: Any) -> IntArray:
     """Positions at which a label differs from the one before; missing labels are skipped."""
     codes, _ = pd.factorize(np.ravel(np.asarray(labels)))
@@ -61,6 +66,17 @@ def true_directions(truth: Any, n_rows: int) -> FloatArray:
     return directions
 
 
+def true_rows(points: np.ndarray, n_rows: int, name: str = "ilocs") -> IntArray:
+    """Require whole numbers from 0 to ``n_rows``."""
+    is_numeric = all(isinstance(point, Real) for point in points.tolist())
+    if not is_numeric or ((points < 0) | (points > n_rows) | (points % 1 != 0)).any():
+        raise ValueError(
+            f"{name} must be row positions from 0 to {n_rows}; got {points}. Convert index labels "
+            "with index.get_indexer."
+        )
+    return points.astype(np.int64)
+
+
 def warn_of_truth(message: str) -> None:
     """Warn that a score may rest on a truth that was misread."""
     warn(message, UserWarning)
@@ -70,25 +86,15 @@ def _changes_in_frame(ilocs: pd.Series, n_rows: int) -> IntArray:
     if isinstance(ilocs.dtype, pd.IntervalDtype):
         points = np.concatenate(_interval_ends(ilocs, n_rows))
     else:
-        points = _as_rows(ilocs.to_numpy(), n_rows)
+        points = true_rows(ilocs.to_numpy(), n_rows)
     return np.setdiff1d(points, [0, n_rows])
-
-
-def _as_rows(points: np.ndarray, n_rows: int) -> IntArray:
-    is_numeric = all(isinstance(point, Real) for point in points.tolist())
-    if not is_numeric or ((points < 0) | (points > n_rows) | (points % 1 != 0)).any():
-        raise ValueError(
-            f"ilocs must be row positions from 0 to {n_rows}; got {points}. Convert index labels "
-            "with index.get_indexer."
-        )
-    return points.astype(np.int64)
 
 
 def _interval_ends(intervals: pd.Series, n_rows: int) -> tuple[IntArray, IntArray]:
     """The first row of each interval, and the first row after it."""
     array = intervals.array
-    starts = _as_rows(array.left.to_numpy(), n_rows)
-    stops = _as_rows(array.right.to_numpy(), n_rows)
+    starts = true_rows(array.left.to_numpy(), n_rows)
+    stops = true_rows(array.right.to_numpy(), n_rows)
     if array.closed == "both":
         stops = np.minimum(stops + 1, n_rows)
     return starts, stops

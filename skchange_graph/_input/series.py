@@ -65,6 +65,10 @@ class Observations:
         rows = np.flatnonzero(~np.isnan(self.values[:, column]))
         return self.values[rows, column], self.times[rows], rows
 
+    def as_table(self) -> pd.DataFrame:
+        """The values on their time stamps, to hand to another estimator."""
+        return pd.DataFrame(self.values, index=self.stamps, columns=self.columns)
+
     def require_rows(self, minimum: int, name: str) -> None:
         """Raise unless enough rows are observed."""
         _require_rows(_empty_rows(self.values), minimum, name)

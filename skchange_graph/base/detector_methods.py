@@ -12,7 +12,6 @@ from sktime.detection.base import BaseDetector
 
 from skchange_graph._compat.stretches import for_sktime_pipelines
 from skchange_graph._input.containers.answers import like_input, table_like
-from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.labels import label_changes
 from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray, IntArray
@@ -178,8 +177,8 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
         ----------
         X : array-like, Series or DataFrame
             One series with time along the rows, or a panel.
-        y : None
-            Ignored.
+        y : optional
+            The labels, for a detector that learns from them.
 
         Returns
         -------
@@ -306,7 +305,7 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
 
     def _per_event(self, view: _View, X: Any) -> pd.DataFrame:
         """A view with a row for each finding; a panel's are stacked under their series' keys."""
-        panel = as_panel(X)
+        panel = self._as_panel(X)
         if panel is None:
             return view(self, X)
         tables, failures = self._run_panel(view, panel)
@@ -316,7 +315,7 @@ class DetectorMethods(SeriesEstimator, TransformerMixin, BaseDetector):
 
     def _per_row(self, view: _View, X: Any) -> pd.DataFrame:
         """A view with a row for each row of ``X``; those of a skipped series are NaN."""
-        panel = as_panel(X)
+        panel = self._as_panel(X)
         if panel is None:
             return view(self, X)
         tables, failures = self._run_panel(view, panel)

@@ -9,6 +9,7 @@ import numpy as np
 
 from skchange_graph._compat.sklearn_callers import check_panel_is_intact
 from skchange_graph._input.containers.panel import Panel, as_panel
+from skchange_graph._input.labelled_panels import arrays_as_series
 from skchange_graph._input.series import Observations, as_observations
 from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph.base.bridge import SklearnBridge
@@ -16,6 +17,14 @@ from skchange_graph.base.parallel import run_each, worker_options
 from skchange_graph.base.skipped import is_fault_of_data
 
 _COLUMN_ATTRIBUTES = ("n_features_in_", "feature_names_in_")
+
+
+def column_attributes(data: Observations) -> dict[str, Any]:
+    """What scikit-learn's estimators record of the columns that they were fitted on."""
+    attributes: dict[str, Any] = {"n_features_in_": len(data.columns)}
+    if all(isinstance(label, str) for label in data.columns):
+        attributes["feature_names_in_"] = np.array(data.columns, dtype=object)
+    return attributes
 
 
 class SeriesEstimator(SklearnBridge):
@@ -41,6 +50,15 @@ class SeriesEstimator(SklearnBridge):
     def _non_detects(self) -> NonDetects | None:
         """What the user said of non-detects; None if the method cannot take them."""
         return None
+
+    @property
+    def _learns_from_labels(self) -> bool:
+        """Whether ``fit`` learns one thing from all series of a panel, and from ``y``."""
+        return False
+
+    def _as_panel(self, X: Any) -> Panel | None:
+        """The many series in ``X``, if it holds many. Labelled series often come as arrays."""
+        return as_panel(arrays_as_series(X) if self._learns_from_labels else X)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters, and learn what the method needs from ``X``.
@@ -83,10 +101,7 @@ class SeriesEstimator(SklearnBridge):
 
     def _learn_series(self, X: Any) -> dict[str, Any]:
         data = self._parse(X, self._min_rows)
-        learned = {"n_features_in_": len(data.columns), **self._learn(data)}
-        if all(isinstance(label, str) for label in data.columns):
-            learned["feature_names_in_"] = np.array(data.columns, dtype=object)
-        return learned
+        return column_attributes(data) | self._learn(data)
 
     def _fitted_copy(self, X: Any) -> Self:
         return copy.copy(self)._adopt(self._learn_series(X))
@@ -210,7 +225,7 @@ class SeriesEstimator(SklearnBridge):
     def _check_new_rows(self, X: Any) -> Self:
         """The ``update`` of an estimator that learns nothing from new rows."""
         self.check_is_fitted()
-        panel = as_panel(X)
+        panel = self._as_panel(X)
         if panel is None:
             self._read(X, min_rows=0)
         else:

@@ -85,6 +85,29 @@ def run_each(
     return results, skipped_series(failures)
 
 
+def map_series(
+    function: Callable[[Any], Any], series: list[Any], *, n_jobs: int | None, progress: bool
+) -> list[Any]:
+    """Call ``function`` on series that have been read already. An error stops them all."""
+    jobs = (delayed(_run_one)(function, one, this_process()) for one in series)
+    results = []
+    with progress_bar(len(series), "series", progress) as bar:
+        for result, caught in Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
+            results.append(result)
+            for warning in caught:
+                warning.issue()
+            bar.update(1)
+    return results
+
+
+def _run_one(
+    function: Callable[[Any], Any], series: Any, caller: Process
+) -> tuple[Any, list[Relayed]]:
+    with warnings_for(caller) as caught:
+        result = function(series)
+    return result, caught
+
+
 def _run_batch(table: Any, tasks: list[_Task], caller: Process) -> tuple[list[Any], list[Relayed]]:
     """The result or the refusal of each task, whose series lie one after another in ``table``."""
     outcomes = []

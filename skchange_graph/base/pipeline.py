@@ -1,7 +1,9 @@
 """The pipeline that ``transformer * detector`` builds."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -20,8 +22,10 @@ from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.detector_methods import DetectorMethods
+from skchange_graph.base.estimator import column_attributes
 from skchange_graph.base.parallel import worker_options
 from skchange_graph.base.steps import adapted, fit_transform, transform, update_transform
+from skchange_graph.base.supervised import Example, SupervisedDetector, f1_of_marks, read_examples
 from skchange_graph.base.tracing import PoolsRows, Trace, trace_labels, trace_windows
 
 
@@ -34,6 +38,9 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
 
     A stream must give the alarms of one batch, so it takes only transformers that go on from chunk
     to chunk, as :class:`KalmanInnovations` does, or that treat each row by itself.
+
+    A :class:`LearnedChangeDetector` is fitted once, on all labelled series. The transformers before
+    it are fitted anew on each series, in ``predict`` too.
 
     Parameters
     ----------
@@ -101,6 +108,47 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         super().set_params(**params)
         return self.reset()  # sktime would keep the steps that were fitted
 
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the transformers in turn, and then the detector.
+
+        Parameters
+        ----------
+        X : array-like, Series or DataFrame
+            One series with time along the rows, or a panel.
+        y : optional
+            The labels, in rows of ``X``, for a detector that learns from them.
+
+        Returns
+        -------
+        self
+            The fitted pipeline.
+        """
+        if not self._learns_from_labels:
+            return super().fit(X, y)
+        self._check_params()
+        return self._fit_examples(read_examples(self, X, y))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Compare what is found in ``X`` with the truth, as the last step does; 1 is best.
+
+        Parameters
+        ----------
+        X : array-like, Series or DataFrame
+            One series with time along the rows, or a panel.
+        y : array-like or DataFrame
+            The truth, in rows of ``X``.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weight of each row.
+
+        Returns
+        -------
+        float
+            The score.
+        """
+        if not self._learns_from_labels:
+            return super().score(X, y, sample_weight)
+        return f1_of_marks(self, X, y, _last(self._steps).margin, sample_weight)
+
     def update(self, X: Any, y: Any = None) -> Self:
         """Pass new rows through the fitted transformers to a detector that streams.
 
@@ -166,6 +214,10 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
     def _streams(self) -> bool:
         return bool(self.get_tag("capability:update"))
 
+    @property
+    def _learns_from_labels(self) -> bool:
+        return bool(self._steps) and isinstance(_last(self._steps), SupervisedDetector)
+
     def _feed(self, X: Any) -> pd.DataFrame:
         """Take in the next rows of a stream, and return the detector's report on them."""
         panel = as_panel(X)
@@ -176,7 +228,7 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
             return self.estimator_.update_report([])
         # Copies, so that a failure halfway loses nothing.
         steps = [(name, copy.copy(step)) for name, step in self.steps_]
-        table = _as_table(data)
+        table = data.as_table()
         for name, transformer in steps[:-1]:
             table = update_transform(name, transformer, table)
         findings = _last(steps).update_report(table)
@@ -204,7 +256,7 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
 
     def _learn(self, data: Observations) -> dict[str, Any]:
         steps = [(name, step.clone()) for name, step in self._adapted_steps()]
-        table = _as_table(data)
+        table = data.as_table()
         for _, transformer in steps[:-1]:
             table = fit_transform(transformer, table)
         _last(steps).fit(table)
@@ -213,19 +265,45 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
     def _components(self, base_class: type | None = None) -> dict[str, Any]:
         return dict(getattr(self, "steps_", ()))  # a panel keeps its steps in estimators_
 
+    def _fit_examples(self, examples: list[Example]) -> Self:
+        steps = [(name, step.clone()) for name, step in self._adapted_steps()]
+        _last(steps)._fit_examples([self._transformed(example, steps) for example in examples])
+        return self._adopt({**column_attributes(examples[0].data), "steps_": steps})
+
+    def _transformed(self, example: Example, steps: list[tuple[str, Any]]) -> Example:
+        """A labelled series as the detector sees it."""
+        transformed, traces = self._transform_for(
+            partial(_last(steps)._parse, min_rows=self._min_rows), example.data, steps
+        )
+        first_rows = np.arange(len(transformed))
+        for trace in traces:
+            first_rows = trace.first[first_rows]
+        opinions = [marks.on_rows(first_rows) for marks in example.opinions]
+        return example._replace(data=transformed, opinions=opinions)
+
     def _detector_input(self, data: Observations) -> tuple[Observations, list[Trace]]:
+        return self._transform_for(self.estimator_._read, data, self.steps_)
+
+    def _transform_for(
+        self, read: Callable[[Any], Observations], data: Observations, steps: list[tuple[str, Any]]
+    ) -> tuple[Observations, list[Trace]]:
         """The transformed series, and the traces that lead back to ``data``, in that order."""
-        table = _as_table(data)
+        table = data.as_table()
         traced_to = table  # where the traces so far end
         traces = []
-        for _, transformer in self.steps_[:-1]:
+        for _, step in steps[:-1]:
             given = table
-            table = transform(transformer, given)
+            if self._learns_from_labels:  # one detector serves all series, but no transformer can
+                transformer = step.clone()
+                table = fit_transform(transformer, given)
+            else:
+                transformer = step
+                table = transform(transformer, given)
             if isinstance(transformer, PoolsRows):
                 traces.append(trace_labels(traced_to, given.index))
                 traces.append(trace_windows(given, transformer))
                 traced_to = table
-        transformed = self.estimator_._read(table)
+        transformed = read(table)
         traces.append(trace_labels(traced_to, transformed.stamps))
         if len(transformed) == len(data):
             transformed = replace(transformed, index=data.index)
@@ -276,7 +354,3 @@ def _last(steps: list[tuple[str, Any]]) -> Any:
     """The estimator of the last step."""
     _, estimator = steps[-1]
     return estimator
-
-
-def _as_table(data: Observations) -> pd.DataFrame:
-    return pd.DataFrame(data.values, index=data.stamps, columns=data.columns)

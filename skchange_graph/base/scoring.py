@@ -29,8 +29,7 @@ def mean_agreement(
     """
     panel = as_panel(X)
     parts = truth.parts_of(panel, len(found))
-    # Called only to raise if a cross-validation has shuffled the rows.
-    places_in_whole(own_fold(X), parts)
+    refuse_shuffled_rows(X, parts)
 
     # Put the truth and the weights in the order in which the rows of X are read.
     y = truth.paired("y", y, X)
@@ -49,6 +48,11 @@ def mean_agreement(
         by_opinion = [agreement(opinion, found[rows], weights[rows]) for opinion in opinions]
         scores.append(float(np.mean(by_opinion)))
     return float(np.mean(scores))
+
+
+def refuse_shuffled_rows(X: Any, parts: list[truth.Part]) -> None:
+    """Raise if ``X`` is a fold of a cross-validation that has put its rows out of order."""
+    places_in_whole(own_fold(X), parts)
 
 
 def agreement_of_segments(opinion: Any, found: np.ndarray, weights: FloatArray) -> float:

@@ -1,0 +1,1 @@
+"""LearnedChangeDetector: detectors propose changes, and a classifier picks as the labels do."""

@@ -1,0 +1,26 @@
+"""The numbers that decide the learned detector's answers."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LearningSettings:
+    """None is fitted. docs/validation/learned.md shows how little the chosen ones matter."""
+
+    # The rows on each side of a candidate that its features compare. Chosen.
+    widths: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 64, 128)
+    # Fewer rows have no quartiles. The levels beside a candidate are those of so many.
+    fewest_for_spread: int = 4
+    # Added to a spread, as a share of the noise, so that a ratio of spreads is finite. Chosen.
+    least_spread: float = 0.1
+    # The scan proposes no row within this share of the margin of another candidate. Chosen.
+    scan_spacing: float = 1 / 3
+    # The baseline detector counts as so many labelled cases. Chosen on the learning curves.
+    baseline_cases: float = 12.0
+    # Of the cross-validation within fit, as in scikit-learn.
+    n_folds: int = 5
+    # The least chance that a hundred trees can state. Less is no finding, and 1 minus it is sure.
+    least_chance: float = 0.01
+
+
+LEARNING = LearningSettings()
