@@ -19,6 +19,7 @@ from skchange_graph._input.containers.foreign import (
 )
 from skchange_graph._input.containers.panel import Panel, as_panel
 from skchange_graph._input.containers.tables import as_pandas
+from skchange_graph._input.labelled_panels import arrays_as_series
 from skchange_graph._input.labels import LabelFormat, is_events, true_changes, warn_of_truth
 from skchange_graph._input.parameters import check_choice, check_integer, check_probability
 from skchange_graph._typing import IntArray
@@ -33,8 +34,9 @@ __all__ = ["WholeSeriesSplit", "make_change_scorer", "make_life_scorer"]
 class WholeSeriesSplit(BaseCrossValidator):
     """One split, which fits and scores on the whole series.
 
-    Detectors do not see the truth when they fit, so nothing leaks; and a fold that holds no
-    change cannot tell a good threshold from a useless one.
+    An unsupervised detector does not see the truth when it fits, so nothing leaks; and a fold that
+    holds no change cannot tell a good threshold from a useless one. ``LearnedChangeDetector`` does
+    see it, and needs folds of whole series, such as those of ``GroupKFold``.
 
     See Also
     --------
@@ -93,9 +95,12 @@ class _ChangeScorer:
     def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
         if self.true is None and y is None:
             raise ValueError("Give make_change_scorer the true positions, or give fit labels y.")
+        fold = self._fold(X)
+        if _is_supervised(estimator):  # then a list of arrays holds series, and not rows
+            X = arrays_as_series(X)
+            fold = fold and fold._replace(whole=arrays_as_series(fold.whole))
         panel = as_panel(X)
         parts = truth.parts_of(panel, 0 if panel else len(as_pandas(X)))
-        fold = self._fold(X)
         places = places_in_whole(fold, parts)
         if self.true is None:
             true = self._changes(truth.paired("y", y, X), parts, panel)
@@ -201,6 +206,13 @@ def _unwrapped(estimator: Any) -> tuple[list[Pipeline], Any]:
         else:
             estimator = estimator.best_estimator_
     return transformers, estimator
+
+
+def _is_supervised(estimator: Any) -> bool:
+    _, detector = _unwrapped(estimator)
+    return (
+        hasattr(detector, "get_tags") and detector.get_tags().get("learning_type") == "supervised"
+    )
 
 
 def _without_polars(X: Any) -> Any:

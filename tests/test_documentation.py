@@ -18,6 +18,8 @@ ANSWERS = {
     "fleet_life": r"Unit 0: .*left.*really had",
     "water_quality": r"steady well, with half the limit: decreasing; as reported: no trend.*"
     r"recovering well.*as reported: decreasing",
+    "marked_changes": r"sites: (1.00|0.9.); without labels: 0.[45].*began on (.*)\.\n"
+    r"Found: -0.[23]\d bar on \2\.\n$",
     "tuning": r"threshold is (8|16), F1 (1.00|0.9)",
 }
 

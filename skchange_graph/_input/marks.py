@@ -59,7 +59,7 @@ def _read_marks(labels: Any, data: Observations) -> Marks:
     if is_events(labels):
         return _places(true_changes(labels, n_rows), n_rows)
     if isinstance(labels, pd.DataFrame) and "position" in labels:  # a report
-        return _places(_as_rows(pd.Index(labels["position"]), data), n_rows)
+        return _places(_marked_rows(pd.Index(labels["position"]), data), n_rows)
     entries = _as_index(labels)
     if len(entries) == n_rows and not is_temporal(entries):
         check_same_order("y", labels, pd.Series(0, data.index))

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from skchange_graph._input.containers.panel import Panel
+from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.labelled_panels import labels_by_series
 from skchange_graph._input.marks import Marks, read_opinions
 from skchange_graph._input.series import Observations
@@ -68,7 +69,8 @@ class SupervisedDetector(DetectorMethods):
         """Compare what is found in ``X`` with labels, by F1 over all series together; 1 is best.
 
         A mark is hit by one finding within ``margin`` rows, or within its region. Findings in
-        unlabelled rows do not count, and the marks of a series that is skipped are missed.
+        unlabelled rows do not count. A series that cannot be read is left out, and one that the
+        detector refuses misses its marks.
 
         Parameters
         ----------
@@ -127,11 +129,11 @@ def f1_of_marks(
             "out, give y as regions."
         )
     panel = detector._as_panel(X)
+    if panel is None or not isinstance(X, list | tuple):  # the items of a list have no order
+        scoring.refuse_shuffled_rows(X, parts_of(panel, 0 if panel else len(as_pandas(X))))
     examples = [example for example in read_examples(detector, X, y) if example.opinions]
     if not examples:
         raise ValueError("y labels no series of X, so there is nothing to score. Give it labels.")
-    if not isinstance(X, list | tuple):
-        scoring.refuse_shuffled_rows(X, parts_of(panel, len(examples[0].data)))
 
     keys = [None] if panel is None else panel.rows
     found = dict(zip(keys, split_events(detector.predict_points(X), panel), strict=True))

@@ -34,8 +34,10 @@ def shape_features(values: FloatArray, positions: IntArray) -> Shape:
         return clearest
     # A faint step shows in all columns together, and a user may care for some columns only.
     together = np.sqrt(np.mean(np.square(steps_by_column), axis=0))
-    by_column = np.mean(steps_by_column, axis=2).T
-    return clearest._replace(features=np.hstack([clearest.features, together, by_column]))
+    directions = np.mean(steps_by_column, axis=2).T
+    behind_clearest = clearest.contrast[:, None] - np.mean(np.abs(steps_by_column), axis=2).T
+    features = np.hstack([clearest.features, together, directions, behind_clearest])
+    return clearest._replace(features=features)
 
 
 def _clearer(one: Shape, other: Shape) -> Shape:

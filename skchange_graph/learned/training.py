@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 from sklearn.base import clone
+from sklearn.ensemble import ExtraTreesClassifier
 
 from skchange_graph._input.marks import Marks
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
@@ -109,13 +110,16 @@ def train(
 
 
 def chances_by(classifier: Any, features: FloatArray) -> FloatArray:
-    """A fitted classifier's chance of a mark. A mere score will do, as it is calibrated later."""
+    """A fitted classifier's chance of a mark or, if it states none, its verdict of 0 or 1."""
     if classifier is None or not len(features):
         return np.zeros(len(features))
+    if type(classifier) is ExtraTreesClassifier:
+        # Its own method spends longer in starting each tree than a short series takes to search.
+        rows = np.ascontiguousarray(features, np.float32)
+        votes = [tree.predict_proba(rows, check_input=False) for tree in classifier.estimators_]
+        return np.mean(votes, axis=0)[:, 1]
     if hasattr(classifier, "predict_proba"):
         return classifier.predict_proba(features)[:, 1]
-    if hasattr(classifier, "decision_function"):
-        return expit(classifier.decision_function(features))
     return classifier.predict(features).astype(float)
 
 

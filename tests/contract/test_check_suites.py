@@ -1,4 +1,5 @@
 import pytest
+from sklearn.ensemble import ExtraTreesClassifier
 
 from skchange_graph import GaussianTrendFilter, MonotoneJumpDetector
 from tests.checks import run_sklearn_checks, run_sktime_checks
@@ -12,8 +13,10 @@ def test_sktime(cls):
 
 @each_estimator
 def test_sklearn(cls):
-    fewer_resamples = {"n_resamples": 199} if "n_resamples" in cls.get_param_names() else {}
-    run_sklearn_checks(cls(**fewer_resamples))
+    quicker = {"n_resamples": 199, "classifier": ExtraTreesClassifier(5, random_state=0)}
+    run_sklearn_checks(
+        cls(**{name: quicker[name] for name in quicker.keys() & cls.get_param_names()})
+    )
 
 
 def test_sklearn_on_a_pipeline():

@@ -1,0 +1,176 @@
+"""Labels in every form that people hold them."""
+
+import numpy as np
+import pandas as pd
+import polars
+import pytest
+from hypothesis import given, strategies as st
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from skchange_graph._input.containers.panel import as_panel
+from skchange_graph._input.labelled_panels import arrays_as_series, labels_by_series
+from skchange_graph._input.marks import read_opinions
+from skchange_graph._input.series import as_observations
+from skchange_graph.base.mark_matching import tally
+
+DAYS = pd.date_range("2024-01-01", periods=20, freq="2D")
+DATA = as_observations(pd.Series(np.sin(np.arange(20)), DAYS))
+PANEL = pd.concat({key: pd.Series(DATA.values[:, 0], DAYS) for key in "abc"}, names=["site", "day"])
+INDICATOR = np.isin(np.arange(20), [4, 11])
+
+
+def regions(*rows):
+    return pd.DataFrame(rows, columns=["start", "end", "changes"])
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [11, 4],
+        {4, 11},
+        np.array([0, 4.0, np.nan, 11, 20]),  # the ends are no changes
+        pd.DataFrame({"ilocs": [4, 11]}),
+        pd.DataFrame({"position": [4, 11], "kind": "jump"}),
+        polars.DataFrame({"position": [4, 11], "kind": "jump"}),
+        polars.Series([4, 11]),
+        DAYS[[11, 4]],
+        DAYS[[4, 11]].to_numpy(),
+        [*DAYS[[4, 11]].date, None],
+        ["2024-01-08", "2024-01-23"],  # the first lies between two rows
+        pd.DataFrame({"date": ["2024-01-23", None, "2024-01-09"]}),
+        INDICATOR,
+        np.where(INDICATOR, 1, np.nan),
+        pd.Series(np.repeat(["low", "high", "low"], [4, 7, 9]), DAYS),
+        INDICATOR.cumsum()[:, None].tolist(),
+    ],
+    ids=lambda labels: type(labels).__name__,
+)
+def test_every_form_marks_the_same_rows(labels):
+    (marks,) = read_opinions(labels, DATA)
+    assert (marks.starts.tolist(), marks.stops.tolist()) == ([4, 11], [5, 12])
+    assert marks.is_labelled.all()
+    assert not marks.are_regions
+
+
+def test_opinions_single_marks_and_none():
+    opinions = read_opinions({"Ann": [4], "Bo": [], "Cy": None, "Di": DAYS[7], "Ed": 9}, DATA)
+    assert [marks.starts.tolist() for marks in opinions] == [[4], [], [7], [9]]
+    assert len(read_opinions([[4], [5, 6]], DATA)) == 2
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        regions((0, 3, 0), (8, 12, 1), (15, 16, 1)),
+        regions(
+            ("2023-12-01", "2024-01-07", 0),
+            ("2024-01-16", "2024-01-24", 1),
+            ("2024-01-30", "2024-01-31", 1),  # between two rows
+        ),
+    ],
+)
+def test_regions_leave_the_other_rows_unlabelled(labels):
+    (marks,) = read_opinions(labels, DATA)
+    assert (marks.starts.tolist(), marks.stops.tolist()) == ([8, 15], [12, 16])
+    assert np.flatnonzero(marks.is_labelled).tolist() == [0, 1, 2, 8, 9, 10, 11, 15]
+    assert marks.are_regions
+
+
+def test_a_change_after_blank_labels_may_lie_among_them():
+    (marks,) = read_opinions(np.repeat([0, np.nan, 1], [5, 4, 11]), DATA)
+    assert (marks.starts.tolist(), marks.stops.tolist()) == ([5], [10])
+    assert np.flatnonzero(~marks.is_labelled).tolist() == [5, 6, 7, 8]
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        ([21], "row positions from 0 to 20"),
+        ([-1], "row positions"),
+        ([2.5], "row positions"),
+        (["leak"], "row positions"),
+        (INDICATOR[1:], "19 values for 20 rows"),
+        (pd.Series(INDICATOR, DAYS)[::-1], "another order"),
+        (pd.DataFrame({"start": [1], "stop": [5]}), "start, end and changes"),
+        (regions((1, 5, 2)), "0 changes or 1; got .*2"),
+        (regions((5, 5, 1)), "end must come later"),
+        (regions((1, None, 1)), "blank"),
+        (regions((1, 30, 1)), "row positions"),
+        (regions(("2025-01-01", "2025-02-01", 1)), "outside its series"),
+    ],
+)
+def test_bad_labels_are_refused(labels, message):
+    with pytest.raises(ValueError, match=message):
+        read_opinions(labels, DATA)
+
+
+def test_dates_need_a_dated_series_and_must_lie_within_it():
+    with pytest.raises(ValueError, match="give y row positions"):
+        read_opinions(["2024-01-08"], as_observations(DATA.values))
+    with pytest.warns(UserWarning, match="2023-05-01.*left out: 2 of 3"):
+        (marks,) = read_opinions(["2023-05-01", "2024-01-09", "2025-05-01"], DATA)
+    assert marks.starts.tolist() == [4]
+
+
+def marked_rows(y):
+    labels = labels_by_series(y, PANEL, as_panel(PANEL))
+    return {key: read_opinions(one, DATA)[0].starts.tolist() for key, one in labels.items()}
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        [[4, 11], [], None],
+        {"b": [], "a": [4, 11]},
+        pd.Series({"a": [4, 11], "b": []}),
+        pd.DataFrame({"site": list("aba"), "position": [4, None, 11]}),
+        pd.DataFrame({"site": list("aba"), "when": [DAYS[4], None, DAYS[11]]}),
+        regions((4, 5, 1), (0, 20, 0), (11, 12, 1)).set_axis(list("aba")),
+        pd.Series(np.append(INDICATOR, np.zeros(20)), PANEL.index[:40]),
+    ],
+)
+def test_a_series_that_the_labels_leave_out_is_unlabelled(y):
+    assert marked_rows(y) == {"a": [4, 11], "b": []}
+
+
+def test_a_frame_of_ilocs_and_a_label_for_each_row_judge_every_series():
+    events = pd.DataFrame({"ilocs": [4, 11]}, pd.MultiIndex.from_tuples([("b", 0), ("b", 1)]))
+    by_row = np.concatenate([np.zeros(20), INDICATOR, np.zeros(20)])
+    assert marked_rows(events) == marked_rows(by_row) == {"a": [], "b": [4, 11], "c": []}
+
+
+def test_labels_that_miss_the_panel():
+    assert marked_rows({"a": [4], "b": [], "c": [], "elsewhere": [1]})["a"] == [4]
+    with pytest.warns(UserWarning, match="names series 'B'"):
+        marked_rows({"a": [4], "B": [5]})
+    with pytest.raises(ValueError, match="names series 'A'"):
+        marked_rows({"A": [4]})
+    with pytest.raises(ValueError, match="each of the 3 series"):
+        marked_rows([[4], [5]])
+    with pytest.raises(ValueError, match="must name the series"):
+        marked_rows(regions((4, 5, 1)))
+
+
+def test_which_lists_hold_series():
+    assert [table.shape for table in arrays_as_series([np.ones(3), np.ones(3)])] == [(3, 1)] * 2
+    assert [table.shape for table in arrays_as_series([[1, 2], [3]])] == [(2, 1), (1, 1)]
+    assert arrays_as_series([[1, 2], [3, 4]]) == [[1, 2], [3, 4]]  # the rows of a table
+    with pytest.raises(ValueError, match="same columns"):
+        arrays_as_series([np.ones((3, 2)), np.ones(3)])
+
+
+rows = st.sets(st.integers(1, 19), min_size=1, max_size=8).map(sorted)
+
+
+@given(marked=rows, found=rows, margin=st.integers(0, 4))
+def test_a_tally_makes_the_most_pairs(marked, found, margin):
+    is_close = np.abs(np.subtract.outer(marked, found)) <= margin
+    n_hits = np.count_nonzero(maximum_bipartite_matching(csr_array(is_close)) >= 0)
+    counts = tally(read_opinions(marked, DATA), np.array(found), margin)
+    assert counts == (n_hits, len(marked) - n_hits, len(found) - n_hits)
+
+
+def test_a_region_has_no_margin_and_room_for_one_change():
+    opinions = read_opinions(regions((2, 5, 0), (8, 12, 1), (14, 16, 1)), DATA)
+    assert tally(opinions, np.array([1, 4, 8, 11, 13, 16]), margin=3) == (1, 1, 2)
