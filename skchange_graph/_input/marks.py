@@ -68,22 +68,19 @@ def _read_marks(labels: Any, data: Observations) -> Marks:
 
 
 def _as_index(labels: Any) -> pd.Index:
-    if isinstance(labels, set | frozenset):
-        labels = list(labels)
-    shape = np.shape(labels)
-    if len(shape) > 1 and shape[1:] != (1,):
+    if isinstance(labels, list | tuple | set | frozenset):
+        labels = np.array(list(labels), dtype=object)  # or a blank would turn dates into text
+    elif not isinstance(labels, pd.DataFrame | pd.Series | pd.Index):
+        labels = np.asarray(labels)
+    if labels.shape[1:] not in ((), (1,)):
         raise ValueError(
-            f"The labels of one series have shape {shape}. Give positions, dates, a label for each "
+            f"The labels of one series have shape {labels.shape}. Give positions, dates, a label for each "
             "row, a frame with a column ilocs or position, or regions in the columns start, end "
             "and changes. Several people's opinions go in a list or dict."
         )
     if isinstance(labels, pd.DataFrame):
-        labels = labels.iloc[:, 0]
-    if isinstance(labels, pd.Series | pd.Index):
-        return pd.Index(labels)
-    return pd.Index(
-        np.ravel(np.asarray(labels, dtype=object if isinstance(labels, list) else None))
-    )
+        return pd.Index(labels.iloc[:, 0])
+    return pd.Index(np.ravel(labels) if isinstance(labels, np.ndarray) else labels)
 
 
 def _places(positions: IntArray, n_rows: int) -> Marks:

@@ -75,9 +75,9 @@ class SupervisedDetector(DetectorMethods):
         Parameters
         ----------
         X : array-like, Series, DataFrame or list
-            As in ``fit``.
+            One series with time along the rows, a panel, or a list of series or arrays.
         y : array-like, DataFrame, list or dict
-            As in ``fit``.
+            Positions, dates, regions or a label for each row, in any form that ``fit`` takes.
         sample_weight : None
             Changes are counted and not rows, so weights are refused.
 

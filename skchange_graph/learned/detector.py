@@ -204,8 +204,8 @@ class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):
             self.classifier = params.get("classifier", self.classifier)
             self.detectors = params.get("detectors", self.detectors)
             entries = named_entries(self.detectors)
-            if any(name in params for name, _ in entries):
-                replaced = [(name, params.pop(name, entry)) for name, entry in entries]
+            replaced = [(name, params.pop(name, entry)) for name, entry in entries]
+            if any(new is not old for (_, new), (_, old) in zip(replaced, entries, strict=True)):
                 params["detectors"] = self.detectors = replaced
             return super().set_params(**params)
 

@@ -39,6 +39,8 @@ def examples():
 
 
 def fitted_on_example(estimator):
+    if isinstance(estimator, sg.LearnedChangeDetector):
+        return estimator.fit([SERIES, -SERIES, SERIES[8:], -SERIES[:40]], [[25], [], [17], []])
     is_fleet = isinstance(estimator, sg.RemainingLifeRegressor)
     return estimator.fit(sg.datasets.make_fleet(6).data if is_fleet else SEEN)
 
@@ -48,6 +50,8 @@ def behaviour(fitted):
     if isinstance(fitted, sg.RemainingLifeRegressor):
         running = sg.datasets.make_fleet(2, max_age=50, random_state=1).data
         return np.ravel(fitted.predict_interval(running))
+    if isinstance(fitted, sg.LearnedChangeDetector):
+        return np.ravel(fitted.transform_scores(SERIES[3:]))
     if isinstance(fitted, sg.WindowFeatures):
         return np.ravel(fitted.transform(SERIES))
     if isinstance(fitted, sg.MonotoneTrendForecaster):
