@@ -75,13 +75,13 @@ def _split_table(marks: pd.DataFrame | pd.Series, panel: Panel) -> dict[Hashable
 
 
 def _split_row_labels(y: Any, panel: Panel) -> dict[Hashable, Any]:
-    if truth.is_nested(y) or np.size(y) != len(panel.table):
+    labels = y if truth.is_nested(y) else np.ravel(np.asarray(y))
+    if truth.is_nested(y) or len(labels) != len(panel.table):
         raise ValueError(
             f"y must have an entry for each of the {len(panel.rows)} series of X, or a label for "
-            f"each of its {len(panel.table)} rows; got {len(y) if np.iterable(y) else 1}. Give [] "
+            f"each of its {len(panel.table)} rows; got {len(labels)}. Give [] "
             "for a series without a change, and None for one that is not labelled."
         )
-    labels = np.ravel(np.asarray(y))
     return {key: labels[rows] for key, rows in panel.rows.items()}
 
 

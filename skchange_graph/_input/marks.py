@@ -74,9 +74,9 @@ def _as_index(labels: Any) -> pd.Index:
         labels = np.asarray(labels)
     if labels.shape[1:] not in ((), (1,)):
         raise ValueError(
-            f"The labels of one series have shape {labels.shape}. Give positions, dates, a label for each "
-            "row, a frame with a column ilocs or position, or regions in the columns start, end "
-            "and changes. Several people's opinions go in a list or dict."
+            f"The labels of one series have shape {labels.shape}. Give positions, dates, a label "
+            "for each row, a frame with a column ilocs or position, or regions in the columns "
+            "start, end and changes. Several people's opinions go in a list or dict."
         )
     if isinstance(labels, pd.DataFrame):
         return pd.Index(labels.iloc[:, 0])

@@ -89,7 +89,7 @@ def _interval(
     first = max(place - width, 0)
     values: FloatArray = column.values[first : place + width]
     residuals = values - np.where(np.arange(len(values)) < place - first, before, after)
-    variance = max(np.mean(residuals**2), 1.0)
+    variance = max(float(np.mean(residuals**2)), 1.0)  # no less than that of the noise
     # Element k is for a step after k + 1 of these values.
     gains = np.cumsum((values - after) ** 2 - (values - before) ** 2)[:-1]
     posterior = np.exp((gains - gains.max()) / (2 * variance))

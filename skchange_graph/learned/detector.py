@@ -22,7 +22,8 @@ from skchange_graph.learned.assessment import assess
 from skchange_graph.learned.candidates import Candidates, Findings, propose
 from skchange_graph.learned.description import describe
 from skchange_graph.learned.proposers import checked_proposers, named_entries
-from skchange_graph.learned.training import Cases, Lesson, Rule
+from skchange_graph.learned.rule import Rule
+from skchange_graph.learned.training import Cases, Lesson
 
 
 class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):

@@ -22,7 +22,9 @@ def scan(values: FloatArray) -> IntArray:
     heights = [np.zeros(0)]
     width = 1
     while 4 * width <= n_rows:
-        statistic = sum(_squared_contrast(column, width) for column in sums)
+        statistic = np.zeros(n_rows - 2 * width + 1)
+        for column in sums:
+            statistic += _squared_contrast(column, width)
         is_peak = (statistic == maximum_filter1d(statistic, 2 * width + 1)) & (statistic > 0)
         places = np.flatnonzero(is_peak)
         highest_first = places[np.argsort(-statistic[places], kind="stable")]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class LearningSettings:
-    """None is fitted. docs/validation/learned.md shows how little the chosen ones matter."""
+    """Those that are chosen were chosen with the labelled collections of the benchmark in view."""
 
     # The rows on each side of a candidate that its features compare. Chosen.
     widths: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 64, 128)

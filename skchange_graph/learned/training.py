@@ -1,48 +1,20 @@
 """From labelled candidates to a rule: a classifier, its weight, its calibration and its cut."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
-from scipy.special import expit, logit
 from sklearn.base import clone
-from sklearn.ensemble import ExtraTreesClassifier
 
 from skchange_graph._input.marks import Marks
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph.base.mark_matching import Tally, close_pairs, tally
+from skchange_graph.learned.calibration import best_cut, calibrated, platt_scaling
 from skchange_graph.learned.candidates import Candidates, Findings
+from skchange_graph.learned.rule import Rule, chances_by
 from skchange_graph.learned.settings import LEARNING
-
-_UNCHANGED = (0.0, 1.0)  # the intercept and slope of a calibration
-
-
-@dataclass(frozen=True)
-class Rule:
-    """What turns candidates into changes. The defaults follow the baseline detector."""
-
-    classifier: Any = None
-    baseline_weight: float = 1.0
-    calibration: tuple[float, float] = _UNCHANGED
-    threshold: float = 0.5
-
-    def findings(self, candidates: Candidates, margin: int) -> Findings:
-        """All findings of a series, whatever their chance."""
-        return self.findings_from(
-            chances_by(self.classifier, candidates.features), candidates, margin
-        )
-
-    def findings_from(self, learned: FloatArray, candidates: Candidates, margin: int) -> Findings:
-        """The same, from the chances that a classifier has given the candidates."""
-        weight = self.baseline_weight
-        positions, chances = candidates.findings(
-            (1 - weight) * learned + weight * candidates.baseline, margin
-        )
-        intercept, slope = self.calibration
-        return Findings(positions, expit(intercept + slope * _log_odds(chances)))
 
 
 class Lesson(NamedTuple):
@@ -71,7 +43,7 @@ def judged_cases(lessons: list[Lesson], margin: int) -> Cases:
             is_hit = pairs.hits(
                 pairs.distances,
                 -candidates.baseline[pairs.findings],
-                ~candidates.is_proposed_by[pairs.findings].any(axis=1),
+                -candidates.is_proposed_by[pairs.findings].sum(axis=1),
                 -candidates.contrast[pairs.findings],
             )
             judged.append(n_before + np.flatnonzero(pairs.is_judged))
@@ -101,26 +73,11 @@ def train(
     rule = Rule(fitted, weight)
 
     chances, is_hit, counts = _outcomes(lessons, held_out_findings(rule), margin)
-    intercept, slope = _platt_scaling(_log_odds(chances), is_hit, counts)
-    calibrated = expit(intercept + slope * _log_odds(chances))
-    best_cut = _best_cut(calibrated, counts, baseline.marks)
-    threshold = weight * rule.threshold + (1 - weight) * best_cut
-    rule = replace(rule, calibration=(intercept, slope), threshold=threshold)
+    calibration = platt_scaling(chances, is_hit, counts)
+    cut = best_cut(calibrated(chances, calibration), counts, baseline.marks)
+    threshold = weight * rule.threshold + (1 - weight) * cut
+    rule = replace(rule, calibration=calibration, threshold=threshold)
     return rule, held_out_findings(rule)
-
-
-def chances_by(classifier: Any, features: FloatArray) -> FloatArray:
-    """A fitted classifier's chance of a mark or, if it states none, its verdict of 0 or 1."""
-    if classifier is None or not len(features):
-        return np.zeros(len(features))
-    if type(classifier) is ExtraTreesClassifier:
-        # Its own method spends longer in starting each tree than a short series takes to search.
-        rows = np.ascontiguousarray(features, np.float32)
-        votes = [tree.predict_proba(rows, check_input=False) for tree in classifier.estimators_]
-        return np.mean(votes, axis=0)[:, 1]
-    if hasattr(classifier, "predict_proba"):
-        return classifier.predict_proba(features)[:, 1]
-    return classifier.predict(features).astype(float)
 
 
 def _held_out_chances(
@@ -171,40 +128,6 @@ def _outcomes(
             is_hit.append(hits[pairs.is_judged])
             counts.append(np.full(pairs.is_judged.sum(), 1 / len(lesson.opinions)))
     return np.concatenate(chances), np.concatenate(is_hit), np.concatenate(counts)
-
-
-def _log_odds(chances: FloatArray) -> FloatArray:
-    return logit(chances.clip(LEARNING.least_chance, 1 - LEARNING.least_chance))
-
-
-def _platt_scaling(
-    log_odds: FloatArray, is_hit: BoolArray, counts: FloatArray
-) -> tuple[float, float]:
-    """Platt's (1999) logistic regression, with a Gaussian prior that leaves the odds unchanged."""
-    design = np.column_stack([np.ones(len(log_odds)), log_odds])
-
-    def loss_and_gradient(coefs: FloatArray) -> tuple[float, FloatArray]:
-        fitted = design @ coefs
-        moved = coefs - _UNCHANGED
-        loss = counts @ (np.logaddexp(0, fitted) - is_hit * fitted)
-        gradient = design.T @ (counts * (expit(fitted) - is_hit))
-        precision = LEARNING.baseline_cases
-        return loss + precision * (moved @ moved) / 2, gradient + precision * moved
-
-    intercept, slope = minimize(loss_and_gradient, _UNCHANGED, jac=True).x.tolist()
-    return intercept, slope
-
-
-def _best_cut(chances: FloatArray, counts: FloatArray, n_marks: float) -> float:
-    """For true chances it is half of the best F1 (Lipton, Elkan and Naryanaswamy, 2014).
-
-    That F1 is the expected one, which varies much less than a search among the outcomes would.
-    """
-    likeliest_first = np.argsort(-chances)
-    n_found = np.cumsum(counts[likeliest_first])
-    n_hits = np.cumsum((counts * chances)[likeliest_first])
-    expected_f1 = 2 * n_hits / (n_found + max(n_marks, counts @ chances))
-    return float(expected_f1.max(initial=0.0)) / 2
 
 
 def pooled_tally(lessons: list[Lesson], positions: list[IntArray], margin: int) -> Tally:

@@ -10,9 +10,11 @@ from sklearn.ensemble import ExtraTreesClassifier
 from skchange_graph._input.marks import read_opinions
 from skchange_graph._input.series import as_observations
 from skchange_graph.learned import training
+from skchange_graph.learned.calibration import best_cut, platt_scaling
 from skchange_graph.learned.candidates import Candidates, propose
 from skchange_graph.learned.description import describe
 from skchange_graph.learned.features import report_features, shape_features
+from skchange_graph.learned.rule import chances_by
 from skchange_graph.learned.scan import scan
 from skchange_graph.learned.windows import sides, standardised
 from tests.learned.series import NEW, Steps
@@ -161,21 +163,21 @@ def test_platt_scaling_recovers_a_known_distortion_and_needs_evidence_to_move():
     log_odds = rng.normal(size=20_000)
     is_hit = rng.random(20_000) < expit(-1 + 2 * log_odds)
     counts = np.ones(20_000)
-    assert_allclose(training._platt_scaling(log_odds, is_hit, counts), [-1, 2], atol=0.06)
-    assert_allclose(training._platt_scaling(log_odds, is_hit, counts * 1e-6), [0, 1], atol=0.01)
+    assert_allclose(platt_scaling(expit(log_odds), is_hit, counts), [-1, 2], atol=0.06)
+    assert_allclose(platt_scaling(expit(log_odds), is_hit, counts * 1e-6), [0, 1], atol=0.01)
 
 
 def test_the_cut_is_the_best_for_true_chances():
     """With uniform chances it solves c = (1 - c^2) / (3 - 2c), so it is (3 - sqrt 5) / 2."""
     chances = np.linspace(0, 1, 2001)
-    cut = training._best_cut(chances, np.ones(2001), n_marks=1000)
+    cut = best_cut(chances, np.ones(2001), n_marks=1000)
     assert cut == pytest.approx((3 - 5**0.5) / 2, abs=1e-3)
 
 
 def test_the_quick_vote_of_the_trees_equals_their_own():
     trees = ExtraTreesClassifier(5, min_samples_leaf=3, random_state=0)
     trees.fit(WALK[::2], np.arange(75) % 2)
-    assert_allclose(training.chances_by(trees, WALK), trees.predict_proba(WALK)[:, 1])
+    assert_allclose(chances_by(trees, WALK), trees.predict_proba(WALK)[:, 1])
 
 
 def test_a_finding_takes_the_description_of_the_first_detector_near_it():
