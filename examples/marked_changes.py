@@ -27,7 +27,7 @@ def site() -> tuple[pd.Series, list[pd.Timestamp]]:
 
 
 records, leaks = zip(*(site() for _ in range(20)), strict=True)
-learned = sg.LearnedChangeDetector(margin=3).fit(list(records), list(leaks))
+learned = sg.LearnedChangeDetector(margin=3).fit(records, leaks)
 print(
     f"F1 on held-out sites: {learned.cv_score_:.2f}; without labels: {learned.baseline_score_:.2f}."
 )

@@ -19,8 +19,8 @@ from skchange_graph._input.containers.foreign import (
 )
 from skchange_graph._input.containers.panel import Panel, as_panel
 from skchange_graph._input.containers.tables import as_pandas
-from skchange_graph._input.labelled_panels import arrays_as_series
 from skchange_graph._input.labels import LabelFormat, is_events, true_changes, warn_of_truth
+from skchange_graph._input.marks.panels import as_series_list
 from skchange_graph._input.parameters import check_choice, check_integer, check_probability
 from skchange_graph._typing import IntArray
 from skchange_graph.base.folds import Fold, Place, fold_in, places_in_whole
@@ -97,8 +97,9 @@ class _ChangeScorer:
             raise ValueError("Give make_change_scorer the true positions, or give fit labels y.")
         fold = self._fold(X)
         if _is_supervised(estimator):  # then a list of arrays holds series, and not rows
-            X = arrays_as_series(X)
-            fold = fold and fold._replace(whole=arrays_as_series(fold.whole))
+            X = as_series_list(X)
+            if fold is not None:
+                fold = fold._replace(whole=as_series_list(fold.whole))
         panel = as_panel(X)
         parts = truth.parts_of(panel, 0 if panel else len(as_pandas(X)))
         places = places_in_whole(fold, parts)

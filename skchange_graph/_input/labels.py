@@ -11,6 +11,7 @@ from skchange_graph._warning import warn
 
 LabelFormat: TypeAlias = Literal["auto", "labels", "indicator"]
 
+REGION_COLUMNS = ["start", "end", "changes"]
 _SHORTEST_MEAN_RUN = 3  # rows; no detector reports shorter regimes, and shuffled labels have them
 
 
@@ -21,7 +22,7 @@ def is_events(y: Any) -> bool:
 
 def is_regions(y: Any) -> bool:
     """Whether this is a frame of stretches that each hold no change or one."""
-    return isinstance(y, pd.DataFrame) and {"start", "end", "changes"} <= set(y.columns)
+    return isinstance(y, pd.DataFrame) and set(REGION_COLUMNS) <= set(y.columns)
 
 
 def label_changes(labels: Any) -> IntArray:
@@ -142,6 +143,7 @@ def _is_indicator(labels: np.ndarray) -> bool:
     if has_marks and has_regimes:
         warn_of_truth(
             "y holds both single ones, like an indicator of changes, and runs of ones, like "
-            "labels of regimes. It is read as labels; make_change_scorer's label_format decides."
+            "labels of regimes. It is read as labels. To decide, give the positions of the "
+            "changes, or make_change_scorer a label_format."
         )
     return has_marks and not has_regimes

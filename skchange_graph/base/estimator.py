@@ -9,7 +9,7 @@ import numpy as np
 
 from skchange_graph._compat.sklearn_callers import check_panel_is_intact
 from skchange_graph._input.containers.panel import Panel, as_panel
-from skchange_graph._input.labelled_panels import arrays_as_series
+from skchange_graph._input.marks.panels import as_series_list
 from skchange_graph._input.series import Observations, as_observations
 from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph.base.bridge import SklearnBridge
@@ -58,7 +58,7 @@ class SeriesEstimator(SklearnBridge):
 
     def _as_panel(self, X: Any) -> Panel | None:
         """The many series in ``X``, if it holds many. Labelled series often come as arrays."""
-        return as_panel(arrays_as_series(X) if self._learns_from_labels else X)
+        return as_panel(as_series_list(X) if self._learns_from_labels else X)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters, and learn what the method needs from ``X``.

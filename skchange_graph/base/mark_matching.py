@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skchange_graph._input.marks import Marks
+from skchange_graph._input.marks.places import Marks
 from skchange_graph._typing import BoolArray, IntArray
 
 

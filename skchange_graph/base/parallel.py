@@ -86,10 +86,14 @@ def run_each(
 
 
 def map_series(
-    function: Callable[[Any], Any], series: list[Any], *, n_jobs: int | None, progress: bool
+    function: Callable[[Any], Any],
+    series: Mapping[Hashable, Any],
+    *,
+    n_jobs: int | None,
+    progress: bool,
 ) -> list[Any]:
     """Call ``function`` on series that have been read already. An error stops them all."""
-    jobs = (delayed(_run_one)(function, one, this_process()) for one in series)
+    jobs = (delayed(_run_one)(function, key, one, this_process()) for key, one in series.items())
     results = []
     with progress_bar(len(series), "series", progress) as bar:
         for result, caught in Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
@@ -101,11 +105,14 @@ def map_series(
 
 
 def _run_one(
-    function: Callable[[Any], Any], series: Any, caller: Process
+    function: Callable[[Any], Any], key: Hashable, series: Any, caller: Process
 ) -> tuple[Any, list[Relayed]]:
     with warnings_for(caller) as caught:
-        result = function(series)
-    return result, caught
+        try:
+            return function(series), caught
+        except Exception as error:
+            error.add_note(f"This is the error of series {key!r}.")
+            raise
 
 
 def _run_batch(table: Any, tasks: list[_Task], caller: Process) -> tuple[list[Any], list[Relayed]]:

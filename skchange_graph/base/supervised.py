@@ -9,8 +9,9 @@ import numpy as np
 
 from skchange_graph._input.containers.panel import Panel
 from skchange_graph._input.containers.tables import as_pandas
-from skchange_graph._input.labelled_panels import labels_by_series
-from skchange_graph._input.marks import Marks, read_opinions
+from skchange_graph._input.marks.opinions import read_opinions
+from skchange_graph._input.marks.panels import check_meant_as_one_series, labels_by_series
+from skchange_graph._input.marks.places import Marks
 from skchange_graph._input.series import Observations
 from skchange_graph._input.truth import parts_of, split_events
 from skchange_graph.base import scoring
@@ -99,6 +100,7 @@ def read_examples(detector: DetectorMethods, X: Any, y: Any) -> list[Example]:
     panel = detector._as_panel(X)
     if panel is None:
         data = parse(X)
+        check_meant_as_one_series(y, data)
         return [Example(None, data, read_opinions(y, data))]
     labels = labels_by_series(y, X, panel)
     if labels:

@@ -1,13 +1,46 @@
-"""How well a rule does on the labelled series, as the fitted detector tells its user."""
+"""What the detector tells its user of the labels, and of how well it has learned them."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skchange_graph._input.labels import warn_of_truth
 from skchange_graph.base.mark_matching import Tally
 from skchange_graph.learned.candidates import Findings
-from skchange_graph.learned.training import Lesson, baseline_tally, pooled_tally
+from skchange_graph.learned.settings import LEARNING
+from skchange_graph.learned.training import Cases, Lesson, baseline_tally, pooled_tally
+
+
+def why_nothing_is_taught(lessons: list[Lesson], cases: Cases) -> str:
+    """Empty if there are cases of both classes."""
+    if not lessons:
+        return "It was given no labels. Pass the changes of a few series as y."
+    if not any(len(marks.starts) for lesson in lessons for marks in lesson.opinions):
+        return "The labels mark no change. Add a series in which one is marked."
+    if not cases.is_marked.any():
+        return (
+            "No mark is near a candidate. Check that the marks count rows from 0, raise margin, or "
+            "add more generous detectors."
+        )
+    if cases.is_marked.all():
+        return (
+            "Every candidate in the labelled rows is marked as a change. Label some rows as having "
+            "none, or add more generous detectors."
+        )
+    return ""
+
+
+def warn_if_marks_lag(lessons: list[Lesson], margin: int) -> None:
+    """The scan has a candidate near any mark, so marks that are all off would be learned so."""
+    wider = LEARNING.lag_margins * (margin + 1)
+    within = baseline_tally(lessons, margin)
+    n_just_outside = baseline_tally(lessons, wider).hits - within.hits
+    if 2 * n_just_outside > within.marks:
+        warn_of_truth(
+            f"Most marks lie near a clear change, but more than margin={margin} rows from it, and "
+            f"will be learned as they are. If they mean that change, raise margin, up to {wider}."
+        )
 
 
 def assess(

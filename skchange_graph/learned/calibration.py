@@ -31,7 +31,7 @@ def platt_scaling(
         moved = coefs - UNCHANGED
         loss = counts @ (np.logaddexp(0, fitted) - is_hit * fitted)
         gradient = design.T @ (counts * (expit(fitted) - is_hit))
-        precision = LEARNING.baseline_cases
+        precision = LEARNING.calibration_precision
         return loss + precision * (moved @ moved) / 2, gradient + precision * moved
 
     intercept, slope = minimize(loss_and_gradient, UNCHANGED, jac=True).x.tolist()

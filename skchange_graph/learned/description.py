@@ -38,13 +38,12 @@ def _nearest_details(
 ) -> list[dict[str, Any]]:
     """For each position, what is said of a change within the margin to which it is the nearest."""
     details: list[dict[str, Any]] = [{} for _ in positions]
-    described = report[report["kind"].notna()]
-    if not (len(described) and len(positions)):
+    if not len(positions) or "size" not in report:
         return details
-    found = described["position"].to_numpy()
+    found = report["position"].to_numpy()
     nearest = pd.Index(positions).get_indexer(found, method="nearest")
     distances = np.abs(found - positions[nearest])
-    cells = {name: described[name].tolist() for name in _DETAILS if name in described}
+    cells = {name: report[name].tolist() for name in _DETAILS if name in report}
     for change in np.argsort(-distances):  # the closest comes last, and stays
         if distances[change] <= margin:
             details[nearest[change]] = {name: column[change] for name, column in cells.items()}

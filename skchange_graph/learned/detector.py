@@ -18,12 +18,12 @@ from skchange_graph.base.parallel import map_series
 from skchange_graph.base.supervised import Example, SupervisedDetector
 from skchange_graph.exceptions import FewLabelsWarning
 from skchange_graph.learned import training
-from skchange_graph.learned.assessment import assess
+from skchange_graph.learned.assessment import assess, warn_if_marks_lag, why_nothing_is_taught
 from skchange_graph.learned.candidates import Candidates, Findings, propose
 from skchange_graph.learned.description import describe
 from skchange_graph.learned.proposers import checked_proposers, named_entries
 from skchange_graph.learned.rule import Rule
-from skchange_graph.learned.training import Cases, Lesson
+from skchange_graph.learned.training import Lesson
 
 
 class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):
@@ -181,7 +181,9 @@ class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):
             Values by name; a component's parameter is named ``component__parameter``.
         """
         params = super().get_params(deep)
-        for name, entry in named_entries(self.detectors) if deep else ():
+        if not deep:
+            return params
+        for name, entry in named_entries(self.detectors):
             if hasattr(entry, "get_params") and not isinstance(entry, type) and name not in params:
                 params[name] = entry
                 params |= {f"{name}__{key}": value for key, value in entry.get_params().items()}
@@ -208,7 +210,18 @@ class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):
             replaced = [(name, params.pop(name, entry)) for name, entry in entries]
             if any(new is not old for (_, new), (_, old) in zip(replaced, entries, strict=True)):
                 params["detectors"] = self.detectors = replaced
+            self._check_components_named(params)
             return super().set_params(**params)
+
+    def _check_components_named(self, params: dict[str, Any]) -> None:
+        given = [name for name, value in self.get_params().items() if hasattr(value, "set_params")]
+        for name in params:
+            component, is_nested, _ = name.partition("__")
+            if is_nested and component not in given:
+                raise ValueError(
+                    f"{name} is for {component!r}, but the components that have parameters are "
+                    f"{given}. To search those of a default, pass it as detectors or classifier."
+                )
 
     def _check_params(self) -> None:
         self._workers()
@@ -235,15 +248,16 @@ class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):
         proposers = self._proposers()
         candidates = map_series(
             partial(propose, proposers=proposers, margin=self.margin),
-            [example.data for example in examples],
+            {example.key: example.data for example in examples},
             **self._workers(),
         )
         lessons = [
             Lesson(example.key, proposed, example.opinions)
             for example, proposed in zip(examples, candidates, strict=True)
         ]
+        warn_if_marks_lag(lessons, self.margin)
         cases = training.judged_cases(lessons, self.margin)
-        if reason := _why_nothing_is_taught(lessons, cases):
+        if reason := why_nothing_is_taught(lessons, cases):
             warn(
                 f"LearnedChangeDetector can learn nothing, and reports what its first detector "
                 f"does. {reason}",
@@ -310,22 +324,3 @@ class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):
 def _is_classifier(classifier: Any) -> bool:
     has_methods = hasattr(classifier, "fit") and hasattr(classifier, "predict")
     return has_methods and not isinstance(classifier, type)
-
-
-def _why_nothing_is_taught(lessons: list[Lesson], cases: Cases) -> str:
-    """Empty if there are cases of both classes."""
-    if not lessons:
-        return "It was given no labels. Pass the changes of a few series as y."
-    if not any(len(marks.starts) for lesson in lessons for marks in lesson.opinions):
-        return "The labels mark no change. Add a series in which one is marked."
-    if not cases.is_marked.any():
-        return (
-            "No mark is near a candidate. Check that the marks count rows from 0, raise margin, or "
-            "add more generous detectors."
-        )
-    if cases.is_marked.all():
-        return (
-            "Every candidate in the labelled rows is marked as a change. Label some rows as having "
-            "none, or add more generous detectors."
-        )
-    return ""

@@ -78,14 +78,15 @@ def report_features(report: pd.DataFrame, positions: IntArray, n_rows: int) -> F
     found = report["position"].to_numpy()
     is_found = np.isin(positions, found)
 
-    def cells(name: str, otherwise: object) -> np.ndarray:
+    def cells(name: str, otherwise: float) -> FloatArray:
         """A column of the report, for each candidate."""
-        column = np.full(len(positions), otherwise, type(otherwise))
+        column = np.full(len(positions), otherwise)
         if name in report:
-            column[is_found] = report[name].to_numpy(na_value=otherwise)
-        return column
+            column[is_found] = report[name].to_numpy(np.float64)
+        return np.where(np.isnan(column), otherwise, column)
 
-    is_kind = [np.isin(positions, found[report["kind"] == kind]) for kind in ("jump", "inflection")]
+    kinds = np.full(len(positions), None)
+    kinds[is_found] = report["kind"].tolist()
     interval = cells("high_position", float(n_rows)) - cells("low_position", 1.0) + 1
     fences = np.concatenate([[-n_rows], found, [2 * n_rows]])
     since_previous = positions - fences[np.searchsorted(fences, positions, "left") - 1]
@@ -94,7 +95,8 @@ def report_features(report: pd.DataFrame, positions: IntArray, n_rows: int) -> F
     return np.column_stack(
         [
             is_found,
-            *is_kind,
+            kinds == "jump",
+            kinds == "inflection",
             cells("probability", 0.0),
             np.arcsinh(cells("salience", 0.0)),
             np.log(cells("pvalue", 1.0).clip(np.finfo(float).tiny)),

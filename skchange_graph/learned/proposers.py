@@ -64,17 +64,31 @@ def report_of(detector: Any, data: Observations) -> pd.DataFrame:
 
     There is at least ``position`` and ``kind``, which is blank if the detector describes nothing.
     """
+    if not isinstance(detector, DetectorMethods):
+        return _report_of_other(detector, data)
     table = data.as_table()
-    is_ours = isinstance(detector, DetectorMethods)
-    if not is_ours:  # other libraries refuse some of the indexes that ours read
-        table = table.reset_index(drop=True)
-    fitted = clone(detector, safe=False).fit(table)
-    if is_ours and fitted.get_tag("task") == "change_point_detection":
-        report = fitted.report(table)
-        return report[(report["position"] > 0) & ~report["position"].duplicated()]
-    found = fitted.predict_points(table) if is_ours else fitted.predict(table)
-    if not isinstance(found, pd.DataFrame):
-        found = pd.DataFrame({"ilocs": np.ravel(found)})
-    if "ilocs" not in found:
-        raise ValueError(f"{detector!r} in detectors must predict positions, or a frame of ilocs.")
-    return pd.DataFrame({"position": true_changes(found, len(data)), "kind": None})
+    fitted = clone(detector).fit(table)
+    if fitted.get_tag("task") == "segmentation":
+        return _undescribed(fitted.predict_points(table), len(data))
+    report = fitted.report(table)
+    positions = report["position"].to_numpy()
+    is_new = np.diff(positions, prepend=0) > 0
+    return report if is_new.all() else report[is_new]
+
+
+def _report_of_other(detector: Any, data: Observations) -> pd.DataFrame:
+    table = data.as_table().reset_index(drop=True)  # others refuse some indexes that ours read
+    try:
+        return _undescribed(clone(detector, safe=False).fit(table).predict(table), len(data))
+    except Exception as error:
+        error.add_note(
+            f"This came from {detector!r} in detectors. Its fit(X) and predict(X) get a DataFrame, "
+            "which may have blanks, and predict must give positions or a frame of ilocs."
+        )
+        raise
+
+
+def _undescribed(found: Any, n_rows: int) -> pd.DataFrame:
+    positions = found["ilocs"] if isinstance(found, pd.DataFrame) else np.ravel(found)
+    changes = true_changes(pd.DataFrame({"ilocs": positions}), n_rows)
+    return pd.DataFrame({"position": changes, "kind": None})

@@ -10,6 +10,8 @@ from skchange_graph._typing import FloatArray
 from skchange_graph.learned.calibration import UNCHANGED, calibrated
 from skchange_graph.learned.candidates import Candidates, Findings
 
+BASELINE_CUT = 0.5  # the baseline reports a change from this vote on
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -18,7 +20,7 @@ class Rule:
     classifier: Any = None
     baseline_weight: float = 1.0
     calibration: tuple[float, float] = UNCHANGED
-    threshold: float = 0.5
+    threshold: float = BASELINE_CUT
 
     def findings(self, candidates: Candidates, margin: int) -> Findings:
         """All findings of a series, whatever their chance."""
@@ -42,8 +44,8 @@ def chances_by(classifier: Any, features: FloatArray) -> FloatArray:
     if type(classifier) is ExtraTreesClassifier:
         # Its own method spends longer in starting each tree than a short series takes to search.
         rows = np.ascontiguousarray(features, np.float32)
-        votes = [tree.predict_proba(rows, check_input=False) for tree in classifier.estimators_]
-        return np.mean(votes, axis=0)[:, 1]
+        trees = [estimator.tree_ for estimator in classifier.estimators_]
+        return np.mean([tree.value[tree.apply(rows), 0, 1] for tree in trees], axis=0)
     if hasattr(classifier, "predict_proba"):
         return classifier.predict_proba(features)[:, 1]
     return classifier.predict(features).astype(float)

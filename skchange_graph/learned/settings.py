@@ -17,6 +17,10 @@ class LearningSettings:
     scan_spacing: float = 1 / 3
     # The baseline detector counts as so many labelled cases. Chosen on the learning curves.
     baseline_cases: float = 12.0
+    # Of the prior that leaves the chances as they are: its deviation is 0.3 in log odds. Chosen.
+    calibration_precision: float = 12.0
+    # Marks within so many margins of the baseline's changes may mean them. It decides a warning.
+    lag_margins: int = 3
     # Of the cross-validation within fit, as in scikit-learn.
     n_folds: int = 5
     # The least chance that a hundred trees can state. Less is no finding, and 1 minus it is sure.

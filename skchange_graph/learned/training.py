@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skchange_graph._input.marks import Marks
+from skchange_graph._input.marks.places import Marks
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph.base.mark_matching import Tally, close_pairs, tally
 from skchange_graph.learned.calibration import best_cut, calibrated, platt_scaling
 from skchange_graph.learned.candidates import Candidates, Findings
-from skchange_graph.learned.rule import Rule, chances_by
+from skchange_graph.learned.rule import BASELINE_CUT, Rule, chances_by
 from skchange_graph.learned.settings import LEARNING
 
 
@@ -28,7 +28,7 @@ class Lesson(NamedTuple):
 class Cases(NamedTuple):
     """What a classifier learns from: a row for each candidate and each opinion that judges it."""
 
-    candidates: IntArray  # counted through all series
+    indices: IntArray  # of the candidates, counted through all series
     is_marked: BoolArray
 
 
@@ -69,13 +69,13 @@ def train(
     baseline = baseline_tally(lessons, margin)
     n_decided = baseline.marks + baseline.false_alarms
     weight = LEARNING.baseline_cases / (LEARNING.baseline_cases + n_decided)
-    fitted = clone(classifier).fit(features[cases.candidates], cases.is_marked.astype(int))
+    fitted = clone(classifier).fit(features[cases.indices], cases.is_marked.astype(int))
     rule = Rule(fitted, weight)
 
     chances, is_hit, counts = _outcomes(lessons, held_out_findings(rule), margin)
     calibration = platt_scaling(chances, is_hit, counts)
     cut = best_cut(calibrated(chances, calibration), counts, baseline.marks)
-    threshold = weight * rule.threshold + (1 - weight) * cut
+    threshold = weight * BASELINE_CUT + (1 - weight) * cut
     rule = replace(rule, calibration=calibration, threshold=threshold)
     return rule, held_out_findings(rule)
 
@@ -85,14 +85,12 @@ def _held_out_chances(
 ) -> FloatArray:
     chances = np.zeros(len(features))
     for fold in np.unique(folds):
-        is_training = folds[cases.candidates] != fold
+        is_training = folds[cases.indices] != fold
         is_marked = cases.is_marked[is_training]
         if is_marked.all() or not is_marked.any():  # a classifier needs both classes
             chances[folds == fold] = is_marked.any()
             continue
-        fitted = clone(classifier).fit(
-            features[cases.candidates[is_training]], is_marked.astype(int)
-        )
+        fitted = clone(classifier).fit(features[cases.indices[is_training]], is_marked.astype(int))
         chances[folds == fold] = chances_by(fitted, features[folds == fold])
     return chances
 

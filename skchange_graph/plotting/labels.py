@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.ndimage import find_objects, label
 
 from skchange_graph._input.containers.tables import as_pandas
-from skchange_graph._input.marks import Marks, read_opinions
+from skchange_graph._input.marks.opinions import read_opinions
+from skchange_graph._input.marks.places import Marks
 from skchange_graph._input.parameters import check_integer
 from skchange_graph._input.series import as_observations
 from skchange_graph.base.mark_matching import tally

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from skchange_graph._input.containers.panel import as_panel
-from skchange_graph._input.labelled_panels import arrays_as_series, labels_by_series
-from skchange_graph._input.marks import read_opinions
+from skchange_graph._input.marks.opinions import read_opinions
+from skchange_graph._input.marks.panels import as_series_list, labels_by_series
 from skchange_graph._input.series import as_observations
 from skchange_graph.base.mark_matching import tally
 
@@ -39,6 +39,7 @@ def regions(*rows):
         [*DAYS[[4, 11]].date, None],
         ["2024-01-08", "2024-01-23"],  # the first lies between two rows
         pd.DataFrame({"date": ["2024-01-23", None, "2024-01-09"]}),
+        pd.Series(True, DAYS[[4, 11]]),
         INDICATOR,
         np.where(INDICATOR, 1, np.nan),
         pd.Series(np.repeat(["low", "high", "low"], [4, 7, 9]), DAYS),
@@ -54,7 +55,9 @@ def test_every_form_marks_the_same_rows(labels):
 
 
 def test_opinions_single_marks_and_none():
-    opinions = read_opinions({"Ann": [4], "Bo": [], "Cy": None, "Di": DAYS[7], "Ed": 9}, DATA)
+    opinions = read_opinions(
+        {"first": [4], "second": [], "third": None, "fourth": DAYS[7], "fifth": 9}, DATA
+    )
     assert [marks.starts.tolist() for marks in opinions] == [[4], [], [7], [9]]
     assert len(read_opinions([[4], [5, 6]], DATA)) == 2
 
@@ -62,7 +65,10 @@ def test_opinions_single_marks_and_none():
 @pytest.mark.parametrize(
     "labels",
     [
-        regions((0, 3, 0), (8, 12, 1), (15, 16, 1)),
+        regions((0, 3, 0), (8, 12, 1), (15, 16, 1)).assign(site="a"),
+        regions((0, 3, 0), (8, 12, 1), (15, 16, 1)).to_dict("list"),
+        regions((0, 3, 0), (8, 12, 1), (15, 16, 1)).to_dict("records"),
+        [(0, 3, 0), (8, 12, 1), (15, 16, 1)],
         regions(
             ("2023-12-01", "2024-01-07", 0),
             ("2024-01-16", "2024-01-24", 1),
@@ -90,6 +96,13 @@ def test_a_change_after_blank_labels_may_lie_among_them():
         ([-1], "row positions"),
         ([2.5], "row positions"),
         (["leak"], "row positions"),
+        (1, "like flags"),
+        ({4: 1, 11: 1}, "like flags"),
+        (np.nan, "blank for a series"),
+        (np.repeat([3, 4], 9), "repeats itself"),
+        (pd.Series(INDICATOR, DAYS + pd.Timedelta(days=10)), "other dates"),
+        (pd.Series([0, 1], DAYS[:2] + pd.Timedelta(days=1)), "which rows they are for"),
+        (DAYS[[4]].tz_localize("Asia/Tokyo"), "time zone"),
         (INDICATOR[1:], "19 values for 20 rows"),
         (pd.Series(INDICATOR, DAYS)[::-1], "another order"),
         (pd.DataFrame({"start": [1], "stop": [5]}), "start, end and changes"),
@@ -111,6 +124,46 @@ def test_dates_need_a_dated_series_and_must_lie_within_it():
     with pytest.warns(UserWarning, match="2023-05-01.*left out: 2 of 3"):
         (marks,) = read_opinions(["2023-05-01", "2024-01-09", "2025-05-01"], DATA)
     assert marks.starts.tolist() == [4]
+
+
+def test_an_indicator_after_blank_rows_names_its_row():
+    (marks,) = read_opinions(np.repeat([0, np.nan, 1, 0], [5, 4, 1, 10]), DATA)
+    assert (marks.starts.tolist(), marks.is_labelled.sum()) == ([9], 16)
+
+
+def test_labels_for_some_rows_are_placed_by_their_index():
+    (marks,) = read_opinions(pd.Series(INDICATOR, DAYS)[8:], DATA)
+    assert (marks.starts.tolist(), marks.is_labelled.sum()) == ([11], 12)
+    flags = pd.Series(INDICATOR)
+    (marks,) = read_opinions(flags[flags].set_axis([4, 11]), as_observations(DATA.values))
+    assert (marks.starts.tolist(), marks.is_labelled.sum()) == ([4, 11], 20)
+
+
+def test_a_date_marks_the_period_that_holds_it():
+    months = as_observations(
+        pd.Series(DATA.values[:, 0], pd.period_range("2024", periods=20, freq="M"))
+    )
+    assert read_opinions(["2024-05-15"], months)[0].starts.tolist() == [4]
+
+
+def test_a_column_that_may_name_people_or_series_is_not_passed_over():
+    table = pd.DataFrame({"who": ["first", "second"], "position": [4, 5]})
+    for labels in (table, table.set_index("who")):
+        with pytest.warns(UserWarning, match="'who' of y is not read"):
+            read_opinions(labels, DATA)
+    stacked = as_observations(pd.DataFrame({"who": np.cos(np.arange(20)), "x": DATA.values[:, 0]}))
+    with pytest.raises(ValueError, match="Make a panel"):
+        read_opinions(table, stacked)
+
+
+def test_numbered_series_are_named_by_a_column_and_never_by_row_numbers():
+    panel = PANEL.rename({"a": 0, "b": 1, "c": 2}, level="site")
+    table = pd.DataFrame({"site": [0, 1, 2], "position": [4, 5, 6]})
+    assert list(labels_by_series(table[1:], panel, as_panel(panel))) == [1, 2]
+    with pytest.raises(ValueError, match="must name the series"):
+        labels_by_series(
+            table.iloc[[2, 0, 1]].rename(columns={"site": "well"}), panel, as_panel(panel)
+        )
 
 
 def marked_rows(y):
@@ -137,6 +190,8 @@ def test_a_series_that_the_labels_leave_out_is_unlabelled(y):
 def test_a_frame_of_ilocs_and_a_label_for_each_row_judge_every_series():
     events = pd.DataFrame({"ilocs": [4, 11]}, pd.MultiIndex.from_tuples([("b", 0), ("b", 1)]))
     by_row = np.concatenate([np.zeros(20), INDICATOR, np.zeros(20)])
+    report = events.set_axis(["position"], axis=1).rename_axis(["site", "event"])
+    assert marked_rows(report) == marked_rows(events)
     assert marked_rows(events) == marked_rows(by_row) == {"a": [], "b": [4, 11], "c": []}
 
 
@@ -153,11 +208,11 @@ def test_labels_that_miss_the_panel():
 
 
 def test_which_lists_hold_series():
-    assert [table.shape for table in arrays_as_series([np.ones(3), np.ones(3)])] == [(3, 1)] * 2
-    assert [table.shape for table in arrays_as_series([[1, 2], [3]])] == [(2, 1), (1, 1)]
-    assert arrays_as_series([[1, 2], [3, 4]]) == [[1, 2], [3, 4]]  # the rows of a table
+    assert [table.shape for table in as_series_list([np.ones(3), np.ones(3)])] == [(3, 1)] * 2
+    assert [table.shape for table in as_series_list([[1, 2], [3]])] == [(2, 1), (1, 1)]
+    assert as_series_list([[1, 2], [3, 4]]) == [[1, 2], [3, 4]]  # the rows of a table
     with pytest.raises(ValueError, match="same columns"):
-        arrays_as_series([np.ones((3, 2)), np.ones(3)])
+        as_series_list([np.ones((3, 2)), np.ones(3)])
 
 
 rows = st.sets(st.integers(1, 19), min_size=1, max_size=8).map(sorted)

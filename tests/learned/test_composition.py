@@ -62,6 +62,30 @@ def test_the_parameters_of_the_components_have_names():
     assert detector.set_params(detectors=Steps(), detectors__height=9).detectors.height == 9
 
 
+@pytest.mark.parametrize("name", ["classifier__max_depth", "TrendChangeDetector__period"])
+def test_the_parameters_of_a_default_need_it_to_be_passed(name):
+    with pytest.raises(ValueError, match="pass it as detectors or classifier"):
+        sg.LearnedChangeDetector().set_params(**{name: 3})
+
+
+def test_the_error_of_another_librarys_detector_names_it_and_the_series():
+    with pytest.raises(TypeError) as caught:
+        quick(detectors=Steps("high")).fit(PANEL, FALLS)
+    assert "Steps(height='high')" in caught.value.__notes__[0]
+    assert "'s0'" in caught.value.__notes__[1]
+
+
+def test_a_tuple_holds_series_and_a_wide_table_does_not():
+    assert found(quick().fit(tuple(map(pd.Series, X)), tuple(FALLS)), NEW) == [55]
+    wide = pd.DataFrame(np.transpose(X))
+    with pytest.raises(ValueError, match="names the columns"):
+        quick().fit(wide, dict(enumerate(FALLS)))
+    with pytest.warns(UserWarning, match="16 people's opinions"):
+        quick().fit(wide, FALLS)
+    with pytest.raises(ValueError, match="its rows are times"):
+        quick().fit(np.array(X), FALLS)
+
+
 def test_an_unknown_parameter_changes_nothing():
     detector = quick().fit(X, FALLS)
     with pytest.raises(ValueError, match="nonsense"):

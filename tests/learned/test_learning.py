@@ -223,6 +223,13 @@ def test_without_labels_it_reports_the_major_changes_of_the_default():
     assert sg.LearnedChangeDetector().fit_predict(x).equals(major)
 
 
+def test_marks_that_lag_past_the_margin_get_a_warning():
+    late = np.array(FALLS) + 7
+    with pytest.warns(UserWarning, match="raise margin"):
+        quick().fit(X, late)
+    assert quick(margin=7).fit(X, late).baseline_score_ == pytest.approx(2 / 3, abs=0.02)
+
+
 def test_a_failed_fit_keeps_what_was_learned():
     detector = quick().fit(X, FALLS)
     before = pickle.dumps(detector)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.ensemble import ExtraTreesClassifier
 
-from skchange_graph._input.marks import read_opinions
+from skchange_graph._input.marks.opinions import read_opinions
 from skchange_graph._input.series import as_observations
 from skchange_graph.learned import training
 from skchange_graph.learned.calibration import best_cut, platt_scaling
@@ -154,8 +154,8 @@ def test_which_candidate_a_mark_means(labels, judged, marked):
         labels = pd.DataFrame(labels, columns=["start", "end", "changes"])
     lesson = training.Lesson(None, candidates, read_opinions(labels, as_observations(NEW)))
     cases = training.judged_cases([lesson, lesson], margin=5)
-    assert cases.candidates.tolist() == judged + [5 + i for i in judged]
-    assert cases.candidates[cases.is_marked].tolist() == marked + [5 + i for i in marked]
+    assert cases.indices.tolist() == judged + [5 + i for i in judged]
+    assert cases.indices[cases.is_marked].tolist() == marked + [5 + i for i in marked]
 
 
 def test_platt_scaling_recovers_a_known_distortion_and_needs_evidence_to_move():

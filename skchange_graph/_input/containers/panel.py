@@ -100,9 +100,14 @@ def as_panel(X: Any) -> Panel | None:
     outer = X.index.droplevel(-1)
     if outer.empty:
         raise ValueError("X is a panel without rows; pass at least one series.")
-    codes, keys = outer.factorize(use_na_sentinel=False)
+    return Panel(X, rows_by_key(outer), keyed, indexes)
+
+
+def rows_by_key(keys: pd.Index) -> dict[Hashable, IntArray]:
+    """The positions at which each key stands, in the order in which the keys first come."""
+    codes, distinct = keys.factorize(use_na_sentinel=False)
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return Panel(X, dict(zip(keys.tolist(), rows, strict=True)), keyed, indexes)
+    return dict(zip(distinct.tolist(), rows, strict=True))
 
 
 def one_series(table: Any, rows: IntArray | slice, index: pd.Index | None = None) -> Any:

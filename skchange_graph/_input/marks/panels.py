@@ -8,23 +8,46 @@ import pandas as pd
 
 from skchange_graph._input import truth
 from skchange_graph._input.containers.foreign import converted_if_foreign
-from skchange_graph._input.containers.panel import Panel
+from skchange_graph._input.containers.panel import Panel, rows_by_key
+from skchange_graph._input.containers.tables import series_in
 from skchange_graph._input.labels import is_events, is_regions, warn_of_truth
+from skchange_graph._input.series import Observations
 
 
-def arrays_as_series(X: Any) -> Any:
-    """A list of arrays, or of lists that differ in length, as a list of tables; else ``X``."""
+def as_series_list(X: Any) -> Any:
+    """A list or tuple of series or arrays as a list of pandas objects; else ``X``."""
     if not (isinstance(X, list | tuple) and X):
         return X
     are_arrays = all(isinstance(item, np.ndarray) and item.ndim in (1, 2) for item in X)
-    are_lists = all(isinstance(item, list) for item in X)
-    if not (are_arrays or (are_lists and len(set(map(len, X))) > 1)):
+    are_ragged_lists = all(isinstance(item, list) for item in X) and len(set(map(len, X))) > 1
+    series = list(map(pd.DataFrame, X)) if are_arrays or are_ragged_lists else series_in(X)
+    if series is None:
         return X
-    tables = [pd.DataFrame(item) for item in X]
-    widths = sorted({table.shape[1] for table in tables})
-    if len(widths) > 1:
-        raise ValueError(f"The arrays in X have {widths} columns. Give all the same columns.")
-    return tables
+    tables = [one for one in series if one.ndim == 2]
+    for table in tables:
+        if set(table.columns) != set(tables[0].columns):
+            raise ValueError(
+                f"One series of X has the columns {tables[0].columns.tolist()}, and another "
+                f"{table.columns.tolist()}. Give all the same columns."
+            )
+    return series
+
+
+def check_meant_as_one_series(y: Any, data: Observations) -> None:
+    """Labels for each column or row would pass for opinions on one series of many columns."""
+    n_columns = len(data.columns)
+    if n_columns == 1:
+        return
+    remedy = "For many series, give X as a list of them, or as a panel."
+    if isinstance(y, dict) and y and set(y) <= set(data.columns):
+        raise ValueError(f"y names the columns of X, but these are one series together. {remedy}")
+    if truth.is_nested(y) and len(y) == len(data) < n_columns:
+        raise ValueError(f"y has an entry for each row of X, but its rows are times. {remedy}")
+    if truth.is_nested(y) and len(y) == n_columns:
+        warn_of_truth(
+            f"y has an entry for each column of X, but is read as {n_columns} people's opinions on "
+            f"all columns together. If it is that, give it as a dict by person. {remedy}"
+        )
 
 
 def labels_by_series(y: Any, X: Any, panel: Panel) -> dict[Hashable, Any]:
@@ -32,7 +55,9 @@ def labels_by_series(y: Any, X: Any, panel: Panel) -> dict[Hashable, Any]:
     if y is None:
         return {}
     y = converted_if_foreign(truth.paired("y", y, X), "y")
-    is_sequence = isinstance(y, list | tuple | np.ndarray)
+    is_sequence = isinstance(y, list | tuple | np.ndarray) or (
+        not panel.keyed and isinstance(y, pd.Series) and y.index.equals(pd.RangeIndex(len(y)))
+    )
     if isinstance(y, dict):
         _check_keys(list(y), panel)
         by_key = y
@@ -58,18 +83,25 @@ def _split_table(marks: pd.DataFrame | pd.Series, panel: Panel) -> dict[Hashable
         marks = marks.explode()  # its cells may be lists
     elif set(levels) <= set(marks.columns):
         marks = marks.set_index(levels)
-    is_named = marks.index.nlevels >= len(levels) and not isinstance(marks.index, pd.RangeIndex)
-    if len(marks) and not is_named:
+    index = marks.index
+    only_numbers_rows = index.names == [None] and index.dtype.kind in "iu"
+    if len(marks) and (only_numbers_rows or index.nlevels < len(levels)):
         raise ValueError(
-            f"X is a panel, so a table in y must name the series, in its index or in the columns "
-            f"{list(levels)}. For a label for each row, it needs {len(panel.table)}; got "
+            f"X is a panel, so a table in y must name the series, in a named index or in the "
+            f"columns {list(levels)}. For a label for each row, it needs {len(panel.table)}; got "
             f"{len(marks)}."
         )
-    keys = marks.index.droplevel(list(range(len(levels), marks.index.nlevels)))
-    codes, named = keys.factorize()
-    by_key = {key: marks[codes == code] for code, key in enumerate(named.tolist())}
+    by_key = {}
+    if len(marks):
+        outer = list(range(len(levels)))
+        within = (
+            marks.droplevel(outer) if index.nlevels > len(levels) else marks.reset_index(drop=True)
+        )
+        keys = index.droplevel(list(range(len(levels), index.nlevels)))
+        by_key = {key: within.iloc[rows] for key, rows in rows_by_key(keys).items()}
     _check_keys(list(by_key), panel)
-    if is_events(marks):  # as in what predict returns, a series without rows has no change
+    # In what predict and report return, a series without rows has no change.
+    if is_events(marks) or index.names[-1] == "event":
         return {key: by_key.get(key, []) for key in panel.rows}
     return by_key
 
