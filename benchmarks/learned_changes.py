@@ -23,7 +23,7 @@ from benchmarks.measure import print_table
 # In rows, as in each score. That of the forest is 90 days, which are four to seven rows.
 MARGINS = {"cnv": 5, "rtt": 2, "tle": 3, "forest": 5, "pump": 30, "Turing": 5}
 N_FOLDS = 4
-N_DRAWS = 5  # of the labelled series, in each fold of a learning curve
+N_DRAWS = 8  # of the labelled series, in each fold of a learning curve
 
 # Takes a collection, the series to learn from and those to judge, and gives positions in those.
 Method = Callable[[Collection, list[Labelled], list[Labelled]], list[np.ndarray]]

@@ -62,10 +62,14 @@ class Tally(NamedTuple):
         return self.hits + self.misses
 
     @property
+    def errors(self) -> float:
+        """Of both kinds."""
+        return self.misses + self.false_alarms
+
+    @property
     def f1(self) -> float:
         """The harmonic mean of precision and recall; 1 if nothing was marked and nothing found."""
-        errors = self.misses + self.false_alarms
-        return 2 * self.hits / (2 * self.hits + errors) if errors else 1.0
+        return 2 * self.hits / (2 * self.hits + self.errors) if self.errors else 1.0
 
 
 def tally(opinions: list[Marks], positions: IntArray, margin: int) -> Tally:

@@ -21,7 +21,7 @@ def _log_odds(chances: FloatArray) -> FloatArray:
 
 
 def platt_scaling(
-    chances: FloatArray, is_hit: BoolArray, counts: FloatArray
+    chances: FloatArray, is_hit: BoolArray, counts: FloatArray, precision: float
 ) -> tuple[float, float]:
     """Platt's (1999) logistic regression, with a Gaussian prior that leaves the odds unchanged."""
     design = np.column_stack([np.ones(len(chances)), _log_odds(chances)])
@@ -31,7 +31,6 @@ def platt_scaling(
         moved = coefs - UNCHANGED
         loss = counts @ (np.logaddexp(0, fitted) - is_hit * fitted)
         gradient = design.T @ (counts * (expit(fitted) - is_hit))
-        precision = LEARNING.calibration_precision
         return loss + precision * (moved @ moved) / 2, gradient + precision * moved
 
     intercept, slope = minimize(loss_and_gradient, UNCHANGED, jac=True).x.tolist()

@@ -10,7 +10,7 @@ from skchange_graph._typing import FloatArray
 from skchange_graph.learned.calibration import UNCHANGED, calibrated
 from skchange_graph.learned.candidates import Candidates, Findings
 
-BASELINE_CUT = 0.5  # the baseline reports a change from this vote on
+EVEN_CUT = 0.5  # the baseline reports a change from this vote on, and a classifier decides so
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Rule:
     classifier: Any = None
     baseline_weight: float = 1.0
     calibration: tuple[float, float] = UNCHANGED
-    threshold: float = BASELINE_CUT
+    threshold: float = EVEN_CUT
 
     def findings(self, candidates: Candidates, margin: int) -> Findings:
         """All findings of a series, whatever their chance."""

@@ -15,10 +15,11 @@ class LearningSettings:
     least_spread: float = 0.1
     # The scan proposes no row within this share of the margin of another candidate. Chosen.
     scan_spacing: float = 1 / 3
-    # The baseline detector counts as so many labelled cases. Chosen on the learning curves.
-    baseline_cases: float = 12.0
-    # Of the prior that leaves the chances as they are: its deviation is 0.3 in log odds. Chosen.
-    calibration_precision: float = 12.0
+    # The baseline detector counts as so many series with one mark each. Chosen on learning curves.
+    baseline_series: float = 8.0
+    # The prior that leaves the chances as they are has the precision 1, plus this times the
+    # baseline's weight. Chosen so too.
+    calibration_precision: float = 100.0
     # Marks within so many margins of the baseline's changes may mean them. It decides a warning.
     lag_margins: int = 3
     # Of the cross-validation within fit, as in scikit-learn.

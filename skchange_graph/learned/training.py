@@ -1,11 +1,13 @@
 """From labelled candidates to a rule: a classifier, its weight, its calibration and its cut."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 from sklearn.base import clone
 
 from skchange_graph._input.marks.places import Marks
@@ -13,7 +15,7 @@ from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph.base.mark_matching import Tally, close_pairs, tally
 from skchange_graph.learned.calibration import best_cut, calibrated, platt_scaling
 from skchange_graph.learned.candidates import Candidates, Findings
-from skchange_graph.learned.rule import BASELINE_CUT, Rule, chances_by
+from skchange_graph.learned.rule import EVEN_CUT, Rule, chances_by
 from skchange_graph.learned.settings import LEARNING
 
 
@@ -65,19 +67,37 @@ def train(
         pairs = zip(learned, lessons, strict=True)
         return [rule.findings_from(chances, lesson.candidates, margin) for chances, lesson in pairs]
 
-    # The labels decide on each change that they mark, and on each that the baseline reports.
-    baseline = baseline_tally(lessons, margin)
-    n_decided = baseline.marks + baseline.false_alarms
-    weight = LEARNING.baseline_cases / (LEARNING.baseline_cases + n_decided)
+    unaided = [found.above(EVEN_CUT) for found in held_out_findings(Rule(baseline_weight=0.0))]
+    weight = _baseline_weight(lessons, [found.positions for found in unaided], margin)
     fitted = clone(classifier).fit(features[cases.indices], cases.is_marked.astype(int))
     rule = Rule(fitted, weight)
 
     chances, is_hit, counts = _outcomes(lessons, held_out_findings(rule), margin)
-    calibration = platt_scaling(chances, is_hit, counts)
-    cut = best_cut(calibrated(chances, calibration), counts, baseline.marks)
-    threshold = weight * BASELINE_CUT + (1 - weight) * cut
+    calibration = platt_scaling(
+        chances, is_hit, counts, 1 + weight * LEARNING.calibration_precision
+    )
+    n_marks = baseline_tally(lessons, margin).marks
+    cut = best_cut(calibrated(chances, calibration), counts, n_marks)
+    threshold = weight * EVEN_CUT + (1 - weight) * cut
     rule = replace(rule, calibration=calibration, threshold=threshold)
     return rule, held_out_findings(rule)
+
+
+def _baseline_weight(lessons: list[Lesson], unaided: list[IntArray], margin: int) -> float:
+    """The baseline's share of the evidence. ``unaided`` are the held-out classifier's changes.
+
+    The labels decide on each change that they mark, and on each that the baseline reports. The
+    changes of one series resemble one another, so ``m`` of them count as ``sqrt(m)``. If the
+    classifier already makes fewer errors, the likelihood ratio of that lead counts too.
+    """
+    tallies = [baseline_tally([lesson], margin) for lesson in lessons]
+    evidence = sum(math.sqrt(counts.marks + counts.false_alarms) for counts in tallies)
+    baseline_errors = Tally.total(tallies).errors
+    learned_errors = pooled_tally(lessons, unaided, margin).errors
+    lead = max(baseline_errors - learned_errors, 0.0)
+    # Of two Poisson counts, in the Gaussian approximation.
+    log_ratio = lead**2 / (2 * (baseline_errors + learned_errors)) if lead else 0.0
+    return float(expit(math.log(LEARNING.baseline_series / evidence) - log_ratio))
 
 
 def _held_out_chances(

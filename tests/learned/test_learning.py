@@ -35,7 +35,9 @@ def test_the_default_finds_what_was_marked_and_says_how_well(default):
     assert default.unproposed_share_ == 0
     # TrendChangeDetector() finds both edges: a precision of a half, and a recall of 1.
     assert default.baseline_score_ == pytest.approx(2 / 3)
-    assert default.baseline_weight_ == pytest.approx(12 / (12 + 16 + 16))
+    # It makes 16 errors, and the classifier none.
+    odds = 8 / (16 * 2**0.5) / np.exp(16**2 / (2 * 16))
+    assert default.baseline_weight_ == pytest.approx(odds / (1 + odds))
 
 
 def test_the_report_describes_a_change_as_its_detector_does(default):
@@ -45,10 +47,9 @@ def test_the_report_describes_a_change_as_its_detector_does(default):
     assert default.report(dated)[shared].equals(theirs[shared])
 
 
-def test_scores_are_the_probabilities_below_the_threshold_too(default):
+def test_scores_are_the_probabilities(default):
     scores = default.transform_scores(NEW)["scores"]
     assert scores[55] == default.report(NEW)["probability"].item() > default.threshold_
-    assert 0 < scores[25] < default.threshold_
     assert scores[26] == 0
 
 
@@ -78,6 +79,10 @@ def test_marks_that_all_lie_on_one_row_do_not_teach_that_row():
     detector = quick(classifier=None).fit(alike, [[60]] * 12)
     assert found(detector, pulse(10, 35)) == [35]
     assert found(detector, np.random.default_rng(0).normal(size=N_ROWS)) == []
+
+
+def test_a_few_clear_series_outweigh_the_baseline():
+    assert found(sg.LearnedChangeDetector().fit(X[:5], FALLS[:5]), NEW) == [55]
 
 
 def test_one_long_series_is_enough():
@@ -156,13 +161,16 @@ def test_series_under_one_outer_key_are_held_out_together():
 
 
 def test_the_threshold_trades_precision_for_recall():
-    detector = quick(threshold=0.1).fit(X, FALLS)
+    opinions = [[rise + fall, fall, fall] for rise, fall in zip(RISES, FALLS, strict=True)]
+    detector = quick(detectors=Steps(6), threshold=0.1)
+    detector.fit(X, opinions)
     assert (detector.threshold_, found(detector, NEW)) == (0.1, [25, 55])
-    low, high = detector.tradeoff_.iloc[[0, 5]].to_dict("records")
-    assert (low["threshold"], low["recall"], low["f1"]) == (0.1, 1, detector.cv_score_)
-    assert low["precision"] <= 0.5
-    assert (high["threshold"], high["precision"]) == (0.6, 1)
-    detector.threshold_ = 0.6
+    # A third of the people mark the rises too, so a series has 4/3 marks.
+    low, high = detector.tradeoff_.iloc[[0, 6]].to_numpy()
+    assert_allclose(low, [0.1, 2 / 3, 1, 0.8])
+    assert_allclose(high, [0.7, 1, 3 / 4, 6 / 7])
+    assert detector.cv_score_ == pytest.approx(0.8)
+    detector.threshold_ = 0.7
     assert found(detector, NEW) == [55]
     detector.threshold_ = 60
     with pytest.raises(ValueError, match="threshold_"):
@@ -184,7 +192,7 @@ def test_one_odd_label_does_not_undo_the_baseline():
 def test_the_classifier_and_the_baseline_share_the_vote():
     """Each series has two candidates, both from the baseline, and this classifier says a half."""
     detector = quick(detectors=Steps(6), classifier=DummyClassifier()).fit(X, FALLS)
-    weight = 12 / (12 + 32)
+    weight = 8 / (8 + 16 * 2**0.5)
     averaged = weight * 1 + (1 - weight) * 0.5
     intercept, slope = detector.calibration_
     odds = np.exp(intercept) * (averaged / (1 - averaged)) ** slope

@@ -163,8 +163,8 @@ def test_platt_scaling_recovers_a_known_distortion_and_needs_evidence_to_move():
     log_odds = rng.normal(size=20_000)
     is_hit = rng.random(20_000) < expit(-1 + 2 * log_odds)
     counts = np.ones(20_000)
-    assert_allclose(platt_scaling(expit(log_odds), is_hit, counts), [-1, 2], atol=0.06)
-    assert_allclose(platt_scaling(expit(log_odds), is_hit, counts * 1e-6), [0, 1], atol=0.01)
+    assert_allclose(platt_scaling(expit(log_odds), is_hit, counts, 1), [-1, 2], atol=0.06)
+    assert_allclose(platt_scaling(expit(log_odds), is_hit, counts * 1e-5, 10), [0, 1], atol=0.01)
 
 
 def test_the_cut_is_the_best_for_true_chances():
