@@ -17,6 +17,8 @@ class LearningSettings:
     scan_spacing: float = 1 / 3
     # The baseline detector counts as so many series with one mark each. Chosen on learning curves.
     baseline_series: float = 8.0
+    # Standard errors by which the classifier must lead the baseline to gain weight. Conventional.
+    clear_lead: float = 2.0
     # The prior that leaves the chances as they are has the precision 1, plus this times the
     # baseline's weight. Chosen so too.
     calibration_precision: float = 100.0

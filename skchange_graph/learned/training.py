@@ -87,17 +87,22 @@ def _baseline_weight(lessons: list[Lesson], unaided: list[IntArray], margin: int
     """The baseline's share of the evidence. ``unaided`` are the held-out classifier's changes.
 
     The labels decide on each change that they mark, and on each that the baseline reports. The
-    changes of one series resemble one another, so ``m`` of them count as ``sqrt(m)``. If the
-    classifier already makes fewer errors, the likelihood ratio of that lead counts too.
+    changes of one series resemble one another, so ``m`` of them count as ``sqrt(m)``. The odds then
+    move by the likelihood ratio of the two counts of errors, taken for Poisson counts.
     """
     tallies = [baseline_tally([lesson], margin) for lesson in lessons]
     evidence = sum(math.sqrt(counts.marks + counts.false_alarms) for counts in tallies)
+    log_odds = math.log(LEARNING.baseline_series / evidence)
+
     baseline_errors = Tally.total(tallies).errors
     learned_errors = pooled_tally(lessons, unaided, margin).errors
-    lead = max(baseline_errors - learned_errors, 0.0)
-    # Of two Poisson counts, in the Gaussian approximation.
-    log_ratio = lead**2 / (2 * (baseline_errors + learned_errors)) if lead else 0.0
-    return float(expit(math.log(LEARNING.baseline_series / evidence) - log_ratio))
+    lead = baseline_errors - learned_errors
+    z_squared = lead**2 / (baseline_errors + learned_errors) if lead else 0.0
+    if lead > 0:  # a small lead is often luck, as the labelled series are alike
+        log_odds -= max(z_squared - LEARNING.clear_lead**2, 0) / 2
+    else:
+        log_odds += z_squared / 2
+    return float(expit(log_odds))
 
 
 def _held_out_chances(

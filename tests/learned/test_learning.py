@@ -36,7 +36,7 @@ def test_the_default_finds_what_was_marked_and_says_how_well(default):
     # TrendChangeDetector() finds both edges: a precision of a half, and a recall of 1.
     assert default.baseline_score_ == pytest.approx(2 / 3)
     # It makes 16 errors, and the classifier none.
-    odds = 8 / (16 * 2**0.5) / np.exp(16**2 / (2 * 16))
+    odds = 8 / (16 * 2**0.5) / np.exp((16**2 / 16 - 4) / 2)
     assert default.baseline_weight_ == pytest.approx(odds / (1 + odds))
 
 
@@ -187,6 +187,14 @@ def test_one_odd_label_does_not_undo_the_baseline():
         25,
         55,
     ]
+
+
+def test_a_classifier_that_does_worse_than_the_baseline_loses_weight():
+    marks_nothing = DummyClassifier(strategy="constant", constant=0)
+    detector = quick(detectors=[Steps(6), "scan"], classifier=marks_nothing)
+    detector.fit(X[:3], np.hstack([RISES, FALLS])[:3])
+    odds = 8 / (3 * 2**0.5) * np.exp(6**2 / 6 / 2)  # it makes six errors, and the baseline none
+    assert detector.baseline_weight_ == pytest.approx(odds / (1 + odds))
 
 
 def test_the_classifier_and_the_baseline_share_the_vote():
