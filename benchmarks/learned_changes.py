@@ -158,6 +158,7 @@ def curve(collections: list[Collection]) -> None:
         draws = [cross_validated(collection, learned, n_labelled, seed) for seed in range(N_DRAWS)]
         return f"{np.mean(draws):.3f} ({min(draws):.3f})"
 
+    collections = [c for c in collections if len(c.series) > 20]  # the others soon run out
     rows = ([n, *(cell(collection, n) for collection in collections)] for n in (3, 10, 30))
     header = ["Labelled series", *(collection.name for collection in collections)]
     print_table(f"Mean (and worst) of {N_DRAWS} draws", header, rows)

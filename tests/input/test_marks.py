@@ -229,3 +229,15 @@ def test_a_tally_makes_the_most_pairs(marked, found, margin):
 def test_a_region_has_no_margin_and_room_for_one_change():
     opinions = read_opinions(regions((2, 5, 0), (8, 12, 1), (14, 16, 1)), DATA)
     assert tally(opinions, np.array([1, 4, 8, 11, 13, 16]), margin=3) == (1, 1, 2)
+
+
+def test_a_finding_near_a_mark_counts_on_an_unlabelled_row_too():
+    opinions = read_opinions(np.repeat([0, 1, np.nan], [8, 2, 10]), DATA)
+    assert tally(opinions, np.array([11, 15]), margin=3) == (1, 0, 0)
+
+
+def test_marks_follow_their_rows_through_a_transformer():
+    (marks,) = read_opinions(regions((0, 4, 0), (9, 11, 1), (12, 20, 1)), DATA)
+    windows = marks.on_rows(np.arange(0, 20, 4))
+    assert (windows.starts.tolist(), windows.stops.tolist()) == ([3, 3], [4, 5])
+    assert windows.is_labelled.tolist() == [True, False, False, True, True]

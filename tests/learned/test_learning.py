@@ -82,7 +82,9 @@ def test_marks_that_all_lie_on_one_row_do_not_teach_that_row():
 
 
 def test_a_few_clear_series_outweigh_the_baseline():
-    assert found(sg.LearnedChangeDetector().fit(X[:5], FALLS[:5]), NEW) == [55]
+    detector = sg.LearnedChangeDetector(random_state=1).fit(X[:5], FALLS[:5])
+    assert found(detector, NEW) == [55]
+    assert detector.classifier_.random_state == np.random.default_rng(1).integers(2**32)
 
 
 def test_one_long_series_is_enough():

@@ -7,13 +7,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.ensemble import ExtraTreesClassifier
 
+import skchange_graph as sg
 from skchange_graph._input.marks.opinions import read_opinions
 from skchange_graph._input.series import as_observations
+from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.learned import training
 from skchange_graph.learned.calibration import best_cut, platt_scaling
-from skchange_graph.learned.candidates import Candidates, propose
+from skchange_graph.learned.candidates import Candidates, Findings, propose
 from skchange_graph.learned.description import describe
-from skchange_graph.learned.features import report_features, shape_features
+from skchange_graph.learned.features import place_features, report_features, shape_features
+from skchange_graph.learned.proposers import report_of
 from skchange_graph.learned.rule import chances_by
 from skchange_graph.learned.scan import scan
 from skchange_graph.learned.windows import sides, standardised
@@ -209,3 +212,46 @@ def test_the_interval_of_a_plain_step_covers_it_and_its_size_is_right():
     assert ((steps["low_position"] <= 50) & (steps["high_position"] >= 50)).mean() >= 0.85
     assert (steps["high_position"] - steps["low_position"]).median() <= 6
     assert steps["size"].median() == pytest.approx(4.5, rel=0.1)
+
+
+def test_a_step_in_a_gap_may_lie_anywhere_in_it_and_an_interval_holds_its_position():
+    gapped = NEW.copy()
+    gapped[50:55] = np.nan
+    (step,) = describe(as_observations(gapped), np.array([55]), [], margin=5)
+    assert (step["low_position"], step["high_position"]) == (50, 55)
+    (late,) = describe(as_observations(NEW), np.array([57]), [], margin=5)
+    assert (late["low_position"], late["high_position"]) == (55, 57)
+
+
+def test_the_place_in_the_series():
+    assert place_features(np.array([10]), 40).tolist() == [[10, 30, 0.25]]
+
+
+def test_the_likelier_finding_gets_the_mark_and_each_opinion_its_share():
+    lesson = training.Lesson(None, None, read_opinions([[20], []], as_observations(NEW)))
+    findings = Findings(np.array([19, 24]), np.array([0.3, 0.8]))
+    chances, is_hit, counts = training._outcomes([lesson], [findings], margin=5)
+    assert chances.tolist() == [0.3, 0.8, 0.3, 0.8]
+    assert is_hit.tolist() == [False, True, False, False]
+    assert counts.tolist() == [0.5] * 4
+
+
+def test_marks_without_a_finding_lower_the_cut():
+    """One sure finding, of three marks, has an F1 of a half."""
+    assert best_cut(np.ones(1), np.ones(1), n_marks=3) == 0.25
+
+
+def test_a_salience_is_taken_for_odds():
+    detector = sg.TrendChangeDetector()
+    salience = detector.fit(NEW).report(NEW)["salience"]
+    assert_allclose(
+        propose(as_observations(NEW), [detector], 5).baseline, salience / (1 + salience)
+    )
+
+
+def test_a_detector_proposes_each_row_once_and_never_the_first():
+    class Repeating(ChangePointDetector):
+        def _detect(self, data):
+            return self._findings([{"position": row, "kind": "a", "size": 1} for row in (0, 9, 9)])
+
+    assert report_of(Repeating(), as_observations(NEW))["position"].tolist() == [9]

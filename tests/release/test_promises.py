@@ -57,6 +57,8 @@ def test_all_that_is_public_is_recorded():
     assert saved == set(pins.examples()), hint
 
 
+# LearnedChangeDetector holds a classifier, which was saved by the lowest version of scikit-learn.
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize("path", sorted(pins.SAVED.glob("*/*.pickle")), ids=_name)
 def test_a_saved_estimator_goes_on(path):
     """With the answers of its release or, where none are recorded, like a new one."""
