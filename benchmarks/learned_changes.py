@@ -7,7 +7,7 @@ folder, which also holds the pump's runs in ``skab/``.
 import argparse
 import warnings
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +23,15 @@ from benchmarks.measure import print_table
 # In rows, as in each score. That of the forest is 90 days, which are four to seven rows.
 MARGINS = {"cnv": 5, "rtt": 2, "tle": 3, "forest": 5, "pump": 30, "Turing": 5}
 N_FOLDS = 4
+# Multiples of BIC, in the variance of the series or in that of its differences.
+PENALTIES = [("series", 3.0**power) for power in range(-4, 3)]
+PENALTIES += [("differences", 3.0**power) for power in range(-2, 5)]
 N_DRAWS = 8  # of the labelled series, in each fold of a learning curve
 
 # Takes a collection, the series to learn from and those to judge, and gives positions in those.
 Method = Callable[[Collection, list[Labelled], list[Labelled]], list[np.ndarray]]
 REPORTS: dict[str, pd.DataFrame] = {}
+PELT_CHANGES: dict[str, np.ndarray] = {}
 
 
 class Remembering(sg.TrendChangeDetector):
@@ -67,32 +71,27 @@ def tuned_pelt(
     collection: Collection, training: list[Labelled], test: list[Labelled]
 ) -> list[np.ndarray]:
     """With the penalty, and the scale that it is measured in, that score best in training."""
-    settings = [(scale, 4.0**power) for scale in ("series", "noise") for power in range(-2, 7)]
 
     def found(series: list[Labelled], setting: tuple[str, float]) -> list[np.ndarray]:
-        return [pelt(collection.name, one.name, *setting) for one in series]
+        return [pelt(one.values, *setting) for one in series]
 
-    SERIES.update({(collection.name, one.name): one for one in collection.series})
-    best = max(settings, key=lambda s: score(collection, training, found(training, s)))
+    best = max(PENALTIES, key=lambda setting: score(collection, training, found(training, setting)))
     return found(test, best)
 
 
-SERIES: dict[tuple[str, str], Labelled] = {}
-
-
-@cache
-def pelt(collection: str, name: str, scale: str, times_bic: float) -> np.ndarray:
+def pelt(table: pd.DataFrame, scale: str, times_bic: float) -> np.ndarray:
     import ruptures
 
-    table = SERIES[collection, name].values.reset_index(drop=True)
-    values = table.interpolate(limit_direction="both").to_numpy()
-    deviation = values.std(axis=0) if scale == "series" else np.diff(values, axis=0).std(axis=0)
-    standard = (values - values.mean(axis=0)) / deviation
-    penalty = times_bic * (values.shape[1] + 1) * np.log(len(values))
-    # With a linear kernel this is Pelt with the "l2" cost, compiled.
-    return np.array(
-        ruptures.KernelCPD(kernel="linear").fit_predict(standard, pen=penalty)[:-1], int
-    )
+    values = table.reset_index(drop=True).interpolate(limit_direction="both").to_numpy()
+    key = hash_of((values, scale, times_bic))
+    if key not in PELT_CHANGES:
+        deviation = (values if scale == "series" else np.diff(values, axis=0)).std(axis=0)
+        penalty = times_bic * (values.shape[1] + 1) * np.log(len(values))
+        # With a linear kernel this is Pelt with the "l2" cost, compiled.
+        search = ruptures.KernelCPD(kernel="linear")
+        ends = search.fit_predict((values - values.mean(axis=0)) / deviation, pen=penalty)
+        PELT_CHANGES[key] = np.array(ends[:-1], int)
+    return PELT_CHANGES[key]
 
 
 def score(collection: Collection, series: list[Labelled], found: list[np.ndarray]) -> float:
