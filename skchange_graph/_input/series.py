@@ -17,12 +17,7 @@ from skchange_graph._input.containers.tables import Cells, as_cells, index_of
 from skchange_graph._input.pairing import check_same_order
 from skchange_graph._input.times.clock import Clock
 from skchange_graph._input.times.timeline import split_off_time
-from skchange_graph._input.values.censoring import (
-    NonDetects,
-    apply_limit,
-    read_censored,
-    split_off_flags,
-)
+from skchange_graph._input.values.censoring import NonDetects, read_censored, split_off_flags
 from skchange_graph._input.values.floats import as_matrix
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 
@@ -47,6 +42,8 @@ class Observations:
         Converts between stamps and times.
     censored : ndarray of shape (n_rows, n_columns), or None
         Which values are non-detects, and hold their limit; None if there are none.
+    above : ndarray of shape (n_rows, n_columns), or None
+        Which values are above a measuring range, and hold its end; None if there are none.
     """
 
     values: FloatArray
@@ -56,6 +53,7 @@ class Observations:
     columns: pd.Index
     clock: Clock
     censored: BoolArray | None = None
+    above: BoolArray | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -113,10 +111,9 @@ def as_observations(
     # The values. The checks see them as written, before a detection limit hides a code.
     if non_detects is None:
         values = written = as_matrix(cells, name)
-        censored = None
+        censored = above = None
     else:
-        written, flags = read_censored(cells, non_detects, name)
-        values, censored = apply_limit(written, flags, non_detects.detection_limit)
+        values, censored, above, written = read_censored(cells, non_detects, name)
 
     # The checks.
     empty_rows = _empty_rows(written)
@@ -132,10 +129,11 @@ def as_observations(
     if univariate and len(columns) > 1:
         raise ValueError(f"{name} must be one series; got {len(columns)} columns. Select one.")
     layout.refuse_stacked_series(written, timeline.times, columns, name)
-    warn_of_missing_codes(_without_limits(written, censored), name)
+    warn_of_missing_codes(_without_limits(written, censored, above), name)
 
-    stamps = timeline.stamps
-    return Observations(values, timeline.times, index, stamps, columns, timeline.clock, censored)
+    return Observations(
+        values, timeline.times, index, timeline.stamps, columns, timeline.clock, censored, above
+    )
 
 
 def _empty_rows(values: FloatArray) -> BoolArray:
@@ -164,8 +162,9 @@ def _columns(cells: Cells, name: str) -> pd.Index:
     return pd.RangeIndex(1 if cells.ndim == 1 else cells.shape[1])
 
 
-def _without_limits(written: FloatArray, censored: BoolArray | None) -> FloatArray:
-    """A high detection limit is also one value repeated far outside the rest, but is no code."""
-    if censored is None:
-        return written
-    return np.where(censored & (written > 0), np.nan, written)
+def _without_limits(written: FloatArray, *masks: BoolArray | None) -> FloatArray:
+    """A high limit is also one value repeated far outside the rest, but is no code."""
+    for mask in masks:
+        if mask is not None:
+            written = np.where(mask & (written > 0), np.nan, written)
+    return written

@@ -36,7 +36,7 @@ _SPELLINGS = [
     (
         r"(>=?|\u2265)\s*[\d.,]+",
         "it is above a measuring range",
-        "Give all such rows one high value",
+        "mann_kendall and sens_slope take such values; this method cannot",
     ),
     (
         r"\([\d.,]+\)|[\d.,]+-",

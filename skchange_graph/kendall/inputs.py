@@ -20,11 +20,7 @@ from skchange_graph._input.pairing import check_same_rows
 from skchange_graph._input.series import Observations, as_observations
 from skchange_graph._input.times.clock import is_temporal
 from skchange_graph._input.times.year_tables import unstack_seasons
-from skchange_graph._input.values.censoring import (
-    NonDetects,
-    apply_limit,
-    as_flags,
-)
+from skchange_graph._input.values.censoring import NonDetects, read_censored
 from skchange_graph._pace import check_operations
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import BoolArray, FloatArray
@@ -232,7 +228,7 @@ def _grid_input(grid: Grid, censored: Any, detection_limit: Any) -> Input:
     flags = None
     check_same_rows("detection_limit", detection_limit, array)
     if censored is None and array.dtype.kind not in "OU":
-        apply_limit(np.zeros((len(grid.times), 1)), None, detection_limit)  # validates it now
+        read_censored(np.zeros(len(grid.times)), NonDetects(None, detection_limit), "x")
         return Input(grid, False, layout=(None, detection_limit))
     # Flags must be paired with the values, so such a grid is loaded whole.
     import xarray
@@ -242,8 +238,7 @@ def _grid_input(grid: Grid, censored: Any, detection_limit: Any) -> Input:
         censored = xarray.align(censored, array, join="exact")[0].broadcast_like(array)
         censored = censored.transpose(*array.dims)
     if censored is not None:
-        given = as_flags(np.asarray(censored), array.shape)
-        flags = _time_first(given, array.get_axis_num(grid.dim))
+        flags = _time_first(np.asarray(censored), array.get_axis_num(grid.dim))
     array = array.transpose(*order)
     table = _time_first(array.to_numpy(), -1)
     non_detects = NonDetects(flags, detection_limit)
@@ -260,7 +255,7 @@ def _on_chunk(
     n_jobs: int | None,
     rows: FloatArray,
 ) -> list[np.ndarray]:
-    table, flags = apply_limit(rows.T, flags, detection_limit)
+    table, flags, _, _ = read_censored(rows.T, NonDetects(flags, detection_limit), "x")
     results = _in_blocks(function, table.T, None if flags is None else flags.T, n_jobs)
     skipped = _skipped(results, fields)
     skipped[skipped] = ~np.isnan(rows[skipped]).all(axis=1)  # an empty cell is masked, as land is

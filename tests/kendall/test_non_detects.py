@@ -188,7 +188,7 @@ def test_a_method_that_needs_one_limit_says_what_it_gives_up():
         (["ND", 1, 2], {}, "non-detect without its limit"),
         (["<0,5", 1, 2], {}, "decimal point"),
         ([1, 2, 3], {"censored": [True, False]}, "a flag for each value"),
-        ([1, 2, 3], {"censored": ["<", ">", ""]}, "holds '>'"),
+        ([1, 2, 3], {"censored": ["<", "L", ""]}, "holds 'L'"),
         ([1, 2, 3], {"censored": [0.5, 0, 1]}, "holds 0.5"),
         ([1, 2, 3], {"censored": "remark"}, "must name a column"),
         ([1, 2, 3], {"detection_limit": [1, 2]}, "each of the 3 rows"),

@@ -1,4 +1,4 @@
-"""Non-detects: values known only to lie below a detection limit."""
+"""Censored values: those known only to lie below a detection limit, or above a measuring range."""
 
 import re
 from collections.abc import Hashable
@@ -12,123 +12,143 @@ from skchange_graph._input.containers.tables import Cells, as_pandas
 from skchange_graph._input.pairing import check_same_rows
 from skchange_graph._input.parameters import check_number
 from skchange_graph._input.text_faults import is_number
+from skchange_graph._input.values.flags import (
+    ABOVE,
+    BELOW,
+    MEASURED,
+    as_sides,
+    side_of_words,
+    warn_if_reversed,
+)
 from skchange_graph._input.values.floats import as_floats, as_matrix
-from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph._warning import warn
 
-_BELOW = re.compile(r"(?:<=?|≤)\s*(.*)")
-_WITHOUT_LIMIT = frozenset({"nd", "n.d.", "bdl", "bql", "dl", "mdl", "rl", "lod", "loq"})
-_FLAG_TEXT = {"<": True, "true": True, "1": True, "false": False, "0": False, "=": False, "": False}
+_BOUND = re.compile(r"([<≤>≥])=?\s*(.*)")
+_KINDS = {BELOW: "a non-detect", ABOVE: "a value above a range"}
+_EXAMPLES = {BELOW: "'<0.5'", ABOVE: "'>2420'"}
 
 
 class NonDetects(NamedTuple):
-    """The arguments ``censored`` and ``detection_limit`` of a method that takes non-detects."""
+    """A method's arguments ``censored`` and ``detection_limit``, and if it takes upper bounds."""
 
     censored: Any = None
     detection_limit: Any = None
+    takes_above: bool = False
+
+
+class Censored(NamedTuple):
+    """Arrays of shape (n_rows, n_columns). A mask is None if it would be empty."""
+
+    values: FloatArray  # a censored value holds its limit
+    below: BoolArray | None
+    above: BoolArray | None
+    written: FloatArray  # the values before a detection limit raised any
 
 
 def split_off_flags(
     cells: Cells, non_detects: NonDetects, X: Any, name: str, dim: Hashable | None
 ) -> tuple[Cells, NonDetects]:
-    """Lay the flags out like the ``cells`` of ``X``, and take them out if they are a column."""
-    censored, detection_limit = non_detects
-    if detection_limit is not None:
-        check_same_rows("detection_limit", detection_limit, cells)
-    if censored is None:
-        return cells, non_detects
+    """Lay flags and limits out like the ``cells`` of ``X``; take them out if they are columns."""
+    censored = non_detects.censored
     if is_grid(X) and is_grid(censored) and censored.ndim > 1:
         censored = as_pandas(censored.transpose(*X.dims), "censored", dim)
-    if isinstance(censored, str):
-        if not (isinstance(cells, pd.DataFrame) and censored in cells.columns):
-            raise ValueError(
-                f"censored={censored!r} must name a column of {name}, or hold a flag for each row."
-            )
-        flags = cells[censored]
-        cells = cells.drop(columns=censored)
-    else:
-        flags = censored
-        check_same_rows("censored", flags, cells)
-    return cells, NonDetects(flags, detection_limit)
+    cells, censored = split_off_paired(cells, "censored", censored, name)
+    cells, limit = split_off_paired(cells, "detection_limit", non_detects.detection_limit, name)
+    return cells, non_detects._replace(censored=censored, detection_limit=limit)
 
 
-def read_censored(cells: Cells, non_detects: NonDetects, name: str) -> tuple[FloatArray, BoolArray]:
-    """The values, (n_rows, n_columns), and which of them the text or the flags call non-detects.
-
-    A non-detect holds its limit.
-    """
-    censored, detection_limit = non_detects
-    values, flags = _read_text(cells, detection_limit is not None, name)
-    lacks_limit = flags & np.isnan(values)  # such as "ND"
-    if lacks_limit.any():
-        values = np.where(lacks_limit, _as_limits(detection_limit, values.shape), values)
-        rows, _ = np.nonzero(lacks_limit & np.isnan(values))
-        if len(rows):
-            raise ValueError(
-                f"Row {rows[0]} of {name} is a non-detect without its limit, and detection_limit "
-                "is missing there. Give that row's limit."
-            )
-    if censored is not None:
-        given = as_flags(censored, values.shape)
-        _warn_of_blank_non_detects(given, values, name)
-        flags = flags | given
-    return values, flags
-
-
-def apply_limit(
-    values: FloatArray, flags: BoolArray | None, detection_limit: Any
-) -> tuple[FloatArray, BoolArray | None]:
-    """Censor a table's values at or below the limit. The flags are None if none is set."""
-    if detection_limit is not None:
-        limit = _as_limits(detection_limit, values.shape)
-        with np.errstate(over="ignore"):  # single precision may have rounded the limit itself up
-            below = (values <= limit) | (values == np.asarray(limit).astype(np.float32))
-        values = np.where(below, limit, values)
-        flags = below if flags is None else flags | below
-    if flags is None or not flags.any():
-        return values, None
-    flags = flags & ~np.isnan(values)
-    return values, flags if flags.any() else None
-
-
-def as_flags(censored: Any, shape: tuple[int, ...]) -> BoolArray:
-    """Flags from truth values, 0 and 1, or the remark "<". A blank is a detection."""
-    cells = np.asarray(as_pandas(censored, "censored"))
-    if cells.shape != shape and not (shape[1:] == (1,) and cells.size == shape[0]):
+def split_off_paired(cells: Cells, argument: str, given: Any, name: str) -> tuple[Cells, Any]:
+    """The other cells, and an argument that has an entry for each row or names such a column."""
+    if not isinstance(given, str):
+        check_same_rows(argument, given, cells)
+        return cells, given
+    if not (isinstance(cells, pd.DataFrame) and given in cells.columns):
         raise ValueError(
-            f"censored must hold a flag for each value, in the shape "
-            f"{shape[:1] if shape[1:] == (1,) else shape}; got {cells.shape}."
+            f"{argument}={given!r} must name a column of {name}, or hold an entry for each row."
         )
-    if cells.dtype.kind == "b":
-        return cells.reshape(shape)
-    codes, distinct = pd.factorize(cells.ravel())
-    return np.array([*map(_as_flag, distinct.tolist()), False])[codes].reshape(shape)
+    return cells.drop(columns=given), cells[given]
 
 
-def _warn_of_blank_non_detects(flags: BoolArray, values: FloatArray, name: str) -> None:
-    """Laboratories often leave a non-detect's value blank. An empty series is merely masked."""
-    blank = np.isnan(values)
-    if len(rows := np.nonzero(flags & blank & ~blank.all(axis=0))[0]):
+def read_censored(cells: Cells, non_detects: NonDetects, name: str) -> Censored:
+    """The values, and which of them the text, the flags or the limits show to be only bounds."""
+    censored, detection_limit, takes_above = non_detects
+    written, sides = _read_text(cells, detection_limit is not None, name)
+    if censored is None and detection_limit is None and not sides.any():
+        return Censored(written, None, None, written)
+    is_word = (sides != MEASURED) & np.isnan(written)  # such as "ND"
+    if censored is not None:
+        flagged = as_sides(censored, written.shape)
+        warn_if_reversed(written, flagged, name)
+        sides = np.where(sides == MEASURED, flagged, sides)
+
+    limits = _as_limits(detection_limit, written.shape)
+    has_own_limit = ~np.isnan(limits) & (np.ndim(detection_limit) > 0)
+    is_unexplained = np.isnan(written) & (sides == MEASURED) & has_own_limit
+    _warn_of_unflagged_blanks(is_unexplained, censored is not None, name)
+    if censored is None:
+        sides = np.where(is_unexplained, BELOW, sides)
+    # One limit for all rows is a lower one, and says nothing of where the range ends.
+    takes_limit = np.isnan(written) & ((sides == BELOW) | ((sides == ABOVE) & has_own_limit))
+    written = np.where(takes_limit, limits, written)
+    _check_bounds_without_limit(written, sides, is_word, name)
+
+    above = (sides == ABOVE) & ~np.isnan(written)
+    if above.any() and not takes_above:
+        raise ValueError(
+            f"Row {np.nonzero(above)[0][0]} of {name} is above a measuring range, which this "
+            "method cannot use. mann_kendall and sens_slope take such values."
+        )
+    with np.errstate(over="ignore"):  # single precision may have rounded the limit itself up
+        is_within_limit = (written <= limits) | (written == limits.astype(np.float32))
+    is_within_limit &= ~above
+    below = is_within_limit | ((sides == BELOW) & ~np.isnan(written))
+    values = np.where(is_within_limit, limits, written)
+    return Censored(values, below if below.any() else None, above if above.any() else None, written)
+
+
+def _warn_of_unflagged_blanks(blanks: BoolArray, has_flags: bool, name: str) -> None:
+    """Portals leave a non-detect's value blank, and give its limit. But a lost sample is too."""
+    rows = np.nonzero(blanks)[0]
+    if not len(rows):
+        return
+    found = f"{len(rows)} blank value(s) of {name}, the first in row {rows[0]}, have a limit"
+    if has_flags:
+        warn(f"{found} but no flag, and are skipped. If they are non-detects, flag them.")
+    else:
+        warn(
+            f"{found} of their own, and are taken for non-detects. Confirm that with flags in "
+            "censored=; if they were not measured, leave their limits blank too."
+        )
+
+
+def _check_bounds_without_limit(
+    values: FloatArray, sides: IntArray, is_word: BoolArray, name: str
+) -> None:
+    """Refuse a word such as "ND" that has no limit, and warn of a flagged blank that has none."""
+    is_blank = np.isnan(values)
+    if (is_word & is_blank).any():
+        row, column = np.argwhere(is_word & is_blank)[0]
+        raise ValueError(
+            f"Row {row} of {name} is {_KINDS[sides[row, column]]} without its limit, and "
+            "detection_limit is missing there. Give that row's limit."
+        )
+    is_masked = is_blank.all(axis=0) & (values.shape[1] > 1)  # as the land in a grid of the sea is
+    rows = np.nonzero((sides != MEASURED) & is_blank & ~is_masked)[0]
+    if len(rows):
         warn(
             f"censored flags {len(rows)} missing value(s) of {name}, the first in row {rows[0]}, "
-            "and these are skipped. If they are non-detects, that biases the trend: give each its "
-            "detection limit as its value."
+            "and these are skipped, which biases the trend. Give each its limit as its value, or "
+            "in detection_limit=."
         )
 
 
-def _as_flag(cell: Any) -> bool:
-    flag = _FLAG_TEXT.get(cell.strip().lower()) if isinstance(cell, str) else cell
-    if flag not in (True, False):
-        raise ValueError(
-            f"censored holds {cell!r}. Give True or '<' where the true value is below the one "
-            "given, and False or a blank elsewhere."
-        )
-    return bool(flag)
-
-
-def _as_limits(detection_limit: Any, shape: tuple[int, ...]) -> Any:
+def _as_limits(detection_limit: Any, shape: tuple[int, ...]) -> FloatArray:
+    """Limits that broadcast to ``shape``, with NaN where there is none."""
+    if detection_limit is None:
+        return np.array(np.nan)
     if np.ndim(detection_limit) == 0:
-        return check_number("detection_limit", detection_limit)
+        return np.array(check_number("detection_limit", detection_limit), np.float64)
     limits = as_floats(detection_limit, name="detection_limit")
     if limits.shape not in (shape, shape[:1]):
         raise ValueError(
@@ -138,10 +158,10 @@ def _as_limits(detection_limit: Any, shape: tuple[int, ...]) -> Any:
     return limits.reshape(shape[0], -1)
 
 
-def _read_text(cells: Cells, has_limit: bool, name: str) -> tuple[FloatArray, BoolArray]:
-    """The numbers, (n_rows, n_columns), and which were written as non-detects."""
+def _read_text(cells: Cells, has_limit: bool, name: str) -> tuple[FloatArray, IntArray]:
+    """The numbers, (n_rows, n_columns), and the side that the text gives each."""
     dtypes = set(cells.dtypes.tolist()) if isinstance(cells, pd.DataFrame) else {cells.dtype}
-    flags = np.zeros(cells.shape, bool)
+    sides = np.zeros(cells.shape, np.int8)
     if any(dtype.kind in "OU" for dtype in dtypes):
         if isinstance(cells, pd.DataFrame):
             columns = [
@@ -153,29 +173,31 @@ def _read_text(cells: Cells, has_limit: bool, name: str) -> tuple[FloatArray, Bo
         masked = np.ma.getmask(cells) if isinstance(cells, np.ndarray) else False
         cells = np.where(masked, np.nan, np.array(cells, dtype=object))
         for i, cell in enumerate(cells.flat):
-            limit = _limit_of(cell, has_limit, name) if isinstance(cell, str) else None
-            if limit is not None:
-                cells.flat[i] = limit
-                flags.flat[i] = True
+            if isinstance(cell, str) and not is_number(cell):
+                sides.flat[i], cells.flat[i] = _read_bound(cell, has_limit, name)
     values = as_matrix(cells, name)
-    return values, flags.reshape(values.shape)
+    return values, sides.reshape(values.shape)
 
 
-def _limit_of(text: str, has_limit: bool, name: str) -> float | None:
-    """The limit of a non-detect, or NaN if it states none; None for other text."""
-    below = _BELOW.fullmatch(stripped := text.strip())
-    if (below[1] if below else stripped).lower() in _WITHOUT_LIMIT:
+def _read_bound(text: str, has_limit: bool, name: str) -> tuple[int, Any]:
+    """The side and the limit, which is NaN if none is stated. Other text is left as it is."""
+    if (side := side_of_words(text)) is not None:
         if not has_limit:
             raise ValueError(
-                f"{name} holds {text!r}, a non-detect without its limit. Write the limit, as in "
-                "'<0.5', or pass detection_limit=."
+                f"{name} holds {text!r}, which is {_KINDS[side]} without its limit. Keep them, "
+                f"and write the limit, as in {_EXAMPLES[side]}, or pass detection_limit=."
             )
-        return np.nan
-    if not below:
-        return None
-    if not is_number(below[1]) or np.isnan(limit := float(below[1])):
+        return side, np.nan
+    bound = _BOUND.fullmatch(text.strip())
+    if not bound:
+        return MEASURED, text
+    side = BELOW if bound[1] in "<≤" else ABOVE
+    if side == BELOW and side_of_words(bound[2]) == BELOW:  # such as "<ND"
+        return _read_bound(bound[2], has_limit, name)
+    if not is_number(bound[2]) or np.isnan(limit := float(bound[2])):
         raise ValueError(
-            f"{name} holds {text!r}, a non-detect whose limit is no number. Write it as '<0.5', "
-            "with a decimal point and no unit; name a column of remarks in censored=."
+            f"{name} holds {text!r}, {_KINDS[side]} whose limit is no number. Write it as "
+            f"{_EXAMPLES[side]}, with a decimal point and no unit; name a column of remarks in "
+            "censored=."
         )
-    return limit
+    return side, limit
