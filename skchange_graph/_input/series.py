@@ -1,7 +1,7 @@
 """The one reader of a series, for functions and estimators alike."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,10 @@ from skchange_graph._input.times.timeline import split_off_time
 from skchange_graph._input.values.censoring import NonDetects, read_censored, split_off_flags
 from skchange_graph._input.values.floats import as_matrix
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
+
+
+class TooFewValuesError(ValueError):
+    """A series is too short for a method. Among many, it is skipped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,16 @@ class Observations:
         rows = np.flatnonzero(~np.isnan(self.values[:, column]))
         return self.values[rows, column], self.times[rows], rows
 
+    def select(self, columns: Sequence[int] | IntArray) -> "Observations":
+        """The columns at these positions."""
+        return replace(
+            self,
+            values=self.values[:, columns],
+            columns=self.columns.take(columns),
+            censored=_some_columns(self.censored, columns),
+            above=_some_columns(self.above, columns),
+        )
+
     def require_rows(self, minimum: int, name: str) -> None:
         """Raise unless enough rows are observed."""
         _require_rows(_empty_rows(self.values), minimum, name)
@@ -90,9 +104,10 @@ def as_observations(
     """Read anything that holds one series: its container, its time, its values, and the checks.
 
     ``dim`` names the time dimension of an xarray array. ``each_column`` says that the caller gives
-    each column a result of its own, so that columns named after months are in order. With a
-    ``period``, a table's columns may number the seasons. Without ``non_detects``, text such as
-    "<0.5" is refused. Columns that are known to be ``measured``, from a fit, are not doubted.
+    each column a result of its own, so that several are in order. If ``univariate``, a table of
+    years by months is one series, and with a ``period`` its columns may number the seasons. Without
+    ``non_detects``, text such as "<0.5" is refused. Columns that are known to be ``measured``, from
+    a fit, are not doubted.
     """
     # The container.
     if isinstance(t, str) and is_grid(X):
@@ -126,7 +141,7 @@ def as_observations(
     is_harmless = each_column and (columns.dtype.kind != "O" or columns.nlevels > 1)
     if not (is_harmless or columns.tolist() == list(measured)):
         check_columns(cells, written, columns, timeline, name)
-    if univariate and len(columns) > 1:
+    if univariate and not each_column and len(columns) > 1:
         raise ValueError(f"{name} must be one series; got {len(columns)} columns. Select one.")
     layout.refuse_stacked_series(written, timeline.times, columns, name)
     warn_of_missing_codes(_without_limits(written, censored, above), name)
@@ -134,6 +149,12 @@ def as_observations(
     return Observations(
         values, timeline.times, index, timeline.stamps, columns, timeline.clock, censored, above
     )
+
+
+def _some_columns(mask: BoolArray | None, columns: Sequence[int] | IntArray) -> BoolArray | None:
+    if mask is None or not mask[:, columns].any():
+        return None
+    return mask[:, columns]
 
 
 def _empty_rows(values: FloatArray) -> BoolArray:
@@ -144,7 +165,7 @@ def _empty_rows(values: FloatArray) -> BoolArray:
 
 def _require_rows(empty_rows: BoolArray, minimum: int, name: str) -> None:
     if minimum and (n_observed := len(empty_rows) - np.count_nonzero(empty_rows)) < minimum:
-        raise ValueError(
+        raise TooFewValuesError(
             f"{name} has {n_observed} sample(s) that are not missing, and at least {minimum} "
             "are needed. Pass a longer series."
         )

@@ -32,7 +32,7 @@ def as_cells(X: Any, name: str, dim: Hashable | None = None) -> Cells:
     if array.ndim not in (1, 2):
         raise ValueError(
             f"{name} must have shape (n_rows,) or (n_rows, n_columns); got {array.shape}. For a "
-            "grid, give mann_kendall its time axis as axis=, or pass an xarray DataArray."
+            "grid, give a test its time axis as axis=, or pass an xarray DataArray."
         )
     return array
 
