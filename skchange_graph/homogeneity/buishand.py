@@ -1,16 +1,16 @@
 """Buishand's tests of cumulative deviations, for one shift in the mean."""
 
+from collections.abc import Hashable
 from typing import Any, Literal
 
 import numpy as np
 
 from skchange_graph._input.parameters import check_choice
 from skchange_graph._typing import FloatArray, Seed
-from skchange_graph.homogeneity.location import locate
 from skchange_graph.homogeneity.parameter_docs import with_shared_parameters
-from skchange_graph.homogeneity.pvalues import shift_pvalue
+from skchange_graph.homogeneity.procedure import ShiftTest
 from skchange_graph.homogeneity.results import HomogeneityResult
-from skchange_graph.homogeneity.series import ShiftCorrection, ShiftSeries
+from skchange_graph.homogeneity.series import ShiftCorrection
 from skchange_graph.homogeneity.settings import DEFAULT_RESAMPLES
 
 
@@ -25,6 +25,8 @@ def buishand_test(
     confidence_level: float = 0.95,
     random_state: Seed = 0,
     max_seconds: float = 600,
+    axis: int | None = None,
+    dim: Hashable | None = None,
 ) -> HomogeneityResult:
     """Test for a shift in the mean with Buishand's cumulative deviations.
 
@@ -68,17 +70,16 @@ def buishand_test(
     (2.952, 1899, 0.0001)
     """
     check_choice("statistic", statistic, _STATISTICS)
-    statistic_of = _STATISTICS[statistic]
-    series = ShiftSeries.read(x, t, correction, ranked=False)
-    sums = series.partial_sums()
-    location = locate(series, np.abs(sums), confidence_level)
-    return HomogeneityResult(
-        statistic=float(statistic_of(sums)),
-        pvalue=shift_pvalue(series, statistic_of, n_resamples, random_state, max_seconds),
-        method=correction or "permutation",
-        test=statistic,
-        **location._asdict(),
+    test = ShiftTest(
+        statistic=_STATISTICS[statistic],
+        evidence=np.abs,
+        correction=correction,
+        n_resamples=n_resamples,
+        confidence_level=confidence_level,
+        random_state=random_state,
+        max_seconds=max_seconds,
     )
+    return HomogeneityResult(**test.run(x, t, axis, dim), test=statistic)
 
 
 # Each statistic takes the partial sums S[1], ..., S[n - 1] along the last axis.

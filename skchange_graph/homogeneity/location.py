@@ -1,12 +1,12 @@
-"""Where the shift lies, with a confidence interval, and how large it is."""
+"""Where the shift lies, with a confidence interval, how large it is, and if it is abrupt."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import fdtri, ndtri
+from scipy.stats import rankdata
 
-from skchange_graph._input.parameters import check_probability
 from skchange_graph._stats.autoregression import ar1_coefficient, lag_one, long_run_factor
 from skchange_graph._stats.rounding import rounding_error
 from skchange_graph._typing import FloatArray
@@ -25,9 +25,9 @@ class Location(NamedTuple):
     high_position: int
     low_label: Any
     high_label: Any
-    confidence_level: float
     shift: float
     autocorrelated: bool
+    trend_fits_as_well: bool
 
 
 def locate(series: ShiftSeries, evidence: FloatArray, confidence_level: float) -> Location:
@@ -35,7 +35,6 @@ def locate(series: ShiftSeries, evidence: FloatArray, confidence_level: float) -
 
     The interval spans that split and all that fit nearly as well as the least-squares one.
     """
-    check_probability("confidence_level", confidence_level)
     best_split = int(evidence.argmax())
 
     # The interval is a likelihood-ratio set, so it rests on least squares whatever the evidence.
@@ -51,6 +50,10 @@ def locate(series: ShiftSeries, evidence: FloatArray, confidence_level: float) -
     low_position = int(first_row_after[plausible][0])
     high_position = int(first_row_after[plausible][-1])
 
+    about_line = _residuals_of_line(series)
+    has_slope = _has_clear_slope(series.scores, about_line, confidence_level)
+    excess = about_line @ about_line - residuals @ residuals
+
     centre = np.median if series.ranked else np.mean
     before, after = np.split(series.values, [best_split + 1])
     return Location(
@@ -60,9 +63,9 @@ def locate(series: ShiftSeries, evidence: FloatArray, confidence_level: float) -
         high_position=high_position,
         low_label=series.stamps[low_position],
         high_label=series.stamps[high_position],
-        confidence_level=confidence_level,
         shift=float(centre(after) - centre(before)),
-        autocorrelated=_is_clearly_autocorrelated(residuals),
+        autocorrelated=_is_clearly_autocorrelated(about_line if excess < 0 else residuals),
+        trend_fits_as_well=bool(has_slope and excess <= tolerance),
     )
 
 
@@ -70,10 +73,30 @@ def _residuals(scores: FloatArray, split: int) -> FloatArray:
     """The scores less the mean of their side of the split."""
     before, after = np.split(scores, [split + 1])
     residuals = np.concatenate([before - before.mean(), after - after.mean()])
-    # The rounding errors of an exact step would pass for autocorrelated noise.
+    return _without_rounding(residuals, scores)
+
+
+def _residuals_of_line(series: ShiftSeries) -> FloatArray:
+    """The scores less their least-squares line. For ranks, any steady rise is a line in ranks."""
+    times = rankdata(series.times) if series.ranked else series.times
+    centred = times - times.mean()
+    slope = centred @ series.scores / (centred @ centred or 1.0)
+    return _without_rounding(series.scores - slope * centred, series.scores)
+
+
+def _without_rounding(residuals: FloatArray, scores: FloatArray) -> FloatArray:
+    """The rounding errors of an exact fit would pass for autocorrelated noise."""
     if np.abs(residuals).max() <= rounding_error(scores):
         return np.zeros(len(scores))
     return residuals
+
+
+def _has_clear_slope(scores: FloatArray, residuals: FloatArray, confidence_level: float) -> bool:
+    """The F test of a line, whose ``residuals`` are given, against the mean."""
+    degrees_of_freedom = len(scores) - 2
+    squares = residuals @ residuals
+    critical = fdtri(1, degrees_of_freedom, confidence_level)
+    return bool(scores @ scores - squares > critical * squares / degrees_of_freedom)
 
 
 def _tolerated_squares(residuals: FloatArray, confidence_level: float, calibrated: bool) -> float:

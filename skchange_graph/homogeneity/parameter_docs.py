@@ -3,6 +3,14 @@
 from skchange_graph._docstrings import Documented, fill_docstring
 
 _SHARED = {
+    "shift_many": """For many series, the fields that differ between them are arrays, Series
+or DataArrays. A series that was skipped has NaN.""",
+    "shift_cautions": """autocorrelated : bool
+    Whether the residuals about the shift, or about a line if that fits better, are clearly
+    autocorrelated.
+trend_fits_as_well : bool
+    Whether a straight line has a clear slope, and fits as well as a shift within the interval
+    does. The test is then no evidence that the change was abrupt.""",
     "shift_fields": """pvalue : float
     The p-value, which allows for the search over positions.
 change_point : int
@@ -25,9 +33,14 @@ confidence_level : float
 random_state : int, Generator or None, default=0
     The seed of the resamples.
 max_seconds : float, default=600
-    Resampling that would take longer, at the pace of its first draws, raises ``TooLargeError``.""",
-    "shift_series": """x : array-like or Series
-    The values. NaN is a missing observation.
+    Resampling that would take longer, at the pace of its first draws, raises ``TooLargeError``.
+axis : int, optional
+    The time axis of an array of any shape; the results have its other axes.
+dim : str, optional
+    The time dimension of an xarray array, if its name or its dates do not show it.""",
+    "shift_series": """x : array-like, Series, DataFrame or DataArray
+    The values, with NaN where one is missing. Each column of a table, each series of a panel or a
+    long table, and each cell of a grid is tested on its own.
 t : str or array-like of numbers or dates, optional
     The times, or the name of their column; by default the dates or the index of ``x``.""",
     "shift_correction": """correction : {None, "calibrated"}, default=None

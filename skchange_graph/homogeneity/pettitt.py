@@ -1,25 +1,26 @@
 """Pettitt's rank test for one shift."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from skchange_graph._results import Result
 from skchange_graph._typing import FloatArray, Seed
-from skchange_graph.homogeneity.location import locate
 from skchange_graph.homogeneity.parameter_docs import with_shared_parameters
-from skchange_graph.homogeneity.pvalues import shift_pvalue
-from skchange_graph.homogeneity.results import describe
-from skchange_graph.homogeneity.series import ShiftCorrection, ShiftSeries
+from skchange_graph.homogeneity.procedure import ShiftTest
+from skchange_graph.homogeneity.results import ShiftResult
+from skchange_graph.homogeneity.series import ShiftCorrection
 from skchange_graph.homogeneity.settings import DEFAULT_RESAMPLES
 
 
 @with_shared_parameters
 @dataclass(frozen=True, eq=False, repr=False)
-class PettittResult(Result):
+class PettittResult(ShiftResult):
     """The result of :func:`pettitt_test`.
+
+    {shift_many}
 
     Attributes
     ----------
@@ -28,8 +29,7 @@ class PettittResult(Result):
     {shift_fields}
     shift : float
         The median after the change, less that before it.
-    autocorrelated : bool
-        Whether the residuals about the shift are clearly autocorrelated.
+    {shift_cautions}
     method : {"asymptotic", "permutation", "calibrated"}
         How the p-value was found.
 
@@ -50,9 +50,10 @@ class PettittResult(Result):
     shift: float = math.nan
     autocorrelated: bool = False
     method: str = "asymptotic"
+    trend_fits_as_well: bool = False
 
     def __str__(self) -> str:
-        return describe(self, "Pettitt's test", "U")
+        return self._describe("Pettitt's test", "U")
 
 
 @with_shared_parameters
@@ -65,6 +66,8 @@ def pettitt_test(
     confidence_level: float = 0.95,
     random_state: Seed = 0,
     max_seconds: float = 600,
+    axis: int | None = None,
+    dim: Hashable | None = None,
 ) -> PettittResult:
     """Test for one shift by ranks, so that outliers and skew do no harm.
 
@@ -105,19 +108,18 @@ def pettitt_test(
     >>> result.statistic, int(result.label), f"{result.pvalue:.2g}"
     (1617, 1899, '3.6e-07')
     """
-    series = ShiftSeries.read(x, t, correction, ranked=True)
-    sums = series.partial_sums()
-    location = locate(series, np.abs(sums), confidence_level)
-    statistic = int(_u_statistic(sums))
-    if n_resamples is None and correction is None:
-        method = "asymptotic"
-        pvalue = _asymptotic_pvalue(statistic, len(series.scores))
-    else:
-        method = correction or "permutation"
-        if n_resamples is None:
-            n_resamples = DEFAULT_RESAMPLES
-        pvalue = shift_pvalue(series, _u_statistic, n_resamples, random_state, max_seconds)
-    return PettittResult(statistic=statistic, pvalue=pvalue, method=method, **location._asdict())
+    test = ShiftTest(
+        statistic=_u_statistic,
+        evidence=np.abs,
+        ranked=True,
+        formula=_asymptotic_pvalue if n_resamples is None and correction is None else None,
+        correction=correction,
+        n_resamples=DEFAULT_RESAMPLES if n_resamples is None else n_resamples,
+        confidence_level=confidence_level,
+        random_state=random_state,
+        max_seconds=max_seconds,
+    )
+    return PettittResult(**test.run(x, t, axis, dim))
 
 
 def _u_statistic(sums: FloatArray) -> FloatArray:
@@ -128,7 +130,7 @@ def _u_statistic(sums: FloatArray) -> FloatArray:
     return np.abs(sums).max(axis=-1)
 
 
-def _asymptotic_pvalue(statistic: int, n: int) -> float:
+def _asymptotic_pvalue(statistic: float, n: int) -> float:
     """Pettitt's (1979) approximation, which can exceed 1, or underflow to 0."""
     pvalue = 2 * math.exp(-6 * statistic**2 / (n**3 + n**2))
     smallest_float = math.ulp(0.0)

@@ -6,8 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from skchange_graph._input.parameters import as_generator, check_integer
-from skchange_graph._input.resources import check_limit
+from skchange_graph._input.parameters import as_generator
 from skchange_graph._stats.resampling import permutation_pvalue, resample_batches, resampled_pvalue
 from skchange_graph._stats.steps import usual_step
 from skchange_graph._typing import FloatArray, IntArray, Seed
@@ -31,8 +30,6 @@ def shift_pvalue(
     The AR(1) series are Gaussian, so the permutations keep the level on skewed independent values.
     """
     rng = as_generator(random_state)
-    check_integer("n_resamples", n_resamples, minimum=0)
-    check_limit(max_seconds)
     if n_resamples == 0:
         return math.nan
     observed = float(statistic(series.partial_sums()))

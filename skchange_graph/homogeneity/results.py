@@ -1,9 +1,12 @@
 """The result of the tests on values, and the sentence that every homogeneity result prints."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
-from skchange_graph._results import Result, format_pvalue
+import numpy as np
+
+from skchange_graph._input.many.results import TabularResult
+from skchange_graph._results import format_pvalue
 from skchange_graph.homogeneity.parameter_docs import with_shared_parameters
 
 _NAMES_AND_SYMBOLS = {
@@ -12,12 +15,34 @@ _NAMES_AND_SYMBOLS = {
     "q": ("Buishand's Q test", "Q/sqrt(n)"),
     "u": ("Buishand's U test", "U"),
 }
+_NOT_ABRUPT = "so the change need not be abrupt; see mann_kendall."
+_TOO_SURE = "so p is too small and the interval too short; use correction='calibrated'."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ShiftResult(TabularResult):
+    """The table and the sentences of every test for a shift."""
+
+    _columns: ClassVar[tuple[str, ...]] = (
+        *("statistic", "pvalue", "change_point", "label", "shift"),
+        *("low_position", "high_position", "low_label", "high_label", "confidence_level"),
+        *("autocorrelated", "trend_fits_as_well", "method"),
+    )
+
+    def _describe(self, name: str, symbol: str) -> str:
+        if self._is_lazy:
+            return f"{name}: {np.size(self._first)} series, not computed yet."
+        if self._is_single:
+            return f"{name}: {_describe_one(self, symbol)}"
+        return f"{name}: {_describe_many(self)}"
 
 
 @with_shared_parameters
 @dataclass(frozen=True, eq=False, repr=False)
-class HomogeneityResult(Result):
+class HomogeneityResult(ShiftResult):
     """The result of :func:`snht_test` or :func:`buishand_test`.
+
+    {shift_many}
 
     Attributes
     ----------
@@ -26,8 +51,7 @@ class HomogeneityResult(Result):
     {shift_fields}
     shift : float
         The mean after the change, less that before it.
-    autocorrelated : bool
-        Whether the residuals about the shift are clearly autocorrelated.
+    {shift_cautions}
     method : {"permutation", "calibrated"}
         How the p-value was found.
     test : {"snht", "range", "q", "u"}
@@ -52,30 +76,46 @@ class HomogeneityResult(Result):
     autocorrelated: bool
     method: str
     test: str
+    trend_fits_as_well: bool = False
 
     def __str__(self) -> str:
         name, symbol = _NAMES_AND_SYMBOLS[self.test]
-        return describe(self, name, symbol)
+        return self._describe(name, symbol)
 
 
-def describe(result: Any, name: str, symbol: str) -> str:
-    """What a ``HomogeneityResult`` or a ``PettittResult`` prints; ``symbol`` is its statistic's."""
+def _describe_one(result: Any, symbol: str) -> str:
     if result.statistic == 0:
-        return f"{name}: no change ({symbol} = 0, p = 1)."
+        return f"no change ({symbol} = 0, p = 1)."
     statistic_format = "d" if isinstance(result.statistic, int) else ".4g"
-    sentence = (
-        f"{name}: the likeliest change is at {result.label} "
+    finding = (
+        f"the likeliest change is at {result.label} "
         f"({symbol} = {result.statistic:{statistic_format}}, "
         f"{result.method} p = {format_pvalue(result.pvalue)})"
     )
     if result.low_position is not None:  # a PettittResult need not have an interval
-        sentence += (
+        finding += (
             f"; its {100 * result.confidence_level:g}% interval is {result.low_label} to "
             f"{result.high_label}, and the shift is {result.shift:.4g}"
         )
+    sentences = [f"{finding}."]
+    if result.trend_fits_as_well:
+        sentences.append(f"A steady trend explains the series as well, {_NOT_ABRUPT}")
     if result.autocorrelated and result.method != "calibrated":
-        sentence += (
-            ". The residuals are autocorrelated, so p is too small and the interval too short; "
-            "use correction='calibrated'"
-        )
-    return f"{sentence}."
+        sentences.append(f"The residuals are autocorrelated, {_TOO_SURE}")
+    return " ".join(sentences)
+
+
+def _describe_many(result: Any) -> str:
+    level = 1 - result.confidence_level
+    n_tested = np.count_nonzero(~np.isnan(np.asarray(result.statistic)))
+    is_significant = np.asarray(result.pvalue) <= level
+    sentences = [
+        f"{is_significant.sum()} of {n_tested} series have p at most {level:.3g} "
+        f"({result.method}, not adjusted for their number)."
+    ]
+    if n_trends := np.count_nonzero(is_significant & np.asarray(result.trend_fits_as_well)):
+        sentences.append(f"A steady trend explains {n_trends} of those as well, {_NOT_ABRUPT}")
+    n_autocorrelated = np.count_nonzero(result.autocorrelated)
+    if n_autocorrelated and result.method != "calibrated":
+        sentences.append(f"The residuals of {n_autocorrelated} are autocorrelated, {_TOO_SURE}")
+    return " ".join(sentences)

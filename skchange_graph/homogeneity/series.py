@@ -9,8 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from scipy.stats import rankdata
 
-from skchange_graph._input.parameters import check_choice
-from skchange_graph._input.series import as_observations
+from skchange_graph._input.series import Observations
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 
 ShiftCorrection: TypeAlias = Literal["calibrated"] | None
@@ -29,10 +28,9 @@ class ShiftSeries:
     calibrated: bool
 
     @classmethod
-    def read(cls, x: Any, t: Any, correction: ShiftCorrection, ranked: bool) -> "ShiftSeries":
-        """Validate a user's series and score it."""
-        check_choice("correction", correction, (None, "calibrated"))
-        data = as_observations(x, t, name="x", univariate=True, min_rows=3)
+    def of(cls, data: Observations, correction: ShiftCorrection, ranked: bool) -> "ShiftSeries":
+        """Score the one column of ``data``."""
+        data.require_rows(3, "x")
         values, times, rows = data.observed()
         if ranked:
             # The number of values below each one, less the number above it.

@@ -1,13 +1,13 @@
 """The standard normal homogeneity test, for one shift in the mean."""
 
+from collections.abc import Hashable
 from typing import Any
 
 from skchange_graph._typing import FloatArray, Seed
-from skchange_graph.homogeneity.location import locate
 from skchange_graph.homogeneity.parameter_docs import with_shared_parameters
-from skchange_graph.homogeneity.pvalues import shift_pvalue
+from skchange_graph.homogeneity.procedure import ShiftTest
 from skchange_graph.homogeneity.results import HomogeneityResult
-from skchange_graph.homogeneity.series import ShiftCorrection, ShiftSeries, explained_squares
+from skchange_graph.homogeneity.series import ShiftCorrection, explained_squares
 from skchange_graph.homogeneity.settings import DEFAULT_RESAMPLES
 
 
@@ -21,6 +21,8 @@ def snht_test(
     confidence_level: float = 0.95,
     random_state: Seed = 0,
     max_seconds: float = 600,
+    axis: int | None = None,
+    dim: Hashable | None = None,
 ) -> HomogeneityResult:
     """Test for one shift in the mean with the standard normal homogeneity test (SNHT).
 
@@ -61,16 +63,16 @@ def snht_test(
     >>> round(result.statistic, 2), int(result.label), result.pvalue
     (43.22, 1899, 0.0001)
     """
-    series = ShiftSeries.read(x, t, correction, ranked=False)
-    sums = series.partial_sums()
-    location = locate(series, explained_squares(sums), confidence_level)
-    return HomogeneityResult(
-        statistic=float(_t_statistic(sums)),
-        pvalue=shift_pvalue(series, _t_statistic, n_resamples, random_state, max_seconds),
-        method=correction or "permutation",
-        test="snht",
-        **location._asdict(),
+    test = ShiftTest(
+        statistic=_t_statistic,
+        evidence=explained_squares,
+        correction=correction,
+        n_resamples=n_resamples,
+        confidence_level=confidence_level,
+        random_state=random_state,
+        max_seconds=max_seconds,
     )
+    return HomogeneityResult(**test.run(x, t, axis, dim), test="snht")
 
 
 def _t_statistic(sums: FloatArray) -> FloatArray:

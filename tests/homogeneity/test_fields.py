@@ -10,6 +10,7 @@ from pytest import approx
 from scipy.stats import rankdata
 
 from skchange_graph import buishand_test, pettitt_test, snht_test
+from skchange_graph._input.series import as_observations
 from skchange_graph.homogeneity import pvalues
 from skchange_graph.homogeneity.series import ShiftSeries
 from tests.kendall.naive import ar1
@@ -141,7 +142,7 @@ def test_the_calibrated_pvalue_is_the_larger_of_two(name, monkeypatch):
 
 @pytest.mark.parametrize("ranked", [False, True])
 def test_null_series_have_the_scores_and_autocorrelation_of_the_data(ranked):
-    series = ShiftSeries.read(ar1(0.7, 1, 200)[0].round(1), None, "calibrated", ranked)
+    series = ShiftSeries.of(as_observations(ar1(0.7, 1, 200)[0].round(1)), "calibrated", ranked)
     draws = pvalues.draw_ar1_scores(series, 20, np.random.default_rng(1))
     assert von_neumann(draws) == approx(np.full(20, von_neumann(series.scores)), abs=0.01)
     assert draws.sum(axis=1) == approx(np.zeros(20), abs=1e-9)
@@ -153,7 +154,7 @@ def test_null_series_have_the_gaps_of_the_data_in_any_unit():
     times = np.r_[0, np.arange(19.0), 1000 + np.arange(20.0)]
     draws, in_other_unit = (
         pvalues.draw_ar1_scores(
-            ShiftSeries.read(ar1(0.9, 1, 40)[0], t, "calibrated", False),
+            ShiftSeries.of(as_observations(ar1(0.9, 1, 40)[0], t), "calibrated", False),
             200,
             np.random.default_rng(1),
         )
@@ -210,6 +211,6 @@ def test_the_interval_of_a_weak_shift_ends_between_times():
 
 
 def test_null_series_can_be_as_persistent_as_a_long_random_walk():
-    series = ShiftSeries.read(ar1(0, 1, 1000)[0].cumsum(), None, "calibrated", False)
+    series = ShiftSeries.of(as_observations(ar1(0, 1, 1000)[0].cumsum()), "calibrated", False)
     draws = pvalues.draw_ar1_scores(series, 21, np.random.default_rng(1))
     assert np.median(von_neumann(draws)) == approx(von_neumann(series.scores), abs=0.005)

@@ -8,6 +8,7 @@ from pytest import approx
 from scipy.stats import rankdata
 
 from skchange_graph import buishand_test, pettitt_test, snht_test
+from skchange_graph._input.series import as_observations
 from skchange_graph.homogeneity import location, pvalues
 from skchange_graph.homogeneity.pettitt import PettittResult
 from skchange_graph.homogeneity.series import ShiftSeries
@@ -29,7 +30,7 @@ def test_permutations_too_are_split_only_between_times():
 
 def test_the_calibrated_pvalue_draw_by_draw(monkeypatch):
     times = np.arange(12) // 4
-    series = ShiftSeries.read(X, times, "calibrated", ranked=True)
+    series = ShiftSeries.of(as_observations(X, times), "calibrated", ranked=True)
     draws = pvalues.draw_ar1_scores(series, 40, np.random.default_rng(3))
     null = np.abs(draws.cumsum(axis=1)[:, [3, 7]]).max(axis=1)
     monkeypatch.setattr(pvalues, "permutation_pvalue", lambda *_, **__: (0.0, None))
@@ -46,7 +47,7 @@ def test_correlation_times_are_bisected_from_a_tenth_of_a_step_to_ten_records(mo
 
     monkeypatch.setattr(pvalues, "ar1_paths", alternating)
     times = 3 * np.r_[np.arange(11), 40]
-    series = ShiftSeries.read(X, times, "calibrated", ranked=False)
+    series = ShiftSeries.of(as_observations(X, times), "calibrated", ranked=False)
     pvalues.draw_ar1_scores(series, 1, np.random.default_rng(0))
     assert tried == approx(400 * (0.1 / 400) ** (0.5 ** np.arange(1, 11)))
 

@@ -1,7 +1,7 @@
 """Applying a test to series that share their times, and skipping those that are too short.
 
-``blanks`` maps each field of a result to what a skipped series gets. A float makes the field a
-column of floats, and ``pd.NaT`` one of time labels. The first field is NaN only if skipped.
+``blanks`` maps each field of a result to what a skipped series gets. A float or a bool gives the
+field its type, and ``pd.NaT`` that of the time labels. The first field is NaN only if skipped.
 """
 
 import math
@@ -76,7 +76,7 @@ def in_blocks(test: BatchTest, blanks: Blanks, batch: Observations, n_jobs: int 
 def blank_columns(blanks: Blanks, n_series: int) -> Columns:
     """The results of series that were all skipped."""
     return {
-        name: np.full(n_series, blank, float if isinstance(blank, float) else object)
+        name: np.full(n_series, blank, _plain_dtype(blank))
         for name, blank in {**blanks, _REASON: ""}.items()
     }
 
@@ -111,4 +111,8 @@ def dtype_of(blank: Any, stamps: pd.Index) -> np.dtype:
     """The type of a field, which a lazy grid must state before anything is computed."""
     if blank is pd.NaT and isinstance(stamps.dtype, np.dtype):
         return np.dtype(float) if stamps.dtype.kind in "iu" else stamps.dtype
-    return np.dtype(float if isinstance(blank, float) else object)
+    return _plain_dtype(blank)
+
+
+def _plain_dtype(blank: Any) -> np.dtype:
+    return np.dtype(type(blank) if isinstance(blank, float | bool) else object)
