@@ -30,7 +30,7 @@ def plot_states(x: Any, result: Any, t: Any = None, *, ax: Any = None) -> Any:
 
     See Also
     --------
-    skchange_graph.switched_trend_test : Tests for a trend in two states.
+    skchange_graph.switched_trend_test : Tests for a trend in states with distinct means.
     skchange_graph.generalized_mann_kendall : Tests for a trend in any number of states.
     """
     data = canvas.in_unit(x, t, result.time_unit)

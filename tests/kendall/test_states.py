@@ -14,8 +14,10 @@ from scipy import stats
 import skchange_graph as sg
 from skchange_graph.kendall import scanning_detector
 from skchange_graph.kendall.generalized import (
+    combination,
     detector,
     gmk,
+    levels,
     state_lines,
     state_search,
     switched_trend,
@@ -40,6 +42,15 @@ def best_split(x, t):
 def permuted(x, random_state, n_resamples):
     rng = np.random.default_rng(np.random.default_rng(random_state).integers(2**63))
     return [rng.permutation(np.sort(x)) for _ in range(n_resamples)]
+
+
+def van_elteren(x, t, groups):
+    parts = [(x[groups == g], stats.rankdata(t)[groups == g]) for g in np.unique(groups)]
+    return sum((stats.rankdata(y) / (len(y) + 1) - 0.5) @ when for y, when in parts)
+
+
+def n_states_of(x):
+    return state_lines.LineMixture(x, ROWS[: len(x)]).count_states()
 
 
 def report(x, cls=sg.MannKendallTrendDetector, **options):
@@ -67,16 +78,13 @@ def test_a_weighted_null_keeps_its_fractions():
     )
 
 
-def test_the_chosen_number_of_states_competes_with_every_candidate():
+def test_the_pvalue_for_an_unknown_number_of_states_is_that_of_the_combination():
     x = 20 * STATES[:11] + NOISE[1, :11] + 0.8 * ROWS[:11]
     options = {"alternative": "increasing", "n_resamples": 199}
     two = sg.generalized_mann_kendall(x, **options)
-    one = [naive.score(y, ROWS) for y in [x, *permuted(x, 0, 199)]]
-    z = stats.zscore(np.column_stack([one, [two.statistic, *two.null_distribution]]))
     result = sg.generalized_mann_kendall(x, n_states="auto", **options)
     assert (result.n_states, result.statistic) == (2, two.statistic)
-    assert result.pvalue == approx((1 + np.sum(z[1:].max(axis=1) >= z[0, 1])) / 200)
-    assert result.pvalue > two.pvalue
+    assert result.pvalue == sg.switched_trend_test(x, **options).pvalue != two.pvalue
 
 
 def test_the_combined_statistic_is_the_soft_maximum_of_three_standardised_scores():
@@ -84,7 +92,7 @@ def test_the_combined_statistic_is_the_soft_maximum_of_three_standardised_scores
     t = np.array([0, 1, 1, 2, 5, 6.0])
 
     def three_scores(y):
-        within = naive.score(y[y > 5], t[y > 5]) + naive.score(y[y < 5], t[y < 5])
+        within = van_elteren(y, t, y > 5)
         return abs(naive.score(y, t)), abs(within), max(best_split(y, t), best_split(-y, t))
 
     z = stats.zscore([three_scores(y) for y in [x, *permuted(x, 3, 19)]])
@@ -96,6 +104,13 @@ def test_the_combined_statistic_is_the_soft_maximum_of_three_standardised_scores
         == ["Mann-Kendall", "split by value", "generalized Mann-Kendall"][z[0].argmax()]
     )
     assert result.direction == "decreasing"
+
+
+def test_groups_that_the_values_do_not_show_count_a_sixteenth():
+    x = np.array([0, 1, 2, 100, 101, 103, 200, 202, 203.0])
+    scores, weights = combination._scores_within_groups(x)
+    assert weights.tolist() == [1 / 16, 1]
+    assert scores[:, 1] == approx([-0.25, 0, 0.25] * 3)
 
 
 @pytest.mark.parametrize(
@@ -112,20 +127,15 @@ def test_the_direction_is_that_of_the_largest_score(x, generalized, expected):
     search.split.return_value = state_search.Split(generalized, "increasing", STATES[:10], True)
     search.null.return_value = np.zeros(49)
     permutations = Permutations.of(dense_ranks(x), np.arange(10), 49, 0, 600)
-    assert switched_trend.combined_test(x, ROWS[:10], search, permutations)[2:] == expected
-
-
-def test_the_cut_leaves_the_least_sum_of_squares():
-    for x in np.random.default_rng(0).lognormal(size=(10, 9)).round(1):
-        cuts = np.unique(x)[:-1]
-        squares = [sum(len(part) * part.var() for part in (x[x <= c], x[x > c])) for c in cuts]
-        assert switched_trend._two_means_cut(x, dense_ranks(x)) == np.argmin(squares)
+    assert combination._test_scores(x, ROWS[:10], [search], permutations)[2:] == expected
 
 
 @pytest.mark.parametrize(("n", "n_resamples"), [(16, 9999), (17, 999)])
 def test_short_records_get_more_resamples(n, n_resamples, monkeypatch):
     monkeypatch.setattr(
-        switched_trend, "combined_test", lambda *args: (args[3].n_resamples, 1, "", "")
+        switched_trend,
+        "combined_test",
+        lambda *a: combination.Combined(a[3].n_resamples, 1, "", ""),
     )
     assert sg.switched_trend_test(np.append(NOISE[0, :n], np.nan)).statistic == n_resamples
 
@@ -264,49 +274,46 @@ def test_unequal_weights_are_a_linear_term():
     assert state_search._field(signs, np.array([1.0, 3.0])) == approx(signs.sum(axis=1) / 2)
 
 
-def test_lines_are_fitted_no_closer_than_the_rounding_of_the_values(monkeypatch):
-    monkeypatch.setattr(state_lines, "fit_mixture", fit := Mock(return_value=0.0))
-    state_lines.fit_lines(np.array([3, 7, 5, 13, 3, 5.0]), TIMES[:6], 1)
-    assert fit.call_args.args[-1] == approx((2 / 10) ** 2 / 12)
+def test_lines_are_fitted_no_closer_than_the_rounding_of_the_values():
+    series = levels.Scaled.of(np.array([3, 7, 5, 13, 3, 5.0]), np.zeros(6))
+    assert series.min_variance == approx((2 / 10) ** 2 / 12)
 
 
-@pytest.mark.parametrize(
-    ("parallel", "tilt", "n_parameters"), [(True, 1, 5), (False, 0, 5), (False, 1, 6)]
-)
-def test_free_lines_pay_for_a_slope_each(parallel, tilt, n_parameters, monkeypatch):
-    monkeypatch.setattr(state_lines, "fit_mixture", lambda *args: 0.0 if args[4] else 50.0 * tilt)
-    expected = n_parameters * math.log(30) * 30 / (29 - n_parameters) - 100 * (n_parameters == 6)
-    assert state_lines.fit_lines(SWITCHED, TIMES[:30], 2, parallel).criterion == approx(expected)
+@pytest.mark.parametrize(("gain", "n_parameters"), [(0, 5), (50, 6)])
+def test_free_lines_pay_for_a_slope_each(gain, n_parameters, monkeypatch):
+    monkeypatch.setattr(state_lines, "fit_mixture", lambda *args: 0.0 if args[4] else gain)
+    expected = n_parameters * math.log(30) * 30 / (29 - n_parameters) - 2 * gain
+    assert state_lines.LineMixture(SWITCHED, TIMES[:30]).fit(2).criterion == approx(expected)
 
 
 def test_states_are_numbered_by_the_heights_of_their_lines_in_any_units():
     states = (ROWS[:30] < 14).astype(int)
     x = TIMES[:30] + 20 * states + NOISE[0, :30] / 10
-    assert state_lines.fit_lines(x, TIMES[:30], 2).states.tolist() == states.tolist()
+    assert state_lines.LineMixture(x, TIMES[:30]).fit(2).states.tolist() == states.tolist()
     assert (
-        state_lines.fit_lines(5 + 1e-9 * x, 1e6 * TIMES[:30], 2).states.tolist() == states.tolist()
+        state_lines.LineMixture(5 + 1e-9 * x, 1e6 * TIMES[:30]).fit(2).states.tolist()
+        == states.tolist()
     )
 
 
 def test_rounded_noise_is_one_state():
-    assert state_lines.choose_n_states((1.5 * NOISE[0, :40]).round(), ROWS[:40], 4) == 1
+    assert n_states_of((1.5 * NOISE[0, :40]).round()) == 1
 
 
-@pytest.mark.xfail(strict=True, reason="Levels a noise deviation apart can pass for states.")
 def test_noise_rounded_to_its_deviation_is_one_state():
-    assert state_lines.choose_n_states(NOISE[0, :40].round(), ROWS[:40], 4) == 1
+    assert n_states_of(NOISE[0, :40].round()) == 1
 
 
 @pytest.mark.parametrize(("n_upper", "n_states"), [(2, 1), (3, 2)])
 def test_a_state_needs_three_rows(n_upper, n_states):
     x = NOISE[0, :20] + 99 * np.isin(range(20), [3, 16, 9][:n_upper])
-    assert state_lines.choose_n_states(x, ROWS[:20], 2) == n_states
+    assert n_states_of(x) == n_states
 
 
 def test_the_common_slope_is_that_of_least_squares_with_a_level_for_each_state():
     design = np.column_stack([TIMES[:30], STATES[:30], np.ones(30)])
     expected = np.linalg.lstsq(design, SWITCHED)[0][0]
-    assert state_lines.within_slope(SWITCHED, TIMES[:30], 2 * STATES[:30]) == approx(expected)
+    assert levels.within_slope(SWITCHED, TIMES[:30], 2 * STATES[:30]) == approx(expected)
 
 
 def test_a_small_state_gets_the_median_slope_of_the_others():
@@ -327,7 +334,7 @@ def test_the_distance_between_states_is_cochrane_and_orcutts(ar1_coef, n_refits)
         rest = x - design @ fit - np.mean(x - design @ fit)
         rho = rest[1:] @ rest[:-1] / (rest @ rest)
         fit = np.linalg.lstsq(design[1:] - rho * design[:-1], x[1:] - rho * x[:-1])[0]
-    assert detector._distance(x, TIMES[:30], STATES[:30]) == approx(fit[2])
+    assert detector._heights(x, TIMES[:30], STATES[:30]) == approx([0, fit[2]])
 
 
 def test_switching_is_taken_out_but_a_single_shift_and_plain_noise_are_kept():
@@ -347,39 +354,10 @@ def test_two_lines_must_beat_one_line_with_autocorrelated_noise(
     x = naive.ar1(ar1_coef, 1, 30)[0] + TIMES[:30]
     rest = x - np.polyval(np.polyfit(TIMES[:30], x, 1), TIMES[:30])
     saving = 30 * math.log(1 - (rest[1:] @ rest[:-1] / (rest @ rest)) ** 2)
-    fits = {
-        1: state_lines.StateLines(0 * STATES[:30], 0.0),
-        2: state_lines.StateLines(STATES[:30], gain * saving),
-    }
-    monkeypatch.setattr(detector, "fit_lines", lambda values, times, k, parallel: fits[k])
+    one = levels.Levels(0 * STATES[:30], 0.0)
+    monkeypatch.setattr(detector, "level_partitions", lambda _: [one])
+    monkeypatch.setattr(detector, "best_distinct", lambda *_: (STATES[:30], gain * saving))
     assert detector._switching(x, TIMES[:30]).any() == switches
-
-
-def test_the_noise_within_distinct_states_is_whitened_and_the_states_are_kept():
-    noise = naive.ar1(0.7, 1, 240)[0]
-    tested, how = sg.GMKTrendDetector()._tested(noise + 50 * STATES, ROWS)
-    assert how == "whitened"
-    assert np.array_equal(tested > 25, STATES)
-    assert abs(pd.Series(tested - 50 * STATES).autocorr()) < 0.2
-    assert (
-        sg.GMKTrendDetector(dependence="independent")._tested(noise + 50 * STATES, ROWS)[1]
-        == "independent"
-    )
-    white = NOISE[0] + 50 * STATES
-    assert np.array_equal(sg.GMKTrendDetector()._tested(white, ROWS)[0], white)
-
-
-def test_states_that_come_in_runs_are_shuffled():
-    runs = np.repeat(STATES[:120], 2)
-    tested, how = sg.GMKTrendDetector()._tested(NOISE[0] + 12 * runs, ROWS)
-    assert (how, np.sum(tested > 6)) == ("whitened", runs.sum())
-    assert abs(pd.Series(tested).autocorr()) < 0.2
-
-
-def test_noise_without_distinct_states_is_whitened_as_for_the_plain_detector():
-    noise = naive.ar1(0.7, 1, 240)[0]
-    plain = sg.MannKendallTrendDetector()._tested(noise, ROWS)[0]
-    assert sg.GMKTrendDetector()._tested(noise, ROWS)[0] == approx(plain)
 
 
 @pytest.mark.parametrize(

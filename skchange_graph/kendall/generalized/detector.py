@@ -10,19 +10,17 @@ from skchange_graph._input.series import Observations
 from skchange_graph._pace import check_operations, operations_per_second
 from skchange_graph._stats.autoregression import lag_one
 from skchange_graph._stats.resampling import resampled_pvalue, resamples_for
-from skchange_graph._stats.serial_correlation import serial_correlation
 from skchange_graph._typing import Alternative, Dependence, FloatArray, IntArray, Seed, TimeUnit
+from skchange_graph.kendall.generalized.combination import combined_test
+from skchange_graph.kendall.generalized.levels import Scaled, best_distinct, level_partitions
 from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks
-from skchange_graph.kendall.generalized.state_lines import fit_lines, within_slope
 from skchange_graph.kendall.generalized.state_search import Solver, StateSearch
-from skchange_graph.kendall.generalized.switched_trend import combined_test
 from skchange_graph.kendall.kernels.score import kendall_score
 from skchange_graph.kendall.kernels.window_scan import count_windows, window_slices
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
 from skchange_graph.kendall.results import normal_test
 from skchange_graph.kendall.scanning_detector import ScanningDetector
 
-_DISTINCT_STATES = 5.0  # noise deviations apart; halves of one distribution are under 3.5
 _REFITS = 2  # more change little
 _MIN_BLOCK_ROWS = 20  # in simulations, states five deviations apart are told from this length on
 # A window with p above 2 level + 0.1 after 99 resamples would not reach the level with more.
@@ -36,13 +34,13 @@ _LOOKUP_OPERATIONS = 30
 
 @with_shared_parameters
 class GMKTrendDetector(ScanningDetector):
-    """Label a series that switches between two states by its generalized Mann-Kendall trend.
+    """Label a series that switches between hidden states by its generalized Mann-Kendall trend.
 
     Each column, or each window of it, is tested against the null hypothesis of stationary noise
     seen through a random switch. The generalized score is the largest S(A) + S(B) over all splits
     of the rows into halves, where S is Mann-Kendall's score. The report's p-value allows for the
-    number of columns and windows, and its ``size`` is Sen's slope once the distance between the
-    states is taken out. Non-detects are refused; :class:`MannKendallTrendDetector` reads them.
+    number of columns and windows, and its ``size`` is Sen's slope once the distances between the
+    states are taken out. Non-detects are refused; :class:`MannKendallTrendDetector` reads them.
 
     Parameters
     ----------
@@ -202,12 +200,15 @@ class GMKTrendDetector(ScanningDetector):
     def _resampled_test(
         self, values: FloatArray, times: FloatArray, n_resamples: int
     ) -> tuple[float, str]:
-        search, ranks, time_ranks = self._search(len(values)), *map(dense_ranks, (values, times))
+        search = self._search(len(values))
+        ranks = dense_ranks(values)
+        time_ranks = dense_ranks(times)
         permutations = Permutations.of(
             ranks, time_ranks, n_resamples, self.random_state, self.max_seconds, self.progress
         )
         if self.statistic == "combined":
-            return combined_test(values, times, search, permutations)[1:3]
+            combined = combined_test(values, times, [search], permutations)
+            return combined.pvalue, combined.direction
         split = search.split(ranks, time_ranks)
         search.warn_if_stopped(split)
         return resampled_pvalue(split.statistic, search.null(permutations)), split.direction
@@ -222,24 +223,7 @@ class GMKTrendDetector(ScanningDetector):
         return tested - offsets
 
     def _levelled(self, values: FloatArray, times: FloatArray) -> FloatArray:
-        states, distance = _two_states(values, times)
-        return values - distance * states
-
-    def _tested(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, str]:
-        tested, correction = super()._tested(values, times)
-        if self.dependence == "independent" or "calibrated" in correction:
-            return tested, correction
-        states, distance = _two_states(values, times)
-        levelled = values - distance * states
-        noise = levelled - serial_correlation(levelled, times).signal[:, 0]
-        if not distance or _DISTINCT_STATES * np.std(noise / distance) >= 1:
-            return tested, correction
-        # Whitening would blur distinct states, and they can hide the correlation of the noise.
-        whitened, within = super()._tested(levelled, times)
-        if "whitened" in correction:  # the states come in runs
-            states = parameters.as_generator(self.random_state).permutation(states)
-            within = correction
-        return (values if within == "independent" else whitened + distance * states), within
+        return values - _switching(values, times)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -251,24 +235,33 @@ def _passes_screening(pvalue: float, level: float) -> bool:
     return pvalue <= 2 * level + _SCREENING_MARGIN
 
 
-def _two_states(values: FloatArray, times: FloatArray) -> tuple[IntArray, float]:
-    """The states of two parallel lines, and the distance between the lines."""
-    states = fit_lines(values, times, 2, parallel=True).states
-    return states, _distance(values, times, states)
+def _switching(values: FloatArray, times: FloatArray) -> FloatArray:
+    """What its state adds to each value; nothing unless the series clearly switches.
 
-
-def _distance(values: FloatArray, times: FloatArray, states: IntArray) -> float:
-    """By least squares, refitted for AR(1) noise (Cochrane and Orcutt 1949).
-
-    An error in it would be left in the values as white noise, and hide their autocorrelation.
+    Autocorrelated noise can pass for states in runs, so the lines must beat one line with AR(1)
+    noise, which takes n log(1 - r^2) off its criterion. A staircase is a trend, and is kept.
     """
-    if not states.any():
-        return 0.0
+    series = Scaled.of(values, times)
+    partitions = level_partitions(series)
+    states, criterion = best_distinct(partitions, series)
+    ar1_coef = max(lag_one(series.residuals), 0.0)
+    rival = partitions[0].criterion + len(values) * np.log1p(-(ar1_coef**2))
+    comes_back = np.count_nonzero(np.diff(states)) > states.max()
+    if criterion >= rival or not comes_back:
+        return np.zeros(len(values))
+    return _heights(values, times, states)[states]
+
+
+def _heights(values: FloatArray, times: FloatArray, states: IntArray) -> FloatArray:
+    """Of each line over the lowest: least squares, refitted for AR(1) noise (Cochrane and Orcutt).
+
+    An error in them would be left in the values as white noise, and hide their autocorrelation.
+    """
     scale = float(np.ptp(values))
     target = (values - values.min()) / scale
-    design = np.column_stack(
-        [np.ones(len(times)), (times - times[0]) / (np.ptp(times) or 1), states]
-    )
+    elapsed = (times - times[0]) / (np.ptp(times) or 1)
+    is_in_upper_state = states[:, None] == np.arange(1, states.max() + 1)
+    design = np.column_stack([np.ones(len(times)), elapsed, is_in_upper_state])
     fit = np.linalg.lstsq(design, target)[0]
     for _ in range(_REFITS):
         residuals = target - design @ fit
@@ -276,20 +269,4 @@ def _distance(values: FloatArray, times: FloatArray, states: IntArray) -> float:
         if ar1_coef <= 0:
             break
         fit = np.linalg.lstsq(*(each[1:] - ar1_coef * each[:-1] for each in (design, target)))[0]
-    return scale * float(fit[2])
-
-
-def _switching(values: FloatArray, times: FloatArray) -> FloatArray:
-    """What the upper state adds to each value; nothing unless the series clearly switches.
-
-    Autocorrelated noise can pass for states in runs, so two lines must beat one line with AR(1)
-    noise, which takes n log(1 - r^2) off its criterion. A single switch is a shift, and is kept.
-    """
-    one, two = (fit_lines(values, times, n_states, parallel=True) for n_states in (1, 2))
-    scaled = values / (np.ptp(values) or 1.0)
-    residuals = scaled - within_slope(scaled, times, one.states) * times
-    ar1_coef = lag_one(residuals - residuals.mean()) if np.ptp(residuals) else 0.0
-    rival = one.criterion + len(values) * np.log1p(-(max(ar1_coef, 0.0) ** 2))
-    if two.criterion >= rival or np.count_nonzero(np.diff(two.states)) < 2:
-        return np.zeros(len(values))
-    return np.where(two.states, _distance(values, times, two.states), 0.0)
+    return scale * np.append(0.0, fit[2:])

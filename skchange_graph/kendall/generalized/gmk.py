@@ -1,29 +1,40 @@
 """The generalized Mann-Kendall test, for a trend seen through a random switch."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from skchange_graph._input import parameters
-from skchange_graph._input.series import as_observations
-from skchange_graph._results import Result, format_pvalue
+from skchange_graph._input.many.reading import read_series_set
+from skchange_graph._input.resources import check_limit
+from skchange_graph._input.series import Observations
+from skchange_graph._results import format_pvalue
 from skchange_graph._stats.resampling import resampled_pvalue
 from skchange_graph._typing import Alternative, FloatArray, IntArray, Seed, TimeUnit
 from skchange_graph._warning import warn
 from skchange_graph.exceptions import ApproximationWarning
-from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks, standardize
-from skchange_graph.kendall.generalized.state_lines import choose_n_states, fit_lines, state_slopes
+from skchange_graph.kendall.generalized.combination import combined_test
+from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks
+from skchange_graph.kendall.generalized.results import BLANKS, COLUMNS, StatesResult
+from skchange_graph.kendall.generalized.state_lines import (
+    LineMixture,
+    is_autocorrelated,
+    most_free_lines,
+    state_slopes,
+)
 from skchange_graph.kendall.generalized.state_search import Solver, StateSearch, Weights
-
-_MAX_AUTO_STATES = 4  # each candidate costs a null distribution, and some power
-_ROWS_PER_AUTO_STATE = 4  # a free line and its share take three parameters
+from skchange_graph.kendall.parameter_docs import with_shared_parameters
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GeneralizedMannKendallResult(Result):
+class GeneralizedMannKendallResult(StatesResult):
     """The result of :func:`generalized_mann_kendall`.
+
+    For many series, the fields but ``alpha`` and ``time_unit`` are arrays, Series or DataArrays,
+    and each series' own arrays are their entries. A series that was skipped has NaN or None.
 
     Attributes
     ----------
@@ -50,6 +61,11 @@ class GeneralizedMannKendallResult(Result):
         Each row's state when lines are fitted to the values, numbered to agree with ``states`` as
         far as possible. It is the better guess at the true states, since it does not favour a
         trend.
+    alpha : float
+        The significance level of ``trend``.
+    autocorrelated : bool
+        Whether the noise is clearly autocorrelated, or the states come in runs. The p-value is
+        then too small.
 
     See Also
     --------
@@ -67,10 +83,7 @@ class GeneralizedMannKendallResult(Result):
     null_distribution: np.ndarray
     fitted_states: IntArray | None = None
 
-    @property
-    def n_states(self) -> int:
-        """The number of states, as given or as chosen."""
-        return len(self.slopes)
+    _columns: ClassVar[tuple[str, ...]] = (*COLUMNS, "optimal", "solver", "autocorrelated")
 
     def approximation_bound(self, ratio: float, alpha: float = 0.05) -> tuple[float, float]:
         """Bound the false alarms of a solver that is sure to reach a share of the optimum.
@@ -93,6 +106,8 @@ class GeneralizedMannKendallResult(Result):
         """
         if not 0 < parameters.check_number("ratio", ratio) <= 1:
             raise ValueError(f"ratio must be above 0 and at most 1; got {ratio!r}.")
+        if not self._is_single:
+            raise ValueError("The bound is for the result of one series; test that series alone.")
         null = self.null_distribution
         if not (self.optimal and len(null)):
             raise ValueError("The bound needs the null of an exact solver, with n_resamples > 0.")
@@ -103,16 +118,20 @@ class GeneralizedMannKendallResult(Result):
         return float(threshold), float(np.mean(null >= threshold))
 
     def __str__(self) -> str:
-        slopes = " and ".join(f"{slope:.4g}" for slope in self.slopes)
-        whose = "the one state's slope is" if self.n_states == 1 else "the states' slopes are"
+        if not self._is_single:
+            return self._describe_many("Generalized Mann-Kendall")
         stopped = "" if self.optimal or self.solver == "local" else ", stopped early"
+        score = f"{self.direction} score {round(self.statistic, 3)}"
+        finding = f"{score}, p = {format_pvalue(self.pvalue)}"
+        if self.trend == "no trend":
+            finding = f"no trend ({finding})"
         return (
-            f"Generalized Mann-Kendall ({self.solver} solver{stopped}): {self.direction} score "
-            f"{round(self.statistic, 3)}, p = {format_pvalue(self.pvalue)}; {whose} {slopes} per "
-            f"{self.time_unit}."
+            f"Generalized Mann-Kendall ({self.solver} solver{stopped}): {finding}; "
+            f"{self._describe_slopes()}"
         )
 
 
+@with_shared_parameters
 def generalized_mann_kendall(
     x: Any,
     t: Any = None,
@@ -128,6 +147,9 @@ def generalized_mann_kendall(
     max_size: int | None = None,
     time_limit: float = 60.0,
     max_seconds: float = 600,
+    alpha: float = 0.05,
+    axis: int | None = None,
+    dim: Hashable | None = None,
 ) -> GeneralizedMannKendallResult:
     """Test for a trend in a series that switches at random between unobserved states.
 
@@ -137,8 +159,9 @@ def generalized_mann_kendall(
 
     Parameters
     ----------
-    x : array-like or Series
-        The values. NaN is a missing observation.
+    x : array-like, Series, DataFrame or DataArray
+        The values, with NaN where one is missing. Each column of a table, each series of a panel
+        or a long table, and each cell of a grid is tested on its own.
     t : str or array-like of numbers or dates, optional
         The times, or the name of their column; by default the dates or the index of ``x``.
     alternative : {"two-sided", "increasing", "decreasing", "mixed"}, default="two-sided"
@@ -150,8 +173,10 @@ def generalized_mann_kendall(
         "exact" up to 40 observations (fewer for states of any size), and else "local". The p-value
         is valid with each.
     n_states : int or "auto", default=2
-        More than two states have any size, and "two-sided" then means "mixed". "auto" chooses from
-        one to four by how well that many lines fit, and the p-value allows for the choice.
+        More than two states have any size, and "two-sided" then means "mixed". "auto" finds up to a
+        dozen distinct parallel lines, or four with slopes of their own. Its p-value does not depend
+        on that choice: it combines the scores for two to four states with those of
+        :func:`switched_trend_test`.
     proportion : float, default=0.5
         The share of the observations in state 1, for two states with one direction.
     weights : {"equal", "size", "variance"}, default="equal"
@@ -173,6 +198,9 @@ def generalized_mann_kendall(
         known. The p-value is then conservative.
     max_seconds : float, default=600
         Resampling that is estimated to take longer is refused at once, with a ``TooLargeError``.
+    {alpha}
+    {axis}
+    {dim}
 
     Returns
     -------
@@ -198,52 +226,74 @@ def generalized_mann_kendall(
     """
     parameters.check_integer("n_resamples", n_resamples, minimum=0)
     search = _checked_search(alternative, solver, n_states, proportion, weights, time_limit)
-    data = as_observations(
-        x, t, name="x", time_unit=time_unit, univariate=True, min_rows=2 * search.n_states
-    )
-    values, times, rows = data.observed()
-    n = len(values)
-    counts = [search.n_states]
-    if n_states == "auto":
-        counts = list(range(1, min(_MAX_AUTO_STATES, n // _ROWS_PER_AUTO_STATE) + 1))
-    searches = {k: replace(search, n_states=k).for_length(n, max_size) for k in counts}
-    search = searches[choose_n_states(values, times, counts[-1]) if counts[1:] else counts[0]]
-
-    ranks = dense_ranks(values)
-    time_ranks = dense_ranks(times)
-    permutations = Permutations.of(ranks, time_ranks, n_resamples, random_state, max_seconds)
-    split = search.split(ranks, time_ranks)
-    null = search.null(permutations)
-    pvalue = np.nan
-    if n_resamples:
-        # Whichever number of states was chosen, its score must stand out among all the candidates'
-        # (the max-T adjustment of Westfall and Young 1993).
-        splits = [split if s is search else s.split(ranks, time_ranks) for s in searches.values()]
-        nulls = np.column_stack([s.null(permutations) for s in searches.values()])
-        scores = standardize(np.vstack([[each.statistic for each in splits], nulls]))
-        pvalue = resampled_pvalue(scores[0, counts.index(search.n_states)], scores[1:].max(axis=1))
-    if search.solver == "local":
-        message = "The local search may miss the best states; the p-value allows for that."
-        warn(message, ApproximationWarning)
-    search.warn_if_stopped(split)
-
-    fitted = fit_lines(values, times, search.n_states).states
-    fitted = _numbered_like(fitted, split.states, search.n_states)
-    states, fitted_states = np.full((2, len(data)), -1)
-    states[rows] = split.states
-    fitted_states[rows] = fitted
+    parameters.check_probability("alpha", alpha)
+    parameters.as_generator(random_state)
+    check_limit(max_seconds)
+    data = read_series_set(x, t, axis=axis, dim=dim, time_unit=time_unit, joins_years=True)
+    test = _Test(search, n_states == "auto", n_resamples, random_state, max_size, max_seconds)
+    blanks = BLANKS | {"optimal": False, "null_distribution": None, "fitted_states": None}
+    fields = data.each(test, blanks, max_seconds)
     return GeneralizedMannKendallResult(
-        split.statistic,
-        pvalue,
-        split.direction,
-        states,
-        state_slopes(values, times, fitted, search.n_states),
-        split.optimal,
-        search.solver,
-        data.time_unit,
-        null,
-        fitted_states,
+        **fields, time_unit=data.time_unit, alpha=alpha, _polars=data.is_polars
     )
+
+
+@dataclass(frozen=True)
+class _Test:
+    """The options of the test. Calling it on one series gives the fields of the result."""
+
+    search: StateSearch
+    finds_n_states: bool
+    n_resamples: int
+    random_state: Seed
+    max_size: int | None
+    max_seconds: float
+
+    def __call__(self, series: Observations) -> dict[str, Any]:
+        series.require_rows(2 * self.search.n_states, "x")
+        values, times, rows = series.observed()
+        n = len(values)
+        search = self._search(self.search.n_states, n)  # refuses a long series before any fit
+        mixture = LineMixture(values, times)
+        if self.finds_n_states:
+            search = self._search(mixture.count_states(), n)
+
+        ranks = dense_ranks(values)
+        time_ranks = dense_ranks(times)
+        permutations = Permutations.of(
+            ranks, time_ranks, self.n_resamples, self.random_state, self.max_seconds
+        )
+        split = search.split(ranks, time_ranks)
+        null = search.null(permutations)
+        if not self.n_resamples:
+            pvalue = np.nan
+        elif self.finds_n_states:
+            counts = range(2, max(most_free_lines(n), 2) + 1)
+            candidates = [self._search(count, n) for count in counts]
+            pvalue = combined_test(values, times, candidates, permutations).pvalue
+        else:
+            pvalue = resampled_pvalue(split.statistic, null)
+        if search.solver == "local":
+            message = "The local search may miss the best states; the p-value allows for that."
+            warn(message, ApproximationWarning)
+        search.warn_if_stopped(split)
+
+        fitted = _numbered_like(mixture.fit(search.n_states).states, split.states, search.n_states)
+        states, fitted_states = np.full((2, len(series)), -1)
+        states[rows] = split.states
+        fitted_states[rows] = fitted
+        return split._asdict() | {
+            "pvalue": pvalue,
+            "states": states,
+            "slopes": state_slopes(values, times, fitted, search.n_states),
+            "solver": search.solver,
+            "null_distribution": null,
+            "fitted_states": fitted_states,
+            "autocorrelated": is_autocorrelated(values, times, fitted),
+        }
+
+    def _search(self, n_states: int, n: int) -> StateSearch:
+        return replace(self.search, n_states=n_states).for_length(n, self.max_size)
 
 
 def _checked_search(

@@ -11,7 +11,7 @@ from skchange_graph._pace import batches
 from skchange_graph._typing import FloatArray, IntArray, Seed
 
 
-def dense_ranks(values: FloatArray) -> IntArray:
+def dense_ranks(values: FloatArray | IntArray) -> IntArray:
     """Ranks from 0, equal for ties."""
     return np.unique(values, return_inverse=True)[1]
 

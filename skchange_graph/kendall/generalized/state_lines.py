@@ -9,18 +9,26 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import rankdata
 
+from skchange_graph._stats.autoregression import lag_one
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kendall.generalized.kernels.line_mixture import fit_mixture
+from skchange_graph.kendall.generalized.levels import (
+    Scaled,
+    are_distinct,
+    best_distinct,
+    level_partitions,
+    within_slope,
+)
+from skchange_graph.kendall.generalized.permutations import dense_ranks
+from skchange_graph.kendall.generalized.settings import STATES
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.slopes import fit_slope
 
-# Starting slopes about that of least squares, in deviations of its residuals per deviation of
-# time. A single switch halfway through the record misleads least squares by 1.7 of these.
-_TILTS = np.array([0, -0.25, 0.25, -0.5, 0.5, -1, 1, -1.7, 1.7])
-_RANDOM_STARTS_PER_STATE = 10
-_MIN_STATE_ROWS = 3  # a line passes through any two
-_MIN_VARIANCE = 1e-12  # of values scaled to a range of one; below it, lines are exact
+
+def clear_autocorrelation(r: FloatArray, n_fitted: int) -> bool:
+    return bool(lag_one(r) > max(2.33 / math.sqrt(len(r)) - n_fitted / len(r), 0.1))
 
 
 class StateLines(NamedTuple):
@@ -30,57 +38,72 @@ class StateLines(NamedTuple):
     criterion: float
 
 
-def fit_lines(
-    values: FloatArray, times: FloatArray, n_states: int, parallel: bool = False
-) -> StateLines:
-    """Fit parallel lines and, unless ``parallel``, free ones; keep those with the better criterion.
+class LineMixture:
+    """The fits of any number of lines to one series without gaps."""
 
-    The criterion is the integrated completed likelihood of Biernacki, Celeux and Govaert (2000):
-    -2 log L(values, states) + p log n for p parameters. Unlike BIC it prefers states that are
-    distinct. The penalty is multiplied by n / (n - p - 1), as in the small-sample AIC.
-    """
-    n = len(values)
-    values = _unit_range(values)
-    times = _unit_range(times)
-    # Rounding leaves a variance of step^2 / 12, without which each distinct value would be a state.
-    step = np.diff(np.unique(values)).min(initial=1.0)
-    min_variance = max(step**2 / 12, _MIN_VARIANCE)
-    residuals = values - times * (times @ values / (times @ times or 1.0))
-    starts = _parallel_starts(residuals, times, n_states)
-    fits: list[StateLines] = []
-    for is_parallel in (True,) if parallel or n_states == 1 else (True, False):
-        n_parameters = 2 * n_states + (1 if is_parallel else n_states)
-        if not is_parallel:
-            starts = np.vstack([fits[0].states, _free_starts(residuals, times, n_states)])
+    def __init__(self, values: FloatArray, times: FloatArray) -> None:
+        self._series = Scaled.of(values, times)
+        partitions = level_partitions(self._series)
+        distinct = _without_small_levels(best_distinct(partitions, self._series).states)
+        self.n_parallel = int(distinct.max()) + 1  # the number of distinct parallel lines
+        self._partitions = {k: each.states for k, each in enumerate(partitions, 1)}
+        self._partitions[self.n_parallel] = distinct
+
+    def count_states(self) -> int:
+        """The number of parallel lines, unless more with slopes of their own fit better."""
+        most = most_free_lines(len(self._series.times))
+        criteria = {self.n_parallel: self.fit(self.n_parallel).criterion}
+        for n_states in range(self.n_parallel + 1, most + 1):
+            states, criterion = self.fit(n_states)
+            has_rows = np.bincount(states, minlength=n_states).min() >= STATES.fewest_rows
+            if has_rows and are_distinct(self._series, states, parallel=False):
+                criteria[n_states] = criterion
+        return min(criteria, key=criteria.__getitem__)
+
+    def fit(self, n_states: int) -> StateLines:
+        """Fit parallel lines and free ones, and keep those with the better criterion."""
+        residuals = self._series.residuals
+        times = self._series.times
+        best = self._best_of(self._parallel_starts(n_states), n_states, parallel=True)
+        if n_states > 1:
+            starts = np.vstack([best.states, _free_starts(residuals, times, n_states)])
+            free = self._best_of(starts, n_states, parallel=False)
+            best = free if free.criterion < best.criterion else best
+        slope = within_slope(residuals, times, best.states)
+        sizes = np.bincount(best.states, minlength=n_states)
+        totals = np.bincount(best.states, residuals - slope * times, n_states)
+        numbers = np.lexsort((totals / np.maximum(sizes, 1), sizes == 0)).argsort()
+        return best._replace(states=numbers[best.states])
+
+    def _best_of(self, starts: IntArray, n_states: int, parallel: bool) -> StateLines:
+        """Refine each start by EM, with heavy-tailed noise.
+
+        The criterion is -2 log L(values, states) + p log n for p parameters, which is the
+        large-sample form of the one in ``level_partitions``. The penalty is multiplied by
+        n / (n - p - 1), as in the small-sample AIC.
+        """
+        residuals, times, min_variance, *_ = self._series
         likelihoods = [
-            fit_mixture(residuals, times, start, n_states, is_parallel, min_variance)
+            fit_mixture(residuals, times, start, n_states, parallel, min_variance)
             for start in starts
         ]
         row = int(np.argmax(np.round(likelihoods, 4)))  # so that the units break no ties
+        n = len(times)
+        n_parameters = 2 * n_states + (1 if parallel else n_states)
         spare = n - n_parameters - 1
         penalty = n_parameters * math.log(n) * n / spare if spare > 0 else math.inf
-        fits.append(StateLines(starts[row], penalty - 2 * likelihoods[row]))
-    states, criterion = min(fits, key=lambda fit: fit.criterion)
-    slope = within_slope(residuals, times, states)
-    sizes = np.bincount(states, minlength=n_states)
-    heights = np.bincount(states, residuals - slope * times, n_states) / np.maximum(sizes, 1)
-    return StateLines(np.lexsort((heights, sizes == 0)).argsort()[states], criterion)
+        return StateLines(starts[row], penalty - 2 * likelihoods[row])
+
+    def _parallel_starts(self, n_states: int) -> IntArray:
+        """The least-squares partition, and bands of equal count, which no outlier misleads."""
+        heights = self._series.tilted(np.array(STATES.band_tilts))
+        bands = heights.argsort(kind="stable").argsort() * n_states // heights.shape[1]
+        return np.vstack([self._partitions.get(n_states, bands[0]), bands])
 
 
-def choose_n_states(values: FloatArray, times: FloatArray, max_states: int) -> int:
-    """The number of lines with the best criterion, among fits in which no state is outliers."""
-    criteria = {}
-    for n_states in range(1, max_states + 1):
-        states, criterion = fit_lines(values, times, n_states)
-        if np.bincount(states, minlength=n_states).min() >= _MIN_STATE_ROWS:
-            criteria[n_states] = criterion
-    return min(criteria, key=criteria.__getitem__, default=1)
-
-
-def within_slope(values: FloatArray, times: FloatArray, states: IntArray) -> float:
-    """The least-squares slope of parallel lines through the states."""
-    centred = times - (np.bincount(states, times) / np.maximum(np.bincount(states), 1))[states]
-    return float(centred @ values / (centred @ centred or 1.0))
+def most_free_lines(n: int) -> int:
+    """How many lines with slopes of their own are tried on ``n`` values."""
+    return min(STATES.most_free_lines, n // STATES.rows_per_free_line)
 
 
 def state_slopes(
@@ -89,34 +112,38 @@ def state_slopes(
     """Sen's slope within each state; one too small to show a line gets the others' median."""
     slopes = np.full(n_states, np.nan)
     sizes = np.bincount(states)
-    for state in np.flatnonzero(sizes >= min(_MIN_STATE_ROWS, sizes.max())):
+    for state in np.flatnonzero(sizes >= min(STATES.fewest_rows, sizes.max())):
         if np.ptp(times[rows := states == state]):
             slopes[state] = fit_slope(Record(values[rows], times[rows]))
     known = ~np.isnan(slopes)
     return np.where(known, slopes, np.median(slopes[known])) if known.any() else slopes
 
 
-def _unit_range(values: FloatArray) -> FloatArray:
-    scaled = (values - values.min()) / (np.ptp(values) or 1.0)
-    return scaled - scaled.mean()
+def is_autocorrelated(values: FloatArray, times: FloatArray, states: IntArray) -> bool:
+    """Whether the noise about the states' lines has a memory, or the states come in runs."""
+    residuals, times, min_variance, *_ = Scaled.of(values, times)
+    groups = dense_ranks(states)
+    within = residuals - within_slope(residuals, times, groups) * times
+    within -= (np.bincount(groups, within) / np.bincount(groups))[groups]
+    for errors, n_fitted in ((residuals, 2), (within, groups.max() + 2)):
+        is_noise = errors.var() > min_variance  # and not the rounding of an exact line
+        if is_noise and clear_autocorrelation(rankdata(errors) - (len(errors) + 1) / 2, n_fitted):
+            return True
+    return False
 
 
-def _parallel_starts(residuals: FloatArray, times: FloatArray, n_states: int) -> IntArray:
-    """Bands of equal count, and of equal width, along each starting slope."""
-    if n_states == 1:
-        return np.zeros((1, len(times)), np.int64)
-    heights = residuals - np.outer(_TILTS, times) * residuals.std() / (times.std() or 1.0)
-    heights -= heights.min(axis=1, keepdims=True)
-    by_count = heights.argsort(kind="stable").argsort() * n_states // len(times)
-    by_width = n_states * heights / (heights.max(axis=1, keepdims=True) + _MIN_VARIANCE)
-    return np.vstack([by_count, np.minimum(by_width.astype(np.int64), n_states - 1)])
+def _without_small_levels(levels: IntArray) -> IntArray:
+    """Renumber the levels. One of too few rows holds outliers, and joins a neighbour."""
+    is_state = np.bincount(levels) >= STATES.fewest_rows
+    return np.maximum(np.cumsum(is_state) - 1, 0)[levels]
 
 
 def _free_starts(residuals: FloatArray, times: FloatArray, n_states: int) -> IntArray:
     """The nearest of lines through random pairs of observations, one early and one late."""
     n = len(times)
-    shape = (_RANDOM_STARTS_PER_STATE * n_states, n_states, 1)
-    early, late = np.random.default_rng(0).integers(n // 2, size=(2, *shape))
+    n_starts = STATES.starts_per_free_line * min(n_states, STATES.most_free_lines)
+    early, late = np.random.default_rng(0).integers(n // 2, size=(2, n_starts, n_states, 1))
     late = n - 1 - late
-    slopes = (residuals[late] - residuals[early]) / (times[late] - times[early] + _MIN_VARIANCE)
+    spans = times[late] - times[early]
+    slopes = (residuals[late] - residuals[early]) / np.where(spans > 0, spans, np.inf)
     return np.abs(residuals - residuals[early] - slopes * (times - times[early])).argmin(axis=1)

@@ -1,44 +1,52 @@
-"""A test for a trend that keeps its power whether or not the series switches between two means."""
+"""A test for a trend that keeps its power whether or not the series switches between means."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import logsumexp
 
 from skchange_graph._input import parameters
-from skchange_graph._input.series import as_observations
-from skchange_graph._results import Result, format_pvalue
-from skchange_graph._stats.resampling import resampled_pvalue
+from skchange_graph._input.many.reading import read_series_set
+from skchange_graph._input.resources import check_limit
+from skchange_graph._input.series import Observations
+from skchange_graph._results import format_pvalue
 from skchange_graph._typing import Alternative, FloatArray, IntArray, Seed, TimeUnit
-from skchange_graph.kendall.generalized.kernels.pair_signs import pair_signs, state_scores
-from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks, standardize
-from skchange_graph.kendall.generalized.state_lines import fit_lines, state_slopes
+from skchange_graph.kendall.generalized.combination import combined_test
+from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks
+from skchange_graph.kendall.generalized.results import BLANKS, COLUMNS, StatesResult
+from skchange_graph.kendall.generalized.state_lines import (
+    LineMixture,
+    is_autocorrelated,
+    state_slopes,
+)
 from skchange_graph.kendall.generalized.state_search import StateSearch
-from skchange_graph.kendall.results import directed
+from skchange_graph.kendall.parameter_docs import with_shared_parameters
 
-_COMPONENTS = ("Mann-Kendall", "split by value", "generalized Mann-Kendall")
-_SHARPNESS = 2.0  # the likelihood ratio of a z score shifted by about a critical value
 _CHEAP_ROWS = 16  # up to here, 9,999 resamples take about a second
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SwitchedTrendResult(Result):
+class SwitchedTrendResult(StatesResult):
     """The result of :func:`switched_trend_test`.
+
+    For many series, the fields but ``alpha`` and ``time_unit`` are arrays, Series or DataArrays,
+    and each series' own arrays are their entries. A series that was skipped has NaN or None.
 
     Attributes
     ----------
     statistic : float
-        The soft maximum of the three standardised scores.
+        The soft maximum of the standardised scores.
     pvalue : float
         The permutation p-value.
     direction : {"increasing", "decreasing"}
         The direction tested or, of two, that of the largest score.
-    component : {"Mann-Kendall", "split by value", "generalized Mann-Kendall"}
-        Which score was largest.
+    component : {"Mann-Kendall", "split by value", "generalized Mann-Kendall", "parallel lines"}
+        Which score was largest; the last if the fitted lines gave the p-value.
     states : ndarray of int
-        Each row's line of two fitted ones: 0 for the lower, 1 for the upper, -1 if it is missing.
+        Each row's line among the fitted ones, from 0 for the lowest; -1 if it is missing. There
+        are as many lines as distinct states, and at least two.
     slopes : ndarray of float
         Sen's slope within each state, per ``time_unit``.
     solver : {"exact", "local"}
@@ -46,6 +54,11 @@ class SwitchedTrendResult(Result):
         allows.
     time_unit : str
         What the slopes are per.
+    alpha : float
+        The significance level of ``trend``.
+    autocorrelated : bool
+        Whether the noise is clearly autocorrelated, or the states come in runs. The p-value is
+        then too small.
 
     See Also
     --------
@@ -61,14 +74,21 @@ class SwitchedTrendResult(Result):
     solver: str
     time_unit: str
 
+    _columns: ClassVar[tuple[str, ...]] = (*COLUMNS, "component", "solver", "autocorrelated")
+
     def __str__(self) -> str:
+        if not self._is_single:
+            return self._describe_many("Switched trend")
+        evidence = f"{self.component} score {self.statistic:.3g}, permutation p ="
+        if self.component == "parallel lines":
+            evidence = "parallel lines, p at most"
         return (
-            f"Switched trend: {self.direction} ({self.component} score {self.statistic:.3g}, "
-            f"permutation p = {format_pvalue(self.pvalue)}); the states' slopes are "
-            f"{self.slopes[0]:.4g} and {self.slopes[1]:.4g} per {self.time_unit}."
+            f"Switched trend: {self.trend} ({evidence} {format_pvalue(self.pvalue)}); "
+            f"{self._describe_slopes()}"
         )
 
 
+@with_shared_parameters
 def switched_trend_test(
     x: Any,
     t: Any = None,
@@ -79,18 +99,24 @@ def switched_trend_test(
     time_unit: TimeUnit | None = None,
     max_size: int | None = None,
     max_seconds: float = 600,
+    alpha: float = 0.05,
+    axis: int | None = None,
+    dim: Hashable | None = None,
 ) -> SwitchedTrendResult:
-    """Test for a trend whether or not the series switches between two means.
+    """Test for a trend whether or not the series switches between means.
 
-    Three scores are standardised to z by their null distributions: Mann-Kendall's, the score within
-    the upper and the lower values, and the generalized score. The statistic is their soft maximum,
-    log(sum(exp(2 z))) / 2. The null hypothesis is that the values are independent and identically
-    distributed, and the p-value comes from permuting them.
+    Scores of three kinds are standardised to z by their null distributions: Mann-Kendall's, the
+    generalized score, and the rank scores within groups of similar values, for up to a dozen
+    states. The statistic is their soft maximum, log(sum(w exp(2 z))) / 2, where the weight w is
+    small for the numbers of groups that the values do not show. The null hypothesis is that the
+    values are independent and identically distributed, and the p-value comes from permuting them.
+    Where many states drift past one another, the evidence for their lines can lower it.
 
     Parameters
     ----------
-    x : array-like or Series
-        The values. NaN is a missing observation.
+    x : array-like, Series, DataFrame or DataArray
+        The values, with NaN where one is missing. Each column of a table, each series of a panel
+        or a long table, and each cell of a grid is tested on its own.
     t : str or array-like of numbers or dates, optional
         The times, or the name of their column; by default the dates or the index of ``x``.
     alternative : {"two-sided", "increasing", "decreasing"}, default="two-sided"
@@ -107,6 +133,9 @@ def switched_trend_test(
         The most observations accepted; by default 2,000.
     max_seconds : float, default=600
         Resampling that is estimated to take longer is refused at once, with a ``TooLargeError``.
+    {alpha}
+    {axis}
+    {dim}
 
     Returns
     -------
@@ -115,7 +144,7 @@ def switched_trend_test(
 
     See Also
     --------
-    generalized_mann_kendall : The third score alone, for any number of states.
+    generalized_mann_kendall : The generalized score alone, also for opposite trends.
     GMKTrendDetector : Allows for autocorrelation, and finds where a trend lies.
 
     References
@@ -130,58 +159,45 @@ def switched_trend_test(
     True
     """
     parameters.check_choice("alternative", alternative, parameters.ALTERNATIVES)
-    data = as_observations(x, t, name="x", time_unit=time_unit, univariate=True, min_rows=4)
-    values, times, rows = data.observed()
+    parameters.check_probability("alpha", alpha)
+    if n_resamples is not None:
+        parameters.check_integer("n_resamples", n_resamples, minimum=0)
+    parameters.as_generator(random_state)
+    check_limit(max_seconds)
+    data = read_series_set(x, t, axis=axis, dim=dim, time_unit=time_unit, joins_years=True)
+    test = partial(_test_one, alternative, n_resamples, random_state, max_size, max_seconds)
+    fields = data.each(test, BLANKS | {"component": ""}, max_seconds)
+    return SwitchedTrendResult(
+        **fields, time_unit=data.time_unit, alpha=alpha, _polars=data.is_polars
+    )
+
+
+def _test_one(
+    alternative: str,
+    n_resamples: int | None,
+    random_state: Seed,
+    max_size: int | None,
+    max_seconds: float,
+    series: Observations,
+) -> dict[str, Any]:
+    series.require_rows(4, "x")
+    values, times, rows = series.observed()
     if n_resamples is None:
         n_resamples = 9999 if len(values) <= _CHEAP_ROWS else 999
-    parameters.check_integer("n_resamples", n_resamples, minimum=0)
     search = StateSearch(alternative, "auto").for_length(len(values), max_size)
     permutations = Permutations.of(
         dense_ranks(values), dense_ranks(times), n_resamples, random_state, max_seconds
     )
-    outcome = combined_test(values, times, search, permutations)
-    states = np.full(len(data), -1)
-    states[rows] = fit_lines(values, times, 2).states
-    slopes = state_slopes(values, times, states[rows], 2)
-    return SwitchedTrendResult(*outcome, states, slopes, search.solver, data.time_unit)
+    outcome = combined_test(values, times, [search], permutations)
 
-
-def combined_test(
-    values: FloatArray, times: FloatArray, search: StateSearch, permutations: Permutations
-) -> tuple[float, float, str, str]:
-    """The statistic, p-value, direction and winning component."""
-    ranks = dense_ranks(values)
-    time_ranks = dense_ranks(times)
-    cut = _two_means_cut(values, ranks)  # blind to time, so permutations share it
-    split = search.split(ranks, time_ranks)
-    search.warn_if_stopped(split)
-    generalized = np.append(split.statistic, search.null(permutations))
-    direction = split.direction
-    plain = np.vstack([_plain_scores(ranks, time_ranks, cut), _plain_null(permutations, cut)])
-    standard = standardize(np.column_stack([directed(plain, search.alternative), generalized]))
-    # A soft maximum: a hard one takes few values on short series, and wastes part of the level.
-    winner = int(standard[0].argmax())
-    peaks = logsumexp(_SHARPNESS * standard, axis=1) / _SHARPNESS
-    if search.alternative == "two-sided" and winner < 2:
-        direction = "increasing" if plain[0, winner] >= 0 else "decreasing"
-    if not permutations.n_resamples:
-        return np.nan, np.nan, direction, _COMPONENTS[winner]
-    return float(peaks[0]), resampled_pvalue(peaks[0], peaks[1:]), direction, _COMPONENTS[winner]
-
-
-def _two_means_cut(values: FloatArray, ranks: IntArray) -> int:
-    """The highest rank in the lower of the two clusters with the least sum of squares."""
-    ordered = np.sort(values)
-    sizes = np.arange(1, len(values))
-    between = np.abs(np.cumsum(ordered - ordered.mean())[:-1]) / np.sqrt(sizes * sizes[::-1])
-    return int(np.sort(ranks)[between.argmax()])
-
-
-def _plain_scores(ranks: IntArray, time_ranks: IntArray, cut: int) -> list[int]:
-    signs = pair_signs(ranks, time_ranks)
-    return [state_scores(signs, (ranks > at).astype(np.int64), 2).sum() for at in (-1, cut)]
-
-
-@lru_cache(maxsize=128)
-def _plain_null(permutations: Permutations, cut: int) -> IntArray:
-    return np.array([_plain_scores(*draw, cut) for draw in permutations], np.int64).reshape(-1, 2)
+    mixture = LineMixture(values, times)
+    n_states = max(mixture.n_parallel, 2)
+    fitted = mixture.fit(n_states).states
+    states = np.full(len(series), -1)
+    states[rows] = fitted
+    return outcome._asdict() | {
+        "states": states,
+        "slopes": state_slopes(values, times, fitted, n_states),
+        "solver": search.solver,
+        "autocorrelated": is_autocorrelated(values, times, fitted),
+    }
