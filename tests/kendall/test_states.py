@@ -44,11 +44,6 @@ def permuted(x, random_state, n_resamples):
     return [rng.permutation(np.sort(x)) for _ in range(n_resamples)]
 
 
-def van_elteren(x, t, groups):
-    parts = [(x[groups == g], stats.rankdata(t)[groups == g]) for g in np.unique(groups)]
-    return sum((stats.rankdata(y) / (len(y) + 1) - 0.5) @ when for y, when in parts)
-
-
 def n_states_of(x):
     return state_lines.LineMixture(x, ROWS[: len(x)]).count_states()
 
@@ -92,7 +87,7 @@ def test_the_combined_statistic_is_the_soft_maximum_of_three_standardised_scores
     t = np.array([0, 1, 1, 2, 5, 6.0])
 
     def three_scores(y):
-        within = van_elteren(y, t, y > 5)
+        within = naive.score(y[y > 5], t[y > 5]) + naive.score(y[y < 5], t[y < 5])
         return abs(naive.score(y, t)), abs(within), max(best_split(y, t), best_split(-y, t))
 
     z = stats.zscore([three_scores(y) for y in [x, *permuted(x, 3, 19)]])
@@ -106,11 +101,10 @@ def test_the_combined_statistic_is_the_soft_maximum_of_three_standardised_scores
     assert result.direction == "decreasing"
 
 
-def test_groups_that_the_values_do_not_show_count_a_sixteenth():
-    x = np.array([0, 1, 2, 100, 101, 103, 200, 202, 203.0])
-    scores, weights = combination._scores_within_groups(x)
-    assert weights.tolist() == [1 / 16, 1]
-    assert scores[:, 1] == approx([-0.25, 0, 0.25] * 3)
+def test_values_are_cut_into_as_many_groups_as_they_show_and_can_fill():
+    x = np.array([0, 1, 1, 2, 100, 101, 103, 104, 300, 302, 303, 305.0])
+    assert combination._groups_of_values(x).tolist() == [0] * 3 + [1] * 4 + [2] * 4
+    assert combination._groups_of_values(x[:-1]).tolist() == [0] * 7 + [1] * 3
 
 
 @pytest.mark.parametrize(

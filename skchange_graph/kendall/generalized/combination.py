@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
-from scipy.stats import rankdata
 
 from skchange_graph._stats.resampling import resampled_pvalue
 from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph.kendall.generalized.kernels.pair_signs import scores_within_groups
 from skchange_graph.kendall.generalized.levels import (
     Scaled,
-    best_distinct,
     evidence_for_slope,
     level_partitions,
 )
@@ -65,21 +64,17 @@ def _test_scores(
 ) -> Combined:
     """Test by the soft maximum of the standardised scores; each of ``searches`` gives one.
 
-    The groups of values and their weights are blind to time, so the permutations share them and
-    the p-value is exact.
+    The groups of values are blind to time, so the permutations share them and the p-value is exact.
     """
     alternative = searches[0].alternative
     ranks = dense_ranks(values)
     time_ranks = dense_ranks(times)
-    scores_by_rank, group_weights = _scores_within_groups(np.sort(values))
 
     # Rows are the data, then each permutation. Columns are the scores.
-    plain_search = StateSearch("increasing", "exact", n_states=1)
-    plain = np.append(
-        plain_search.split(ranks, time_ranks).statistic, plain_search.null(permutations)
+    groups = _groups_of_values(np.sort(values))
+    signed = np.column_stack(
+        [_scores_within(each, ranks, time_ranks, permutations) for each in (0 * groups, groups)]
     )
-    time_totals = np.vstack([_time_totals(ranks, time_ranks), _null_time_totals(permutations)])
-    signed = np.column_stack([plain, time_totals @ scores_by_rank])
     directed = {"increasing": signed, "decreasing": -signed}.get(alternative, np.abs(signed))
     splits = [search.split(ranks, time_ranks) for search in searches]
     generalized = []
@@ -88,12 +83,10 @@ def _test_scores(
         generalized.append(np.append(split.statistic, search.null(permutations)))
 
     # A soft maximum: a hard one takes few values on short series, and wastes part of the level.
-    weights = np.concatenate([[1.0], group_weights, np.ones(len(searches))])
-    terms = STATES.sharpness * standardize(np.column_stack([directed, *generalized]))
-    terms += np.log(weights)
-    peaks = logsumexp(terms, axis=1) / STATES.sharpness
+    standard = standardize(np.column_stack([directed, *generalized]))
+    peaks = logsumexp(STATES.sharpness * standard, axis=1) / STATES.sharpness
 
-    winner = int(terms[0].argmax())
+    winner = int(standard[0].argmax())
     if winner >= signed.shape[1]:
         component = "generalized Mann-Kendall"
         direction = splits[winner - signed.shape[1]].direction
@@ -107,37 +100,34 @@ def _test_scores(
     return Combined(float(peaks[0]), resampled_pvalue(peaks[0], peaks[1:]), direction, component)
 
 
-def _scores_within_groups(ordered: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The score of each distinct value for each number of groups from two, and a weight for each.
+def _groups_of_values(ordered: FloatArray) -> IntArray:
+    """The group of each distinct value, in the likeliest partition into two groups or more.
 
-    A score is the value's centred rank in its group, over the group's size plus one (van Elteren
-    1960). The number of groups that the values show counts in full. The others share one more
-    weight: a drift that smears the states together still shows within narrow groups.
+    The groups need not be distinct, as a drift narrows the gaps between the states' values.
     """
-    series = Scaled.of(ordered, np.zeros(len(ordered)))
-    partitions = level_partitions(series)
-    n_shown = max(best_distinct(partitions, series).states.max() + 1, 2)
-    mid_ranks = rankdata(ordered)
+    partitions = level_partitions(Scaled.of(ordered, np.zeros(len(ordered))))
+    most = max(len(ordered) // STATES.rows_per_group, 2)
+    groups = min(partitions[1:most], key=lambda partition: partition.criterion).states
     _, first_rows = np.unique(ordered, return_index=True)
-    scores = []
-    for groups, _ in partitions[1:]:
-        sizes = np.bincount(groups)
-        centres = np.cumsum(sizes) - (sizes - 1) / 2
-        scores.append(((mid_ranks - centres[groups]) / (sizes[groups] + 1))[first_rows])
-    weights = np.full(len(scores), 1 / STATES.most_levels)
-    weights[n_shown - 2] = 1.0
-    return np.column_stack(scores), weights
+    return groups[first_rows]
 
 
-def _time_totals(ranks: IntArray, time_ranks: IntArray) -> FloatArray:
-    """For each distinct value, the sum of the centred mid-ranks of the times at which it stands."""
-    counts = np.bincount(time_ranks)
-    centred = np.cumsum(counts) - (counts + len(ranks)) / 2
-    return np.bincount(ranks, centred[time_ranks]).astype(np.float64)
+def _scores_within(
+    groups: IntArray, ranks: IntArray, time_ranks: IntArray, permutations: Permutations
+) -> IntArray:
+    """The score of the data, and then that of each permutation."""
+    observed = scores_within_groups(ranks[None].astype(np.int32), time_ranks, groups)
+    return np.append(observed, _null_within(tuple(groups.tolist()), permutations))
 
 
-@lru_cache(maxsize=4)
-def _null_time_totals(permutations: Permutations) -> FloatArray:
-    """(resample, distinct value). The score of any grouping is linear in these."""
-    totals = [_time_totals(*draw) for draw in permutations]
-    return np.reshape(totals, (len(totals), permutations.pool[-1] + 1))
+@lru_cache(maxsize=128)
+def _null_within(groups: tuple[int, ...], permutations: Permutations) -> IntArray:
+    time_ranks = np.array(permutations.time_ranks)
+    return scores_within_groups(_drawn_ranks(permutations), time_ranks, np.array(groups))
+
+
+@lru_cache(maxsize=2)
+def _drawn_ranks(permutations: Permutations) -> np.ndarray:
+    """(resample, row). The windows of a scan share these, though seldom their groups."""
+    draws = np.array([ranks for ranks, _ in permutations], np.int32)
+    return draws.reshape(-1, len(permutations.pool))

@@ -11,7 +11,7 @@ class StateSettings:
     most_free_lines: int = 4  # chosen: each costs many random starts, and a null distribution
     starts_per_free_line: int = 10  # chosen
     fewest_rows: int = 3  # of a state, as a line passes through any two
-    rows_per_free_line: int = 4  # a free line and its share take three parameters
+    rows_per_group: int = 4  # on average: a line and its share take three parameters
     # In deviations of the noise. Slices of one flat distribution lie sqrt(12) = 3.5 apart, and so
     # do the steps of rounded values; the rest is a margin for chance.
     least_distance: float = 4.0

@@ -103,7 +103,7 @@ class LineMixture:
 
 def most_free_lines(n: int) -> int:
     """How many lines with slopes of their own are tried on ``n`` values."""
-    return min(STATES.most_free_lines, n // STATES.rows_per_free_line)
+    return min(STATES.most_free_lines, n // STATES.rows_per_group)
 
 
 def state_slopes(

@@ -37,7 +37,7 @@ class SwitchedTrendResult(StatesResult):
     Attributes
     ----------
     statistic : float
-        The soft maximum of the standardised scores.
+        The soft maximum of the three standardised scores.
     pvalue : float
         The permutation p-value.
     direction : {"increasing", "decreasing"}
@@ -105,11 +105,10 @@ def switched_trend_test(
 ) -> SwitchedTrendResult:
     """Test for a trend whether or not the series switches between means.
 
-    Scores of three kinds are standardised to z by their null distributions: Mann-Kendall's, the
-    generalized score, and the rank scores within groups of similar values, for up to a dozen
-    states. The statistic is their soft maximum, log(sum(w exp(2 z))) / 2, where the weight w is
-    small for the numbers of groups that the values do not show. The null hypothesis is that the
-    values are independent and identically distributed, and the p-value comes from permuting them.
+    Three scores are standardised to z by their null distributions: Mann-Kendall's, the score within
+    groups of similar values, for up to a dozen states, and the generalized score. The statistic is
+    their soft maximum, log(sum(exp(2 z))) / 2. The null hypothesis is that the values are
+    independent and identically distributed, and the p-value comes from permuting them.
     Where many states drift past one another, the evidence for their lines can lower it.
 
     Parameters

@@ -34,3 +34,14 @@ def state_scores(signs: np.ndarray, states: IntArray, n_states: int) -> IntArray
             total += row[j] * (states[j] == state)
         scores[state] += total
     return scores
+
+
+@kernel
+def scores_within_groups(draws: np.ndarray, time_ranks: IntArray, groups: IntArray) -> IntArray:
+    """For each row of ranks, the sum of the signs of the pairs whose ranks share a group."""
+    totals = np.zeros(len(draws), np.int64)
+    for draw in range(len(draws)):
+        ranks = draws[draw].astype(np.int64)
+        signs = pair_signs(ranks, time_ranks)
+        totals[draw] = state_scores(signs, groups[ranks], groups[-1] + 1).sum()
+    return totals
