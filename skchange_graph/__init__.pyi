@@ -53,6 +53,7 @@ from .kendall.sen import (
     seasonal_sens_slope as seasonal_sens_slope,
     sens_slope as sens_slope,
 )
+from .kendall.table import trend_table as trend_table
 from .matching.cross_match import cross_match_test as cross_match_test
 from .matching.detector import MNBMChangeDetector as MNBMChangeDetector
 from .matching.ensemble import (

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import fft
 from scipy.optimize import minimize_scalar
 from scipy.stats import rankdata
@@ -57,15 +56,6 @@ class Period(NamedTuple):
     is_strong: bool  # the pattern plainly repeats; otherwise it may be evenly spaced changes
     peak_height: float  # of the periodogram, in units of the level around the peak
     peak_harmonic: int  # the harmonic at which that peak lies; 1 is the cycle itself
-
-
-def find_period(values: FloatArray, times: FloatArray) -> int | None:
-    """The length in whole steps of a strong season, which can be removed without further check.
-
-    It spans at least four cycles. The arguments are those of `estimate_period`.
-    """
-    period = estimate_period(values, times)
-    return round(period.length) if period and period.is_strong else None
 
 
 def estimate_period(values: FloatArray, times: FloatArray) -> Period | None:
@@ -208,10 +198,3 @@ def phases(times: FloatArray, period: int) -> IntArray:
             "longer series, or period=None."
         )
     return steps.astype(np.int64) % period
-
-
-def seasonal_pattern(values: FloatArray, seasons: IntArray, period: int) -> FloatArray:
-    """At each row, its season's median distance from a moving mean; in the shape of ``values``."""
-    table = pd.DataFrame(values)
-    detrended = table - table.rolling(period, center=True, min_periods=1).mean()
-    return detrended.groupby(seasons).transform("median").to_numpy().reshape(values.shape)

@@ -1,70 +1,83 @@
-"""A rank test of trend that holds its significance level under unknown AR(1) noise.
+"""A rank test of trend that holds its significance level under unknown, persistent noise.
 
-The statistic is the averaged tail of ``kernels.ar1_tail``, on ranks. Its p-value is the largest
-that simulation gives on Gaussian AR(1) series of the same length.
+The rank scores of all groups are averaged at each time, so that sites may be correlated in any way.
+The statistic is the tail of that one series' slope, averaged over the models of
+``_stats.noise_models``. Its p-value comes from a table of simulated quantiles.
 """
 
-import math
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from importlib.resources import files
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
-from skchange_graph._typing import FloatArray
-from skchange_graph.kendall.kernels.ar1_tail import averaged_tails, rank_rows
+from skchange_graph._stats.noise_models import NOISE
+from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph.kendall.kernels.averaged_tails import averaged_tails, pooled_ranks, rank_rows
+from skchange_graph.kendall.kernels.record import Record
 
-_NULL_COEFS = (0.0, 0.4, 0.8)  # the false alarm rate peaks at one end or the other
-_N_SIMULATIONS = 20_000  # a p-value of 0.05 then has a standard error of 0.0015
-_TAIL_COUNT = 50  # past this many of the largest simulated values, the tail is extrapolated
-_EXACT_LENGTHS = 16  # longer series share a null with those up to a ninth shorter
-_LONGEST_NULL = 161  # from here on the statistic is nearly free of the length
-_FEWEST_COEFS = 40
-# The prior is (1 - rho^2)^(-a), with a = min(13 / n, 0.7). In simulations from n = 20 to 100 that
-# makes false alarms about as likely at rho = 0 as at 0.8, which wastes the least power.
-_PRIOR_LENGTH = 13.0
-_MAX_PRIOR_EXPONENT = 0.7
-_TIE_TOLERANCE = 1e-3  # the statistic of a perfect order carries the rounding error of its fit
+NULL_TABLE = "calibrated_null.csv"  # written by benchmarks/fit_calibrated_null.py
+TABLE_SEASONS = (1, 12)
+_TIE_TOLERANCE = 2e-3  # the table's rounding, and that of the fit to a perfect order
 
 
-class _Null(NamedTuple):
-    """The largest quantiles under any of the coefficients, and the mean excess in their tail."""
+class CalibratedTest:
+    """The test of one record, and of its residuals from any trial slope.
 
-    quantiles: FloatArray
-    tail_scale: float
-
-
-def calibrated_test(
-    scores: FloatArray, times: FloatArray, others: tuple[tuple[FloatArray, FloatArray], ...] = ()
-) -> tuple[float, float]:
-    """The direction and two-sided p-value of one series of rank scores.
-
-    ``others`` are the scores and times of further stretches of the same noise. Each has its own
-    line, and tells only of the autocorrelation. The null stays that of the series alone.
+    ``inflation`` multiplies the variance of the slope, for values that a covariate has adjusted.
     """
-    n = 1 + int(np.count_nonzero(np.diff(times)))
-    coefs, log_prior = _prior(_null_length(n), _n_coefs(n + sum(len(t) for _, t in others)))
-    log_likelihood = 0 * log_prior
-    for other, when in others:
-        averaged_tails(_as_row(other), when, coefs, log_prior, log_likelihood)
-    weights = log_prior + log_likelihood
-    (statistic,) = averaged_tails(_as_row(scores), times, coefs, weights, log_likelihood)
-    return float(np.sign(statistic)), float(_pvalues(abs(statistic), _null_length(n)))
+
+    def __init__(self, record: Record, inflation: float = 1.0) -> None:
+        self.record = record
+        self.times = _visit_times(record)
+        self.n_means = _count_means(record, self.times)
+        # The group means tell nothing of the trend, so they are taken out of the time too.
+        centred = record.less_group_means(record.exact_times)
+        # That leaves a trend a staircase, with a step each cycle, which would look like memory.
+        # Each season's place in the cycle is put back into both, as far as the trend explains it.
+        within_cycle = record.exact_times - record.times
+        places = within_cycle - record.less_group_means(within_cycle)
+        self.places = places - places.mean()
+        self.slope_weights = centred / (centred @ centred or 1.0)
+        self.design = _standardised(centred + places)
+        # What is put back is no evidence.
+        self.inflation = inflation * float(np.var(centred + places) / (np.var(centred) or 1.0))
+
+    def run(self, slope: float = 0.0, others: Sequence[Record] = ()) -> tuple[float, float]:
+        """The direction and the two-sided p-value.
+
+        ``others`` are further stretches of the same noise. Each has its own line, and tells only of
+        the model of the noise. The null stays that of the record alone.
+        """
+        log_prior = NOISE.models.log_prior
+        for other in others:
+            log_prior = log_prior + CalibratedTest(other).fit(0.0, log_prior)[2]
+        statistics, lengths, _ = self.fit(slope, log_prior)
+        statistic = float(statistics[0])
+        pvalue = _null(int(lengths[0]), self.n_means).pvalues(abs(statistic))
+        return float(np.sign(statistic)), float(pvalue)
+
+    def fit(self, slope: float, log_prior: FloatArray) -> tuple[FloatArray, IntArray, FloatArray]:
+        """The results of ``averaged_tails`` for the residuals."""
+        return self.fit_scores(centred_scores(self.record.detrended(slope))[None], log_prior)
+
+    def fit_scores(
+        self, rows: FloatArray, log_prior: FloatArray
+    ) -> tuple[FloatArray, IntArray, FloatArray]:
+        """The same for rows of centred scores, each in place of the record's."""
+        rows = rows + (rows @ self.slope_weights)[:, None] * self.places
+        return _fit(rows, self.design, self.times, self.n_means, self.inflation, log_prior)
 
 
 def calibrated_tests(rows: FloatArray, times: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The direction and two-sided p-value of each row of values, which may hold NaN."""
-    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf))
-    seen = ~np.isnan(rows)
-    counts = (seen if len(firsts) == len(times) else np.maximum.reduceat(seen, firsts, 1)).sum(1)
-    statistics = np.zeros(len(rows))
+    design = _standardised(times)
+    statistics, lengths, _ = _fit(rank_rows(rows), design, times, 1.0, 1.0, NOISE.models.log_prior)
     pvalues = np.ones(len(rows))
-    for n in np.unique(counts[counts >= 3]).tolist():
-        chosen = counts == n
-        coefs, log_prior = _prior(_null_length(n), _n_coefs(n))
-        found = averaged_tails(rank_rows(rows[chosen]), times, coefs, log_prior, 0 * log_prior)
-        statistics[chosen] = found
-        pvalues[chosen] = _pvalues(np.abs(found), _null_length(n))
+    for length in np.unique(lengths).tolist():
+        chosen = lengths == length
+        pvalues[chosen] = _null(length, 1.0).pvalues(np.abs(statistics[chosen]))
     return np.sign(statistics), pvalues
 
 
@@ -76,50 +89,90 @@ def one_or_two_sided(direction: Any, two_sided: Any, alternative: str) -> Any:
     return np.where(agreement > 0, two_sided / 2, np.where(agreement < 0, 1 - two_sided / 2, 1.0))
 
 
-def _as_row(scores: FloatArray) -> FloatArray:
-    return np.array(scores, dtype=np.float64, ndmin=2)
+def centred_scores(record: Record) -> FloatArray:
+    """Rank scores whose mean is zero in every group, whatever the sampling and the limits.
+
+    Ranks among all the values keep more of their spacing than ranks within a small group do. Each
+    group weighs the same in them, so that groups that lie apart get scores of one scale. The score
+    of a censored value is unbiased only among values of its own distribution.
+    """
+    if record.is_censored:
+        return record.rank_scores()
+    groups = np.zeros(len(record.values), np.int64) if record.groups is None else record.groups
+    return pooled_ranks(record.values, record.values.argsort(), groups)
 
 
-def _null_length(n: int) -> int:
-    if n <= _EXACT_LENGTHS:
-        return max(int(n), 3)
-    rung = math.floor(6 * math.log2((n + 0.5) / _EXACT_LENGTHS))
-    return min(round(_EXACT_LENGTHS * 2 ** (rung / 6)), _LONGEST_NULL)
+def _fit(
+    rows: FloatArray,
+    design: FloatArray,
+    times: FloatArray,
+    n_means: float,
+    inflation: float,
+    log_prior: FloatArray,
+) -> tuple[FloatArray, IntArray, FloatArray]:
+    coefs, white_shares, _ = NOISE.models
+    times = np.array(times, np.float64)  # a view or a read-only array would compile anew
+    return averaged_tails(
+        rows, design, times, n_means, inflation, NOISE.most_times, coefs, white_shares, log_prior
+    )
 
 
-def _n_coefs(n: int) -> int:
-    """Enough to resolve the likelihood, whose width in arcsin(rho) is 1 / sqrt(n)."""
-    return max(_FEWEST_COEFS, 2 * math.isqrt(n))
+def _standardised(times: FloatArray) -> FloatArray:
+    return (times - times.mean()) / (np.ptp(times) or 1.0)
 
 
-@lru_cache(maxsize=64)
-def _prior(length: int, n_coefs: int) -> tuple[FloatArray, FloatArray]:
-    """Coefficients evenly spaced in their arcsine, and the log weights of their two models."""
-    angles = (np.arange(n_coefs) + 0.5) * (np.pi / n_coefs) - np.pi / 2
-    exponent = min(_PRIOR_LENGTH / length, _MAX_PRIOR_EXPONENT)
-    return np.sin(angles), np.tile((1 - 2 * exponent) * np.log(np.cos(angles)), 2)
+def _visit_times(record: Record) -> FloatArray:
+    """The time at which each row counts: with seasons, the mean time of its season in its cycle."""
+    if record.seasons is None:
+        return record.times
+    starts = (np.diff(record.seasons) != 0) | (np.diff(record.times) != 0)
+    starts &= np.diff(record.exact_times) > 0
+    visits = np.append(0, np.cumsum(starts))
+    return (np.bincount(visits, record.exact_times) / np.bincount(visits))[visits]
 
 
-@lru_cache(maxsize=32)
-def _simulate_null(length: int) -> _Null:
-    """The seed is fixed: the null is a table that happens to be computed on first use."""
-    noise = np.random.default_rng(length).normal(size=(_N_SIMULATIONS, length))
-    times = np.arange(float(length))
-    coefs, log_prior = _prior(length, _FEWEST_COEFS)
-    quantiles = np.zeros(_N_SIMULATIONS)
-    ranks = np.empty_like(noise)
-    for coef in _NULL_COEFS:
-        innovations = noise * np.where(times > 0, math.sqrt(1 - coef**2), 1.0)
-        np.put_along_axis(ranks, lfilter([1], [1, -coef], innovations).argsort(), times, axis=1)
-        statistics = np.abs(averaged_tails(ranks, times, coefs, log_prior, 0 * log_prior))
-        quantiles = np.maximum(quantiles, np.sort(statistics))
-    largest = quantiles[-_TAIL_COUNT:]
-    # The statistic is minus the logarithm of a near p-value, so its tail has a scale of 1 or more.
-    return _Null(quantiles, max(float(np.mean(largest - largest[0])), 1.0))
+def _count_means(record: Record, times: FloatArray) -> float:
+    """The degrees of freedom that the groups' means take from the series of the times' means.
+
+    That is the trace of their projection: K for K seasons, and 1 for sites observed together.
+    """
+    if record.groups is None:
+        return 1.0
+    visits = np.searchsorted(times, times)
+    cells = np.unique(record.groups * len(times) + visits, return_inverse=True)[1]
+    share_of_group = np.bincount(cells)[cells] / np.bincount(record.groups)[record.groups]
+    return round(float(np.sum(share_of_group / np.bincount(visits)[visits])), 9)
 
 
-def _pvalues(statistics: Any, length: int) -> Any:
-    quantiles, tail_scale = _simulate_null(length)
-    as_large = _N_SIMULATIONS - np.searchsorted(quantiles, statistics - _TIE_TOLERANCE)
-    excess = np.maximum(statistics - quantiles[-_TAIL_COUNT], 0)
-    return np.maximum(as_large, _TAIL_COUNT * np.exp(-excess / tail_scale)) / _N_SIMULATIONS
+class _Null(NamedTuple):
+    """The statistics at which p-values are reached, and the mean excess beyond the last."""
+
+    critical_values: FloatArray
+    log_pvalues: FloatArray
+    tail_scale: float
+
+    def pvalues(self, statistics: Any) -> Any:
+        """Interpolated in the logarithm, in which the statistic is nearly linear."""
+        statistics = statistics - _TIE_TOLERANCE
+        beyond = np.maximum(statistics - self.critical_values[-1], 0) / self.tail_scale
+        return np.exp(np.interp(statistics, self.critical_values, self.log_pvalues) - beyond)
+
+
+@lru_cache(maxsize=1024)
+def _null(length: int, n_means: float) -> _Null:
+    """The table has rows without seasons and with twelve; others lie between those."""
+    pvalues, table = _read_table()
+    plain, seasonal = (table[table[:, 0] == n_seasons, 1:] for n_seasons in TABLE_SEASONS)
+    share = np.interp(n_means, TABLE_SEASONS, [0, 1]) if length >= seasonal[0, 0] else 0.0
+    without, with_seasons = (
+        np.array([np.interp(length, rows[:, 0], column) for column in rows.T[1:]])
+        for rows in (plain, seasonal)
+    )
+    *critical_values, tail_scale = (1 - share) * without + share * with_seasons
+    return _Null(np.array([0.0, *critical_values]), np.log([1.0, *pvalues]), float(tail_scale))
+
+
+@cache
+def _read_table() -> tuple[FloatArray, FloatArray]:
+    header, *lines = (files(__package__) / NULL_TABLE).read_text("utf-8").splitlines()
+    return np.array(header.split(",")[2:-1], float), np.loadtxt(lines, delimiter=",")

@@ -55,6 +55,23 @@ def warn_if_unreliable(correction: str | None, lag: int | None) -> None:
 
 
 def corrected_score(
+    record: Record, slope: float, correction: str, lag: int | None, alpha: float
+) -> tuple[Score, float | None]:
+    """The score with each group whitened or its variance adjusted, and a series' Hurst exponent."""
+    if record.groups is None:
+        return _corrected_score(record.values, record.times, slope, correction, lag, alpha)
+    scores = [
+        _corrected_score(part.values, part.times, slope, correction, lag, alpha)[0]
+        if len(part.values) > 2  # two values have no autocorrelation
+        else part.score()
+        for part in record.split(record.groups).values()
+    ]
+    statistic = sum(score.statistic for score in scores)
+    variance = sum(score.variance for score in scores)
+    return record.score()._replace(statistic=statistic, variance=variance), None
+
+
+def _corrected_score(
     values: FloatArray,
     times: FloatArray,
     slope: float,
@@ -62,7 +79,6 @@ def corrected_score(
     lag: int | None,
     alpha: float,
 ) -> tuple[Score, float | None]:
-    """The score of the whitened series or with an adjusted variance, and any Hurst exponent."""
     if correction.endswith("prewhiten"):
         return kendall_score(_prewhitened(values, times, slope, correction), times[1:]), None
     n = len(values)
@@ -122,42 +138,45 @@ def _variance_factor(residuals: FloatArray, name: str, lag: int | None, alpha: f
     return float(1 + 2 * (1 - lags / n) @ at_lags)
 
 
-def tie_non_detects(record: Record) -> FloatArray:
-    """Values for the methods that need a number in each row: half of the highest limit."""
-    if record.censored is None:
-        return record.values
-    limit = record.values[record.censored].max()
-    hidden = ~record.censored & (record.values < limit)
-    if hidden.any():
-        message = (
-            f"This method needs one detection limit, so {hidden.sum()} detections below the "
-            f"highest, {limit:g}, count as non-detects. correction='calibrated' uses them."
-        )
-        warn(message, ApproximationWarning)
-    stand_in = limit - (abs(limit) or np.ptp(record.values)) / 2
-    return np.where(record.censored | hidden, stand_in, record.values)
+def with_stand_ins(record: Record) -> Record:
+    """For the methods that need a number in each row: what lies beyond any limit is tied there.
 
-
-def residual_autocorrelation(record: Record) -> float:
-    """The lag-one autocorrelation of the ranks about their least-squares line."""
-    scores = record.rank_scores()
-    times = record.times - record.times.mean()
-    residuals = _residuals(scores, times * (times @ scores) / (times @ times))
-    return float(lag_one(residuals))
+    Non-detects become half of the highest limit, and values above a range mirror that.
+    """
+    values = record.values
+    for sign, bounds in ((1, record.censored), (-1, record.above)):
+        if bounds is None:
+            continue
+        limit = (sign * record.values[bounds]).max()
+        hidden = record.measured & (sign * record.values < limit)
+        if hidden.any():
+            what = "below the highest" if sign > 0 else "above the lowest"
+            message = (
+                f"This method needs one limit, so {hidden.sum()} measured values {what}, "
+                f"{sign * limit:g}, count as beyond it. correction='calibrated' uses them."
+            )
+            warn(message, ApproximationWarning)
+        stand_in = sign * (limit - (abs(limit) or np.ptp(record.values)) / 2)
+        values = np.where(bounds | hidden, stand_in, values)
+    return record._replace(values=values, censored=None, above=None)
 
 
 def bootstrap_scores(
-    values: FloatArray,
-    times: FloatArray,
-    slope: float,
-    block_size: int | None,
-    n_resamples: int,
-    rng: np.random.Generator,
+    record: Record, slope: float, block_size: int | None, n_resamples: int, rng: np.random.Generator
 ) -> IntArray:
-    """Scores of circular block resamples, which keep short-range dependence and lose the trend."""
-    n = len(values)
+    """Scores of circular block resamples, which keep short-range dependence and lose the trend.
+
+    The blocks are of whole occasions, such as years, which keeps the correlation of the groups too.
+    """
+    occasions = record.occasions()
+    record = record.take(np.argsort(occasions, kind="stable"))
+    sizes = np.bincount(occasions)
+    starts = np.cumsum(sizes) - sizes
+    n = len(sizes)
     if block_size is None:  # Carlstein's (1986) rule for an AR(1), on the detrended series
-        ar1_coef = np.clip(_lag_one_about_mean(_residuals(values, slope * times)), 0, MAX_AR1_COEF)
+        residuals = record.less_group_means(_residuals(record.values, slope * record.times))
+        means = np.add.reduceat(residuals, starts) / sizes
+        ar1_coef = np.clip(_lag_one_about_mean(means), 0, MAX_AR1_COEF)
         block_size = math.ceil((6 * n * (ar1_coef / (1 - ar1_coef**2)) ** 2) ** (1 / 3))
         block_size = max(min(block_size, n // 4), 1)
     elif block_size > n // 2:
@@ -165,8 +184,13 @@ def bootstrap_scores(
     scores = np.empty(n_resamples, dtype=np.int64)
     with progress_bar(n_resamples, "resample") as bar:
         for draw in range(n_resamples):
-            rows = rng.integers(n, size=(-(-n // block_size), 1)) + np.arange(block_size)
-            scores[draw] = kendall_score(values[rows.ravel()[:n] % n], times).statistic
+            blocks = rng.integers(n, size=(-(-n // block_size), 1)) + np.arange(block_size)
+            drawn = blocks.ravel()[:n] % n
+            counts = sizes[drawn]
+            shifts = starts[drawn] - (np.cumsum(counts) - counts)
+            rows = np.arange(counts.sum()) + shifts.repeat(counts)
+            times = record.times[starts].repeat(counts)
+            scores[draw] = record.take(rows)._replace(times=times).score().statistic
             bar.update()
     return scores
 

@@ -8,8 +8,10 @@ import pandas as pd
 from skchange_graph._input import parameters
 from skchange_graph._input.containers.answers import gets_labels, like_input
 from skchange_graph._input.containers.tables import as_pandas
+from skchange_graph._input.series import as_observations
+from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph._stats.rounding import SUM_ROUNDING
-from skchange_graph.kendall.inputs import read_covariate, read_single
+from skchange_graph.kendall.inputs import read_covariate
 from skchange_graph.kendall.kernels.lowess import lowess
 
 _MIN_ROWS = 5  # the fewest that leave a local line of two thirds of them a residual
@@ -57,29 +59,29 @@ def lowess_residuals(x: Any, covariate: Any, *, span: float = 2 / 3, n_iteration
     if parameters.check_number("span", span, 0, strict=True) > 1:
         raise ValueError(f"span is a share of the observations, and at most 1; got {span!r}.")
     parameters.check_integer("n_iterations", n_iterations, minimum=0)
-    data = read_single(x, None, None, None, None)
-    series = data.record(_MIN_ROWS)
-    if series.censored is not None:
+    data = as_observations(
+        x, name="x", univariate=True, min_rows=_MIN_ROWS, non_detects=NonDetects()
+    )
+    if data.censored is not None:
         raise ValueError(
-            f"x holds {series.n_censored} non-detects, values below a detection limit, which have "
-            "no residual. Use partial_mann_kendall, which takes them as they are."
+            f"x holds {data.censored.sum()} non-detects, values below a detection limit, which "
+            "have no residual. Use partial_mann_kendall, or trend_table with covariate=."
         )
-    other = read_covariate(covariate, x, data.source.stamps)
-    seen = ~np.isnan(series.values + other)
+    other = read_covariate(covariate, x, data.stamps)
+    seen = ~np.isnan(data.values[:, 0] + other)
     if (n_near := int(span * seen.sum() + 1e-7)) < 3:
         raise ValueError(
             f"x and covariate share {seen.sum()} observed rows, so span={span:.3g} fits each line "
             f"to {n_near}; at least 3 are needed. Raise span, or pass a longer series."
         )
-    values = series.values[seen]
+    values = data.values[:, 0][seen]
     residuals = np.full(len(other), np.nan)
     left = values - lowess(other[seen], values, span, n_iterations)
     # What rounding leaves of an exact curve would be ranked like data.
     residuals[seen] = left * (np.abs(left) > SUM_ROUNDING * np.abs(values).max())
-    if not gets_labels(x, data.source.stamps):
+    if not gets_labels(x, data.stamps):
         return residuals
-    source: Any = data.source
-    name = source.columns[0] if isinstance(source.columns[0], str) else None
+    name = data.columns[0] if isinstance(data.columns[0], str) else None
     if as_pandas(x).ndim == 1:
-        return like_input(x, pd.Series(residuals, index=source.index, name=name))
-    return pd.Series(residuals, index=source.stamps, name=name)  # its dates may have been a column
+        return like_input(x, pd.Series(residuals, index=data.index, name=name))
+    return pd.Series(residuals, index=data.stamps, name=name)  # its dates may have been a column

@@ -10,6 +10,7 @@ from skchange_graph._input.containers.panel import Panel
 from skchange_graph._input.series import Observations
 from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph._pace import check_operations
+from skchange_graph._stats.calendar_seasons import Season
 from skchange_graph._typing import Alternative, Dependence, TimeUnit
 from skchange_graph.kendall.corrections import CORRECTIONS, Correction, warn_if_unreliable
 from skchange_graph.kendall.kernels import cost
@@ -17,8 +18,7 @@ from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.window_scan import count_windows
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
 from skchange_graph.kendall.procedure import Procedure
-from skchange_graph.kendall.results import normal_fields
-from skchange_graph.kendall.scanning_detector import SEASONAL_TEST_CYCLES, ScanningDetector
+from skchange_graph.kendall.scanning_detector import ScanningDetector
 
 
 @with_shared_parameters
@@ -33,16 +33,15 @@ class MannKendallTrendDetector(ScanningDetector):
     Parameters
     ----------
     alpha : float, default=0.05
-        The chance of any false detection. In a short autocorrelated record it can be twice that,
-        unless ``correction="calibrated"``.
+        The chance of any false detection. Under slow memory beneath white noise it can be nearly
+        twice that.
     {alternative}
     window : int, optional
         Scan windows of this many observations, and find where each trend starts and ends. By
         default the series is tested whole.
     dependence : {"auto", "independent"}, default="auto"
-        "auto" takes out a strong season. Under 200 values, or with non-detects, the calibrated
-        test must then confirm a trend; in longer records, autocorrelated noise is whitened. With
-        non-detects and a season, only rows of one season are compared. The report's
+        "auto" takes out a season that the dates or the values show, and the calibrated test must
+        then confirm a trend. With non-detects, only rows of one season are compared. The report's
         ``dependence``, as a column and in ``attrs``, says what was done.
     correction : str, optional
         A correction for serial correlation that takes the place of ``dependence``: "calibrated",
@@ -122,33 +121,34 @@ class MannKendallTrendDetector(ScanningDetector):
 
     @property
     def _non_detects(self) -> NonDetects:
-        return NonDetects(self.censored, self.detection_limit)
+        return NonDetects(self.censored, self.detection_limit, takes_above=True)
 
     @property
     def _procedure(self) -> Procedure:
         return Procedure(self.alternative, correction=self.correction, alpha=self.alpha)
 
     def _detect(self, data: Observations) -> pd.DataFrame:
-        censored = data.censored is not None
+        censored = data.censored is not None or data.above is not None
         length = min(self.window or len(data), len(data))
         each = self._procedure.operations_each(length, 1, censored)
         if self.window and self.correction in (None, "calibrated"):  # windows need no slope
-            most_seasons = length // SEASONAL_TEST_CYCLES * censored
             each = cost.WINDOW_PASSES * cost.pass_operations(length)
-            each += cost.pass_operations(0, most_seasons)
         operations = each * count_windows(len(data), self.window) * len(data.columns)
         check_operations(operations, self.max_seconds, "Use a longer window, or fewer rows")
         return super()._detect(data)
 
-    def _prepared(self, record: Record) -> tuple[Record, Record | None, str]:
-        return (record, None, self.correction) if self.correction else super()._prepared(record)
+    def _prepared(
+        self, record: Record, calendar: list[Season]
+    ) -> tuple[Record, Record | None, str]:
+        if self.correction == "calibrated":
+            _, tested, done = self._allowing_for_dependence(record, calendar)
+            return tested, None, done
+        if self.correction:
+            return record, None, self.correction
+        return super()._prepared(record, calendar)
 
     def _test_record(self, record: Record, level: float) -> tuple[float, str]:
-        if record.groups is None:
-            found = self._procedure.significance(record)
-        else:  # the seasonal test of Hirsch, Slack and Smith (1982)
-            s, variance = np.sum([part.score()[:2] for part in record.parts().values()], axis=0)
-            found = normal_fields(s, variance, self.alternative, self.alpha, 1)
+        found = self._procedure.test(record)
         return found["pvalue"], found["trend"]
 
     @classmethod

@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from skchange_graph._input.many.series_sets import TableSet
 from skchange_graph._input.parameters import check_choice
 from skchange_graph._input.series import Observations
 from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph._typing import FloatArray, TimeUnit
 from skchange_graph.base.transformer import FeatureTransformer
-from skchange_graph.kendall.corrections import CORRECTIONS, Correction, warn_if_unreliable
-from skchange_graph.kendall.inputs import Input
+from skchange_graph.kendall.corrections import CORRECTIONS, Correction
+from skchange_graph.kendall.grouping import Grouping
+from skchange_graph.kendall.many import TEST_BLANKS, plain_test, run_tests
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
-from skchange_graph.kendall.procedure import FIELDS, Procedure
+from skchange_graph.kendall.procedure import Procedure
 
 _FEATURES = ("statistic", "z", "pvalue", "tau", "slope", "intercept")
 
@@ -73,14 +75,17 @@ class TrendFeatures(FeatureTransformer):
 
     @property
     def _non_detects(self) -> NonDetects:
-        return NonDetects()
+        return NonDetects(takes_above=True)
 
     def _apply(self, data: Observations) -> FloatArray:
-        warn_if_unreliable(self.correction, None)
-        test = partial(
-            Procedure(correction=self.correction).test_many, data.times, len(data.columns)
+        procedure = Procedure(correction=self.correction)
+        n_rows, n_series = data.values.shape
+        columns = TableSet(
+            n_series=n_series, n_rows=n_rows, may_be_censored=True, table=data, layout=None
         )
-        fields = Input(data, is_single=False).apply(test, FIELDS)
+        fields = run_tests(
+            columns, Grouping(), procedure, partial(plain_test, procedure), TEST_BLANKS
+        )
         return np.column_stack([fields[name] for name in _FEATURES]).ravel()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:

@@ -1,29 +1,35 @@
 """Mann-Kendall tests that combine scores: over seasons, sites, known states, or a covariate."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from skchange_graph._input.containers.answers import table_like
 from skchange_graph._input.containers.foreign import is_polars
+from skchange_graph._input.containers.tables import as_pandas
+from skchange_graph._input.many.series_sets import PanelSet, SeriesSet
 from skchange_graph._input.pairing import check_same_rows
-from skchange_graph._input.series import as_observations
+from skchange_graph._input.series import Observations, TooFewValuesError
 from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph._pace import check_operations
-from skchange_graph._typing import Alternative, TimeUnit
-from skchange_graph.kendall.combination import (
-    GROUPED_FIELDS,
-    Combination,
-    Table,
-    grouped_operations,
-)
-from skchange_graph.kendall.inputs import read_covariate, read_input, read_single
+from skchange_graph._typing import Alternative, Seed, TimeUnit
+from skchange_graph.kendall.corrections import Correction, warn_if_unreliable
+from skchange_graph.kendall.diagnostics import diagnose
+from skchange_graph.kendall.grouping import Grouping, Layout
+from skchange_graph.kendall.groups import describe_groups
+from skchange_graph.kendall.inputs import read_covariate, read_grouped, read_sites
+from skchange_graph.kendall.many import GROUPED_BLANKS, TEST_BLANKS, run_tests
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
 from skchange_graph.kendall.partial_score import partial_test
+from skchange_graph.kendall.procedure import Procedure
 from skchange_graph.kendall.results import GroupedMannKendallResult, MannKendallResult
-from skchange_graph.kendall.seasons import Period, label_codes, read_seasons
+from skchange_graph.kendall.seasons import Period
+
+Method = Literal["auto", "exact", "normal", "bootstrap"]
 
 
 @with_shared_parameters
@@ -42,6 +48,14 @@ def seasonal_mann_kendall(
     time_unit: TimeUnit | None = None,
     axis: int | None = None,
     dim: Hashable | None = None,
+    method: Method = "auto",
+    correction: Correction | None = None,
+    lag: int | None = None,
+    block_size: int | None = None,
+    n_resamples: int = 999,
+    random_state: Seed = 0,
+    false_discovery: Literal["bh", "by"] | None = None,
+    n_jobs: int | None = None,
     max_seconds: float = 600,
 ) -> GroupedMannKendallResult:
     r"""Test for a trend by comparing each season only with itself.
@@ -53,7 +67,8 @@ def seasonal_mann_kendall(
     Parameters
     ----------
     x : array-like, Series, DataFrame or DataArray
-        One series, a table with a row for each year and a column for each month, or a grid.
+        One series, or a table with a row for each year and a column for each month. Any other
+        table, a panel, a long table or a grid holds many series.
     {t}
     {seasons}
     {correlated_seasons}
@@ -64,6 +79,10 @@ def seasonal_mann_kendall(
     {cycle_unit}
     {axis}
     {dim}
+    {method}
+    {correction}
+    {tuning}
+    {many}
     {max_seconds}
 
     Returns
@@ -87,25 +106,14 @@ def seasonal_mann_kendall(
     >>> seasonal_mann_kendall([1, 9, 2, 10, 3, 11, 4, 12], period=2).slope
     1.0
     """
-    combination = Combination("seasonal", alternative, alpha, correlated, max_seconds)
-    data = read_input(x, t, axis, dim, None, censored, detection_limit, period)
-    check_same_rows("seasons", seasons, x)
-    calendar = read_seasons(data.source, period, seasons, year_start, time_unit)
-    operations = grouped_operations(len(calendar.codes), len(calendar.labels), data.may_be_censored)
-    data.check_duration(operations, max_seconds)
-    test = partial(combination.test_seasons, calendar)
-    fields = data.each(test, GROUPED_FIELDS, partial(calendar.suffices, min_cycles=2 + correlated))
-    if data.is_single:
-        record = calendar.assign(data.record())[0]
-        groups = combination.describe_groups(record, calendar.labels, calendar.cycle_length)
-        fields["groups"] = table_like(x, groups)
-    return GroupedMannKendallResult(
-        **fields,
-        time_unit=calendar.time_unit,
-        period=calendar.period,
-        alpha=alpha,
-        _polars=data.is_polars,
+    tuning = (lag, block_size, n_resamples, random_state)
+    procedure = Procedure(
+        alternative, method, correction, alpha, *tuning, correlated, "seasonal", max_seconds
     )
+    non_detects = NonDetects(censored, detection_limit, takes_above=True)
+    grouping = Grouping(period, year_start, time_unit)
+    data = read_grouped(x, t, axis, dim, time_unit, non_detects, grouping, seasons=seasons)
+    return _grouped_result(x, data, grouping, procedure, false_discovery, n_jobs)
 
 
 @with_shared_parameters
@@ -120,6 +128,15 @@ def regional_mann_kendall(
     censored: Any = None,
     detection_limit: Any = None,
     dim: Hashable | None = None,
+    period: Period | None = None,
+    seasons: Any = None,
+    year_start: int = 1,
+    method: Method = "auto",
+    correction: Correction | None = None,
+    lag: int | None = None,
+    block_size: int | None = None,
+    n_resamples: int = 999,
+    random_state: Seed = 0,
     max_seconds: float = 600,
 ) -> GroupedMannKendallResult:
     r"""Test for a trend common to several sites or variables.
@@ -130,16 +147,21 @@ def regional_mann_kendall(
     Parameters
     ----------
     X : array-like, DataFrame, DataArray or list of Series
-        One column or series for each site.
+        One column or series for each site, or a panel or long table of the sites.
     {t}
     correlated : bool, default=False
         Whether to allow for correlation between the sites, after Dietz and Killeen.
+        ``correction="calibrated"`` allows for that, and for correlation in time.
     {alternative}
     {alpha}
     {time_unit}
     {censored}
     {detection_limit}
     {dim}
+    {optional_seasons}
+    {method}
+    {correction}
+    {tuning}
     {max_seconds}
 
     Returns
@@ -162,19 +184,24 @@ def regional_mann_kendall(
     >>> regional_mann_kendall(sites).groups["statistic"].to_dict()
     {'north': 8, 'south': 9}
     """
-    combination = Combination("regional", alternative, alpha, correlated, max_seconds)
-    non_detects = NonDetects(censored, detection_limit)
-    data = as_observations(X, t, time_unit=time_unit, min_rows=3, dim=dim, non_detects=non_detects)
-    operations = grouped_operations(data.values.size, len(data.columns), data.censored is not None)
+    tuning = (lag, block_size, n_resamples, random_state)
+    procedure = Procedure(
+        alternative, method, correction, alpha, *tuning, correlated, "regional", max_seconds
+    )
+    non_detects = NonDetects(censored, detection_limit, takes_above=True)
+    grouping = Grouping.of(period, seasons, year_start, time_unit)
+    data = read_sites(X, t, dim, grouping.unit_to_read(time_unit), non_detects)
+    check_same_rows("seasons", seasons, X)
+    is_censored = data.censored is not None or data.above is not None
+    operations = procedure.operations_each(data.values.size, 1, is_censored)
     check_operations(operations, max_seconds, "Pass fewer rows or sites")
-    table = Table(data.values, data.times, data.censored)
+    warn_if_unreliable(correction, lag)
+    record, fields = procedure.prepared(Layout(grouping, data, seasons), data, as_sites=True)
+    fields |= procedure.analyse_groups(record)
     sites = data.columns if any(data.columns.names) else data.columns.to_flat_index().rename("site")
+    groups = describe_groups(record, sites, alternative, alpha, fields["time_unit"])
     return GroupedMannKendallResult(
-        **combination.test(record := table.record(), table),
-        groups=table_like(X, combination.describe_groups(record, sites)),
-        time_unit=data.time_unit,
-        alpha=alpha,
-        _polars=is_polars(X),
+        **fields, groups=table_like(X, groups), alpha=alpha, _polars=is_polars(X)
     )
 
 
@@ -189,6 +216,20 @@ def stratified_mann_kendall(
     time_unit: TimeUnit | None = None,
     censored: Any = None,
     detection_limit: Any = None,
+    period: Period | None = None,
+    seasons: Any = None,
+    year_start: int = 1,
+    correlated: bool = False,
+    method: Method = "auto",
+    correction: Correction | None = None,
+    lag: int | None = None,
+    block_size: int | None = None,
+    n_resamples: int = 999,
+    random_state: Seed = 0,
+    false_discovery: Literal["bh", "by"] | None = None,
+    n_jobs: int | None = None,
+    axis: int | None = None,
+    dim: Hashable | None = None,
     max_seconds: float = 600,
 ) -> GroupedMannKendallResult:
     r"""Test for a trend within known states, such as the operating modes of a machine.
@@ -198,16 +239,25 @@ def stratified_mann_kendall(
 
     Parameters
     ----------
-    x : array-like or Series
-        The observations.
-    states : array-like
-        A label for each row. A row without one is skipped.
+    x : array-like, Series, DataFrame or DataArray
+        The observations of one series, or of many as for :func:`mann_kendall`.
+    states : array-like or str
+        A label for each row, or the name of a column of labels. A row without one is skipped.
     {t}
     {alternative}
     {alpha}
     {time_unit}
     {censored}
     {detection_limit}
+    {optional_seasons}
+    correlated : bool, default=False
+        Whether to allow for correlation between states that are observed at the same times.
+    {method}
+    {correction}
+    {tuning}
+    {many}
+    {axis}
+    {dim}
     {max_seconds}
 
     Returns
@@ -228,20 +278,18 @@ def stratified_mann_kendall(
     >>> stratified_mann_kendall([1, 9, 2, 3, 10, 11], list("abaabb")).statistic
     6
     """
-    combination = Combination("stratified", alternative, alpha)
-    data = read_single(x, t, time_unit, censored, detection_limit)
-    codes, labels = label_codes("states", states, len(data.source.times))
-    check_same_rows("states", states, x)
-    operations = grouped_operations(len(codes), len(labels), data.may_be_censored)
-    data.check_duration(operations, max_seconds)
-    record = data.record()._replace(groups=codes).observed()
-    return GroupedMannKendallResult(
-        **combination.test(record),
-        groups=table_like(x, combination.describe_groups(record, labels.rename("state"))),
-        time_unit=data.source.time_unit,
-        alpha=alpha,
-        _polars=data.is_polars,
+    tuning = (lag, block_size, n_resamples, random_state)
+    procedure = Procedure(
+        alternative, method, correction, alpha, *tuning, correlated, "stratified", max_seconds
     )
+    non_detects = NonDetects(censored, detection_limit, takes_above=True)
+    grouping = Grouping.of(period, seasons, year_start, time_unit)
+    if states is None:
+        raise ValueError("states must hold a label for each row, or name a column; got None.")
+    data = read_grouped(
+        x, t, axis, dim, time_unit, non_detects, grouping, seasons=seasons, states=states
+    )
+    return _grouped_result(x, data, grouping, procedure, false_discovery, n_jobs)
 
 
 @with_shared_parameters
@@ -259,6 +307,10 @@ def partial_mann_kendall(
     correlated: bool = False,
     censored: Any = None,
     detection_limit: Any = None,
+    false_discovery: Literal["bh", "by"] | None = None,
+    n_jobs: int | None = None,
+    axis: int | None = None,
+    dim: Hashable | None = None,
     max_seconds: float = 600,
 ) -> MannKendallResult:
     r"""Test for the part of a trend that the trend of a covariate, such as flow, does not explain.
@@ -270,27 +322,25 @@ def partial_mann_kendall(
 
     Parameters
     ----------
-    x : array-like or Series
-        The observations.
-    covariate : array-like or Series
-        One value for each row of ``x``. Rows that lack either are skipped.
+    x : array-like, Series, DataFrame or DataArray
+        The observations of one series, or of many as for :func:`mann_kendall`.
+    covariate : array-like, Series, DataFrame or str
+        One value for each row of ``x``, the name of a column of ``x``, or a table with the columns
+        of ``x``. Rows that lack either are skipped.
     {t}
     {alternative}
     {alpha}
     time_unit : str, optional
         The unit of the slope, for dates, from "second" to "decade". By default one step of a
         regular index, else a day; with seasons, a cycle.
-    period : int or {"auto", "month", "quarter", "week"}, optional
-        Makes the test seasonal: the steps in a cycle, or which seasons to read from dates. Several
-        observations of a season in one cycle are replaced by their median.
-    seasons : array-like or dict, optional
-        Makes the test seasonal, with your own label for each row, or for each month from 1 to 12.
-    year_start : int, default=1
-        The month in which a year starts: 10 for water years from October to September.
+    {optional_seasons}
     correlated : bool, default=False
         Whether to allow for correlation between the seasons of a cycle.
     {censored}
     {detection_limit}
+    {many}
+    {axis}
+    {dim}
     {max_seconds}
 
     Returns
@@ -313,26 +363,65 @@ def partial_mann_kendall(
     >>> partial_mann_kendall([2 * q for q in flow], flow).trend
     'no trend'
     """
-    seasonal = period is not None or seasons is not None
-    method = "seasonal partial" if seasonal else "partial"
-    combination = Combination(method, alternative, alpha, correlated, max_seconds)
-    if not seasonal and (correlated or year_start != 1):
-        raise ValueError("correlated and year_start concern seasons; pass period= or seasons= too.")
-    data = read_single(x, t, None if seasonal else time_unit, censored, detection_limit)
-    series = data.record(min_rows=1)
-    calendar = None
-    other = read_covariate(covariate, x, data.source.stamps, t)
-    series = series._replace(values=np.where(np.isnan(other), np.nan, series.values))
-    if (n_shared := np.count_nonzero(~np.isnan(series.values))) < 3:
-        raise ValueError(f"x and covariate share {n_shared} observed rows; at least 3 are needed.")
-    if seasonal:
-        check_same_rows("seasons", seasons, x)
-        chosen = "auto" if period is None else period
-        calendar = read_seasons(data.source, chosen, seasons, year_start, time_unit)
-    data.check_duration(grouped_operations(len(other), 1, data.may_be_censored) / 2, max_seconds)
-    return MannKendallResult(
-        **partial_test(series, other, calendar, combination),
-        time_unit=(calendar or data.source).time_unit,
-        period=calendar.period if calendar else None,
-        _polars=data.is_polars,
+    procedure = Procedure(
+        alternative, alpha=alpha, correlated=correlated, kind="partial", max_seconds=max_seconds
     )
+    if period is None and seasons is None and (correlated or year_start != 1):
+        raise ValueError("correlated and year_start concern seasons; pass period= or seasons= too.")
+    grouping = Grouping.of(period, seasons, year_start, time_unit)
+    non_detects = NonDetects(censored, detection_limit, takes_above=True)
+    data = read_grouped(
+        x, t, axis, dim, time_unit, non_detects, grouping, seasons=seasons, covariate=covariate
+    )
+    # The reader has paired the rows of a panel already.
+    rows = None if isinstance(data, PanelSet) else x
+    test = partial(_test_given_covariate, procedure, rows, t, data.is_single)
+    fields = run_tests(data, grouping, procedure, test, TEST_BLANKS, false_discovery, n_jobs)
+    return MannKendallResult(**fields, _polars=data.is_polars)
+
+
+def _grouped_result(
+    x: Any,
+    data: SeriesSet,
+    grouping: Grouping,
+    procedure: Procedure,
+    false_discovery: str | None,
+    n_jobs: int | None,
+) -> GroupedMannKendallResult:
+    test = partial(_test_groups, procedure, data.is_single)
+    fields = run_tests(data, grouping, procedure, test, GROUPED_BLANKS, false_discovery, n_jobs)
+    if data.is_single:
+        fields["groups"] = table_like(x, fields["groups"])
+    return GroupedMannKendallResult(**fields, alpha=procedure.alpha, _polars=data.is_polars)
+
+
+def _test_groups(
+    procedure: Procedure, describes: bool, layout: Layout, series: Observations
+) -> dict[str, Any]:
+    record, fields = procedure.prepared(layout, series)
+    fields |= procedure.analyse_groups(record)
+    if describes:
+        fields["groups"] = describe_groups(
+            record, layout.labels, procedure.alternative, procedure.alpha, layout.time_unit
+        )
+    return fields
+
+
+def _test_given_covariate(
+    procedure: Procedure, x: Any, t: Any, is_single: bool, layout: Layout, series: Observations
+) -> dict[str, Any]:
+    given = layout.covariate
+    table = as_pandas(given, "covariate")
+    if not is_single and isinstance(table, pd.DataFrame) and series.columns[0] in table:
+        given = table[series.columns[0]]
+    covariate = read_covariate(given, x, series.stamps, t)
+    series = replace(series, values=np.where(np.isnan(covariate[:, None]), np.nan, series.values))
+    if (n_shared := np.count_nonzero(~np.isnan(series.values))) < 3:
+        raise TooFewValuesError(
+            f"x and covariate share {n_shared} observed rows; at least 3 are needed."
+        )
+    record, rows = layout.record(series)
+    found = diagnose(record, procedure.correlated, covariate[rows])["residual_autocorrelation"]
+    fields = {"time_unit": layout.time_unit, "period": layout.period}
+    fields |= {"residual_autocorrelation": found, **record.censored_counts()}
+    return fields | partial_test(record, covariate[rows], procedure)

@@ -4,18 +4,15 @@ from collections.abc import Hashable
 from functools import partial
 from typing import Any, Literal
 
-import numpy as np
-import pandas as pd
-from scipy.stats import false_discovery_control
-
-from skchange_graph._input import parameters
-from skchange_graph._input.containers.foreign import is_grid
+from skchange_graph._input.many.reading import read_series_set
+from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph._typing import Alternative, Seed, TimeUnit
-from skchange_graph.kendall.corrections import Correction, warn_if_unreliable
-from skchange_graph.kendall.inputs import read_input
+from skchange_graph.kendall.corrections import Correction
+from skchange_graph.kendall.grouping import Grouping
+from skchange_graph.kendall.many import TEST_BLANKS, plain_test, run_tests
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
-from skchange_graph.kendall.procedure import FIELDS, Procedure
-from skchange_graph.kendall.results import MannKendallResult, trend_of
+from skchange_graph.kendall.procedure import Procedure
+from skchange_graph.kendall.results import MannKendallResult
 
 
 @with_shared_parameters
@@ -50,40 +47,18 @@ def mann_kendall(
     Parameters
     ----------
     x : array-like, Series, DataFrame or DataArray
-        The observations, with NaN where one is missing. Each column of a table, and each cell of a
-        grid, is a series of its own. A chunked grid gives lazy results.
+        The observations, with NaN where one is missing. Each column of a table, each series of a
+        panel or a long table, and each cell of a grid is tested. A chunked grid gives lazy results.
     {t}
     {alternative}
-    method : {"auto", "exact", "normal", "bootstrap"}, default="auto"
-        How the p-value is found. "normal" corrects for ties and continuity. "exact" needs at most
-        170 untied observations, and "auto" is exact for up to 10 of those. "bootstrap" resamples
-        blocks, for serially correlated data.
-    correction : str, optional
-        Allows for serial correlation. "calibrated" holds the significance level under AR(1) noise,
-        also in short records, with gaps and with non-detects. "long_memory" is Hamed's (2008) test
-        under long-term persistence. "prewhiten" tests x[t] - rho x[t-1]. "hamed_rao", "yue_wang",
-        "yue_wang_ar1", "trend_free_prewhiten" and "bias_corrected_prewhiten" match published work;
-        they reject too often, and warn of it unless ``lag`` is given.
+    {method}
+    {correction}
     {alpha}
     {axis}
     {time_unit}
-    lag : int, optional
-        The longest lag that "hamed_rao" and "yue_wang" use; by default all. "hamed_rao" keeps the
-        lags that are significant at ``alpha``, so its p-value depends on that.
-    block_size : int, optional
-        The length of the blocks of "bootstrap"; by default chosen from the autocorrelation.
-    n_resamples : int, default=999
-        The number of bootstrap resamples.
-    random_state : int, Generator or None, default=0
-        The seed of the bootstrap.
-    detection_limit : float or array-like, optional
-        Values at or below it are non-detects at this limit. Give one number, or one for each row.
-    false_discovery : {"bh", "by"}, optional
-        Adjusts the p-values of many series to control the false discovery rate at ``alpha``, after
-        Benjamini and Hochberg or, under any dependence, Benjamini and Yekutieli. This computes a
-        lazy grid.
-    n_jobs : int, optional
-        Threads for many series.
+    {tuning}
+    {detection_limit}
+    {many}
     {censored}
     {dim}
     {max_seconds}
@@ -111,51 +86,14 @@ def mann_kendall(
     >>> from skchange_graph.datasets import load_nile
     >>> result = mann_kendall(load_nile(), correction="calibrated")
     >>> result.trend, round(result.pvalue, 3), result.slope
-    ('decreasing', 0.003, -2.6)
+    ('decreasing', 0.046, -2.6)
     >>> mann_kendall(["<10", "<10", "<5", "<5", "<1", "<1"]).trend
     'no trend'
     """
-    procedure = Procedure(
-        alternative, method, correction, alpha, lag, block_size, n_resamples, random_state
-    )
-    parameters.check_choice("false_discovery", false_discovery, (None, "bh", "by"))
-    parameters.check_n_jobs(n_jobs)
-    data = read_input(x, t, axis, dim, time_unit, censored, detection_limit)
-    times = data.source.times
-    operations = procedure.operations_each(len(times), data.n_series, data.may_be_censored)
-    data.check_duration(operations, max_seconds)
-    warn_if_unreliable(correction, lag)
-    if data.is_single:
-        fields = procedure.test_one(record := data.record().observed())
-        fields["residual_autocorrelation"] = procedure.clear_autocorrelation(record)
-    else:
-        # A shared generator would be drawn from in an order that depends on the threads.
-        threads = n_jobs if isinstance(random_state, int) else None
-        fields = data.apply(partial(procedure.test_many, times, data.n_series), FIELDS, threads)
-        if false_discovery:
-            fields = _control_false_discoveries(fields, false_discovery, procedure)
-    return MannKendallResult(**fields, time_unit=data.source.time_unit, _polars=data.is_polars)
-
-
-def _control_false_discoveries(
-    fields: dict[str, Any], rule: str, procedure: Procedure
-) -> dict[str, Any]:
-    if is_grid(fields["z"]):
-        import xarray
-
-        fields = {str(name): array for name, array in xarray.Dataset(fields).compute().items()}
-    s, z, pvalue, method = (
-        np.array(fields[name]) for name in ("statistic", "z", "pvalue", "method")
-    )
-    if (tested := ~np.isnan(pvalue)).any():
-        pvalue[tested] = false_discovery_control(pvalue[tested], method=rule)
-        method[tested] += f", {rule}-adjusted"
-    trend = trend_of(np.where(z, z, s), pvalue, procedure.alternative, procedure.alpha)
-    adjusted = {"pvalue": pvalue, "method": method, "trend": trend}
-    return fields | {name: _labelled_as(fields[name], new) for name, new in adjusted.items()}
-
-
-def _labelled_as(old: Any, new: np.ndarray) -> Any:
-    if isinstance(old, pd.Series):
-        return pd.Series(new, index=old.index)
-    return old.copy(data=new) if is_grid(old) else new
+    tuning = (lag, block_size, n_resamples, random_state)
+    procedure = Procedure(alternative, method, correction, alpha, *tuning, max_seconds=max_seconds)
+    non_detects = NonDetects(censored, detection_limit, takes_above=True)
+    data = read_series_set(x, t, axis=axis, dim=dim, time_unit=time_unit, non_detects=non_detects)
+    test = partial(plain_test, procedure)
+    fields = run_tests(data, Grouping(), procedure, test, TEST_BLANKS, false_discovery, n_jobs)
+    return MannKendallResult(**fields, _polars=data.is_polars)

@@ -17,10 +17,12 @@ _SHARED = {
     The unit of the slope, for dates: "second", "minute", "hour", "day", "week", "month",
     "quarter", "year" or "decade". By default a year, or one cycle of ``period`` steps.""",
     "censored": """censored : array-like of bool or str, optional
-    A flag for each value, set where the true value is below the one given; or the name of a
-    column of such flags. Text such as "<0.5" in the data sets the flag too. Limits may differ.""",
-    "detection_limit": """detection_limit : float or array-like, optional
-    Values at or below it are non-detects at this limit. Give one number, or one for each row.""",
+    A flag for each value, set where the true value is below the one given, or an agency's remark
+    such as "<", "U" or ">"; or the name of a column of those. Text such as "<0.5" or ">2420" in
+    the data needs none. Limits may differ.""",
+    "detection_limit": """detection_limit : float, array-like or str, optional
+    Values at or below it are non-detects at this limit. Give one number, one for each row, or
+    the name of a column.""",
     "axis": """axis : int, optional
     The time axis of an array of any shape; the results have its other axes.""",
     "dim": """dim : str, optional
@@ -37,7 +39,44 @@ year_start : int, default=1
     The month in which a year starts: 10 for water years from October to September.""",
     "correlated_seasons": """correlated : bool, default=False
     Whether to allow for correlation between the seasons of a cycle, after Hirsch and Slack.
-    Several observations of a season in one cycle are then replaced by their median.""",
+    It changes only the variance. The calibrated test allows for that between cycles too.""",
+    "method": """method : {"auto", "exact", "normal", "bootstrap"}, default="auto"
+    How the p-value is found. "normal" corrects for ties and continuity. "exact" needs at most
+    170 untied observations, and "auto" is exact for up to 10 of those without groups.
+    "bootstrap" resamples blocks of rows or of whole cycles, for serially correlated data.""",
+    "correction": """correction : str, optional
+    Allows for serial correlation. "calibrated" holds the significance level under AR(1) noise,
+    also beneath white noise, in short records, with gaps, with non-detects and with groups that
+    are correlated. It compares only like seasons if the dates show any. "long_memory" is
+    Hamed's (2008) test under long-term persistence. "prewhiten" tests x[t] - rho x[t-1].
+    "hamed_rao", "yue_wang", "yue_wang_ar1", "trend_free_prewhiten" and
+    "bias_corrected_prewhiten" match published work; they reject too often, and warn of it
+    unless ``lag`` is given. All but "calibrated" correct each group on its own.""",
+    "tuning": """lag : int, optional
+    The longest lag that "hamed_rao" and "yue_wang" use; by default all. "hamed_rao" keeps the
+    lags that are significant at ``alpha``, so its p-value depends on that.
+block_size : int, optional
+    The length of the blocks of "bootstrap"; by default chosen from the autocorrelation.
+n_resamples : int, default=999
+    The number of bootstrap resamples.
+random_state : int, Generator or None, default=0
+    The seed of the bootstrap.""",
+    "many": """false_discovery : {"bh", "by"}, optional
+    Adjusts the p-values of many series to control the false discovery rate at ``alpha``, after
+    Benjamini and Hochberg or, under any dependence, Benjamini and Yekutieli. This computes a
+    lazy grid.
+n_jobs : int, optional
+    Threads for many series.""",
+    "optional_seasons": """period : int or {"auto", "month", "quarter", "week"}, optional
+    Makes the test seasonal: the steps in a cycle, or which seasons to read from dates. The slope
+    is then per year or cycle, unless ``time_unit`` is given.
+seasons : array-like or dict, optional
+    Makes the test seasonal, with your own label for each row, or for each month from 1 to 12.
+year_start : int, default=1
+    The month in which a year starts: 10 for water years from October to September.""",
+    "slope_correction": """correction : {"calibrated"}, optional
+    Inverts the calibrated test, so that the limits hold under persistent noise, and under a
+    season that the dates show. By default they assume independent observations.""",
     "limits": """confidence_level : float, default=0.95
     The probability that the limits enclose the true slope. A limit that the series is too
     short to give is infinite.

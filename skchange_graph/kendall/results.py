@@ -8,78 +8,25 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from skchange_graph._input.containers.answers import polars_table
-from skchange_graph._input.containers.foreign import is_grid
-from skchange_graph._results import Result, format_pvalue
+from skchange_graph._input.many.results import TabularResult
+from skchange_graph._results import format_pvalue
+from skchange_graph.kendall.wording import (
+    dependence_notes,
+    describe_period,
+    describe_slope,
+    describe_unit,
+    group_noun,
+)
 
 Trend: TypeAlias = Literal["increasing", "decreasing", "no trend", "skipped"]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class TabularResult(Result):
-    """A result whose fields are numbers for one series, and else laid out as the series were."""
-
-    _columns: ClassVar[tuple[str, ...]]
-    _polars: bool = field(default=False, repr=False, kw_only=True)
-
-    def to_frame(self) -> pd.DataFrame:
-        """Make a table of the results.
-
-        Returns
-        -------
-        DataFrame
-            One row for each series, indexed by its name or coordinates; in polars if the data were.
-        """
-        if is_grid(self._first):
-            table = self.to_dataset().to_dataframe(list(self._first.dims))
-            table = table.assign(time_unit=vars(self)["time_unit"])[list(self._columns)]
-        else:
-            cells = {name: getattr(self, name) for name in self._columns}
-            table = pd.DataFrame(
-                {name: np.ravel(c) if np.ndim(c) else c for name, c in cells.items()},
-                index=self._first.index
-                if isinstance(self._first, pd.Series)
-                else pd.RangeIndex(np.size(self._first)),
-            )
-        if self._polars and table.index.nlevels == 1:
-            table = table.rename_axis(table.index.name or "series")
-        return polars_table(table) if self._polars else table
-
-    def to_dataset(self) -> Any:
-        """Gather the results of a grid, without computing those that are lazy.
-
-        Returns
-        -------
-        xarray.Dataset
-            A variable for each field, and ``time_unit`` as an attribute.
-        """
-        if not is_grid(self._first):
-            raise ValueError("to_dataset needs the result of an xarray grid; use to_frame.")
-        import xarray
-
-        arrays = {name: getattr(self, name) for name in self._columns}
-        return xarray.Dataset(arrays, attrs={"time_unit": arrays.pop("time_unit")})
-
-    @property
-    def _first(self) -> Any:
-        return getattr(self, self._columns[0])
-
-    @property
-    def _is_lazy(self) -> bool:
-        return is_grid(self._first) and self._first.chunks is not None
-
-    def __repr__(self) -> str:
-        if self._is_lazy:
-            return f"{type(self).__name__}(<lazy arrays of sizes {dict(self._first.sizes)}>)"
-        return super().__repr__()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MannKendallResult(TabularResult):
     """A Mann-Kendall test, with Kendall's tau and Sen's line.
 
-    For many series, the fields up to ``n_censored`` but ``time_unit`` are arrays, Series or
-    DataArrays. A series that was skipped has NaN, and the trend "skipped".
+    For many series the numbers, ``trend`` and ``method`` are arrays, Series or DataArrays, with NaN
+    in place of None. A series that was skipped has NaN, and the trend "skipped".
 
     Attributes
     ----------
@@ -108,14 +55,19 @@ class MannKendallResult(TabularResult):
         One minus half the two-sided p-value: the confidence, from 0.5 to 1, that the trend has the
         sign of ``z``. It is not adjusted for the number of series.
     n_censored : int
-        The number of non-detects.
+        The number of non-detects and of values above a range.
     residual_autocorrelation : float or None
-        For a single series tested as independent, the lag-one autocorrelation of its detrended
-        ranks, if that is clearly positive. The p-value is then too small.
+        For a test that assumes independence, the lag-one autocorrelation of the detrended ranks, if
+        that is clearly positive. The p-value is then too small.
     hurst : float or None
         The Hurst exponent of a single series, under ``correction="long_memory"``.
     period : int, str or None
         The seasons: a number of steps, "month", "quarter", "week", or "labels" for the user's own.
+        The calibrated test of one series may also find "month", "hour" or "weekday" in its dates.
+    n_above : int
+        How many of ``n_censored`` are above a range.
+    overlooked_period : int, str or None
+        A season that a single series clearly has, and that the test took for noise.
 
     See Also
     --------
@@ -138,6 +90,8 @@ class MannKendallResult(TabularResult):
     residual_autocorrelation: float | None = None
     hurst: float | None = None
     period: int | str | None = None
+    n_above: int = field(default=0, kw_only=True)
+    overlooked_period: int | str | None = field(default=None, kw_only=True)
 
     _columns: ClassVar[tuple[str, ...]] = (
         *("statistic", "variance", "z", "pvalue", "tau", "slope", "intercept", "trend", "method"),
@@ -147,32 +101,34 @@ class MannKendallResult(TabularResult):
     def __str__(self) -> str:
         if self._is_lazy:
             return f"Mann-Kendall: {np.size(self.pvalue)} series, not computed yet."
-        if not isinstance(self.pvalue, float):
+        if not self._is_single:
             counts = pd.Series(np.ravel(self.trend)).value_counts().items()
-            return f"Mann-Kendall: {', '.join(f'{count} {trend}' for trend, count in counts)}."
+            sentence = f"Mann-Kendall: {', '.join(f'{count} {trend}' for trend, count in counts)}."
+            unit = f"The slopes are per {describe_unit(self.time_unit)}."
+            return "\n".join([sentence, unit, *self._dependence_notes()])
         sentence = (
             f"Mann-Kendall: {self.trend} (S = {self.statistic:.12g}, {self.method} "
             f"p = {format_pvalue(self.pvalue)}); "
-            f"{describe_slope(self.slope, self.time_unit, self.n_censored)}"
+            f"{describe_slope(self.slope, self.time_unit, self.n_censored, self.n_above)}"
         )
         if self.slope == 0 and self.trend != "no trend":
             sentence += ", because so many values are tied that the median pair is level"
         return "\n".join([f"{sentence}.", *self._notes()])
 
     def _notes(self) -> list[str]:
-        if self.residual_autocorrelation is None:
-            return [describe_period(self.period)] if self.period else []
-        return [
-            f"The residuals are autocorrelated ({self.residual_autocorrelation:.2f} at lag one), "
-            'so p is too small; use correction="calibrated".'
-        ]
+        return ([describe_period(self.period)] if self.period else []) + self._dependence_notes()
+
+    def _dependence_notes(self) -> list[str]:
+        is_partial = any("partial" in method for method in set(np.ravel(self.method)))
+        remedy = "trend_table with covariate=" if is_partial else 'correction="calibrated"'
+        return dependence_notes(self, "p is too small", remedy, "seasonal_mann_kendall")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupedMannKendallResult(MannKendallResult):
     """A Mann-Kendall test that adds the scores of seasons, sites or states.
 
-    For a grid, the numbers and ``trend`` are arrays, and ``groups`` is None.
+    For many series, the numbers, ``trend`` and ``method`` are arrays, and ``groups`` is None.
 
     Attributes
     ----------
@@ -200,9 +156,10 @@ class GroupedMannKendallResult(MannKendallResult):
     direction_confidence : float
         One minus half the two-sided p-value: the confidence that the trend has the sign of ``z``.
     n_censored : int
-        The number of non-detects.
-    residual_autocorrelation : None
-        These tests do not estimate it.
+        The number of non-detects and of values above a range.
+    residual_autocorrelation : float or None
+        For a test that assumes independence, the lag-one autocorrelation of the detrended ranks, if
+        that is clearly positive. The p-value is then too small.
     hurst : None
         These tests do not estimate it.
     low_slope : float
@@ -215,11 +172,20 @@ class GroupedMannKendallResult(MannKendallResult):
         Its p-value, under the hypothesis that all groups have the same trend.
     groups : DataFrame or None
         For each group: ``n``, ``n_censored``, ``statistic``, ``variance``, ``z``, ``pvalue``,
-        ``tau``, ``slope`` and ``trend``. The p-values are not adjusted for the number of groups.
+        ``tau``, ``slope``, ``trend`` and ``time_unit``. These are plain tests, without a correction
+        and not adjusted for the number of groups.
     period : int, str or None
         The seasons: a number of steps, "month", "quarter", "week", or "labels" for the user's own.
+        The calibrated test of one series may also find "month", "hour" or "weekday" in its dates.
     alpha : float
         The significance level.
+    n_above : int
+        How many of ``n_censored`` are above a range.
+    overlooked_period : int, str or None
+        A season that a single series clearly has, and that the test took for noise.
+    group_correlation : float or None
+        For a test that assumes independent groups, the mean correlation of their detrended ranks
+        at one time, if that is clearly positive. The p-value is then too small.
 
     See Also
     --------
@@ -232,6 +198,7 @@ class GroupedMannKendallResult(MannKendallResult):
     heterogeneity_pvalue: float = math.nan
     groups: pd.DataFrame | None = None
     alpha: float = 0.05
+    group_correlation: float | None = field(default=None, kw_only=True)
 
     _columns: ClassVar[tuple[str, ...]] = (
         *MannKendallResult._columns,
@@ -240,32 +207,14 @@ class GroupedMannKendallResult(MannKendallResult):
 
     def _notes(self) -> list[str]:
         notes = super()._notes()
-        if self.heterogeneity_pvalue <= self.alpha:
-            kind = "seasons" if self.period else "sites" if "regional" in self.method else "states"
+        # The comparison of the groups assumes what the test does.
+        if self.heterogeneity_pvalue <= self.alpha and not self._dependence_notes():
+            kind = group_noun(self.method)
             notes.append(
                 f"The {kind} differ in their trends (p = "
                 f"{format_pvalue(self.heterogeneity_pvalue)}), so one trend misleads; see groups."
             )
         return notes
-
-
-def describe_slope(slope: float, time_unit: str, n_censored: int) -> str:
-    """A clause that names the estimator, and says why it has no value if so."""
-    if not n_censored:
-        return f"Sen's slope is {slope:.4g} per {time_unit}"
-    opening = f"with {n_censored} non-detect{'s' * (n_censored > 1)},"
-    if math.isnan(slope):
-        return f"{opening} too few values were detected to give a slope"
-    return f"{opening} the Akritas-Theil-Sen slope is {slope:.4g} per {time_unit}"
-
-
-def describe_period(period: int | str) -> str:
-    """A sentence that says what the seasons are."""
-    if period == "labels":
-        return "The seasons are the labels given."
-    if isinstance(period, str):
-        return f"The seasons are the {period}s of the year."
-    return f"The seasons are the steps of a period of {period}."
 
 
 def directed(statistic: Any, alternative: str) -> Any:

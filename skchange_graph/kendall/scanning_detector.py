@@ -8,19 +8,23 @@ import pandas as pd
 from skchange_graph._input import parameters
 from skchange_graph._input.series import Observations
 from skchange_graph._progress import progress_bar
-from skchange_graph._stats.seasons import find_period, phases, seasonal_pattern
-from skchange_graph._stats.serial_correlation import DEPENDENCE, serial_correlation
+from skchange_graph._stats.calendar_seasons import (
+    Season,
+    calendar_seasons,
+    season_of_values,
+    shown_season,
+    without_season,
+)
+from skchange_graph._stats.serial_correlation import DEPENDENCE
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.detector import TrendSegmentDetector
-from skchange_graph.kendall.calibrated import calibrated_test, one_or_two_sided
+from skchange_graph.kendall.calibrated import CalibratedTest, one_or_two_sided
+from skchange_graph.kendall.grouping import in_season
 from skchange_graph.kendall.kernels import window_scan
 from skchange_graph.kendall.kernels.record import Record
-from skchange_graph.kendall.slopes import fit_slope
+from skchange_graph.kendall.slopes import fit_slope, has_slope
 
-# In simulations, whitening holds the significance level under AR(0.8) from this length on. A
-# trend in a shorter record must pass the calibrated test too.
-_WHITENED_ROWS = 200
-SEASONAL_TEST_CYCLES = 3  # a shorter window has about one pair in each season, or none
+_SEASONAL_TEST_CYCLES = 3  # a shorter window has about one pair in each season, or none
 _MIN_WINDOW = 5  # fewer untied values cannot be significant at 0.05
 _MAX_OTHER_WINDOWS = 20  # on either side; more add little to what is known of the autocorrelation
 
@@ -52,38 +56,58 @@ class ScanningDetector(TrendSegmentDetector):
         return values
 
     def _calibrated_values(self, tested: FloatArray, times: FloatArray) -> FloatArray:
-        """The values of a short record in which the calibrated test must see the trend too."""
+        """The values in which the calibrated test must see the trend too."""
         return tested
 
-    def _tested(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, str]:
-        """The values to test, and how serial correlation is allowed for."""
-        if self.dependence == "independent":
-            return values, "independent"
-        values, corrections = _deseasonalised(values, times)
-        if len(values) < _WHITENED_ROWS:
-            corrections.append("calibrated")
-        elif (noise := serial_correlation(values, times)).ar1_coef[0]:
-            values = noise.whiten(values)
-            corrections.append("whitened")
-        return values, " and ".join(corrections) or "independent"
-
-    def _prepared(self, record: Record) -> tuple[Record, Record | None, str]:
+    def _prepared(
+        self, record: Record, calendar: list[Season]
+    ) -> tuple[Record, Record | None, str]:
         """The record to test, any for the calibrated test to confirm, and what was done."""
-        if record.censored is not None:  # non-detects cannot be whitened
-            if self.dependence == "independent":
-                return record, None, "independent"
-            if not (period := find_period(record.rank_scores()[:, None], record.times)):
-                return record, record, "calibrated"
-            # No pattern can be taken from a non-detect, so only rows of one season are compared.
-            seasonal = record._replace(groups=phases(record.times, period))
-            has_pairs = (self.window or len(record.values)) >= SEASONAL_TEST_CYCLES * period
-            scores = Record(_scores_within_groups(seasonal), record.times)
-            return seasonal if has_pairs else record, scores, "deseasonalised and calibrated"
-        values, correction = self._tested(record.values, record.times)
-        confirming = None
-        if "calibrated" in correction:
-            confirming = Record(self._calibrated_values(values, record.times), record.times)
-        return Record(values, record.times), confirming, correction
+        if self.dependence == "independent":
+            return record, None, "independent"
+        return self._allowing_for_dependence(record, calendar)
+
+    def _allowing_for_dependence(
+        self, record: Record, calendar: list[Season]
+    ) -> tuple[Record, Record, str]:
+        """Taken for autocorrelation, a season would be discounted together with the trend."""
+        span = min(self.window or len(record.values), len(record.values))
+        steady = record
+        if not record.is_censored:
+            steady = Record(self._calibrated_values(record.values, record.times), record.times)
+        # States can hide a season, and a strong season can pass for states.
+        season = _find_season(record, calendar, span)
+        if season is None and not np.array_equal(steady.values, record.values):
+            season = _find_season(steady, calendar, span)
+        if season is None:
+            return record, steady, "calibrated"
+        done = "deseasonalised and calibrated"
+        # A window that spans several cycles can compare each season only with itself.
+        n_cycles = (season.cycles[-1] + 1) * span / len(record.values)
+        compared = season if n_cycles >= _SEASONAL_TEST_CYCLES else None
+        if not record.is_censored:
+            values = self._deseasonalised(record.values, steady.values, record.times, season)
+            steady = Record(self._calibrated_values(values, record.times), record.times)
+            return Record(values, record.times), in_season(steady, compared), done
+        # No pattern can be taken from a bound, so its rank within its season stands in.
+        record_to_test = in_season(record, compared)
+        if compared:
+            return record_to_test, record_to_test, done
+        return record, Record(in_season(record, season).rank_scores(), record.times), done
+
+    def _deseasonalised(
+        self, values: FloatArray, steady: FloatArray, times: FloatArray, season: Season
+    ) -> FloatArray:
+        """Less the pattern of the values, or of those without their states if that leaves less."""
+        direct = without_season(values, times, season)
+        if np.array_equal(values, steady):
+            return direct
+        within_states = without_season(steady, times, season) + (values - steady)
+
+        def roughness(candidate: FloatArray) -> float:
+            return float(np.abs(np.diff(self._calibrated_values(candidate, times))).mean())
+
+        return min(direct, within_states, key=roughness)
 
     def _check_params(self) -> None:
         parameters.check_choice("dependence", self.dependence, DEPENDENCE)
@@ -100,15 +124,17 @@ class ScanningDetector(TrendSegmentDetector):
         n_tests = sum(window_scan.count_windows(len(c[0]), self.window) for c in columns.values())
         candidates: list[dict[str, Any]] = []
         corrections = set()
-        flags = data.censored
+        calendar = calendar_seasons(data.stamps, data.times, data.time_unit)
         with progress_bar(n_tests, "test", getattr(self, "progress", True)) as bar:
             for i, (values, times, rows) in columns.items():
-                record = Record(values, times, None if flags is None else flags[rows, i])
-                record = record.take(slice(None))
-                tested, confirming, correction = self._prepared(record)
+                masks = (data.censored, data.above)
+                below, above = (None if mask is None else mask[rows, i] for mask in masks)
+                record = Record(values, times, below, above=above).take(slice(None))
+                seasons = [season.take(rows) for season in calendar]
+                tested, confirming, correction = self._prepared(record, seasons)
                 corrections.add(correction)
                 windows = self._significant_windows(tested, confirming, n_tests, bar)
-                for stretch, slope in self._stretches(record, windows):
+                for stretch, slope in self._stretches(tested, windows):
                     start = rows[stretch.start] if stretch.start else 0
                     end = rows[stretch.stop - 1] + 1 if stretch.stop < len(rows) else len(data)
                     where = {"position": start, "end": end, "column": data.columns[i]}
@@ -148,10 +174,8 @@ class ScanningDetector(TrendSegmentDetector):
         after = range(part.stop, n - _MIN_WINDOW + 1, length)[:_MAX_OTHER_WINDOWS]
         others = [slice(max(stop - length, 0), stop) for stop in before]
         others += [slice(start, start + length) for start in after]
-        own, *rest = (
-            (each.rank_scores(), each.times) for each in map(record.take, [part, *others])
-        )
-        pvalue = one_or_two_sided(*calibrated_test(*own, tuple(rest)), direction)
+        found = CalibratedTest(record.take(part)).run(others=list(map(record.take, others)))
+        pvalue = one_or_two_sided(*found, direction)
         n_tails = 2 if self.alternative == "two-sided" else 1
         return float(n_tails * pvalue)
 
@@ -170,29 +194,18 @@ class ScanningDetector(TrendSegmentDetector):
             start = 0
             stop = len(part.values)
             if self.window is not None and stop > 1:
-                heights = part.values if part.censored is None else part.rank_scores()
+                heights = part.rank_scores() if part.is_censored else part.values
                 start, stop = window_scan.ramp_ends(heights, stretch.direction)
             stretch.start = around.start + start
             stretch.stop = around.start + stop
             part = part.take(slice(start, stop))
-            found.append((stretch, fit_slope(part) if np.ptp(part.times) else np.nan))
+            found.append((stretch, fit_slope(part) if has_slope(part) else np.nan))
         return found
 
 
-def _scores_within_groups(record: Record) -> FloatArray:
-    """Each row's rank score among the rows of its group."""
-    assert record.groups is not None
-    scores = np.empty(len(record.values))
-    by_group = [part.rank_scores() for part in record.parts().values()]
-    scores[np.argsort(record.groups, kind="stable")] = np.concatenate(by_group)
-    return scores
-
-
-def _deseasonalised(values: FloatArray, times: FloatArray) -> tuple[FloatArray, list[str]]:
-    """Taken for autocorrelation, a season would be discounted together with the trend."""
-    if not (period := find_period(values[:, None], times)):
-        return values, []
-    pattern = seasonal_pattern(values, phases(times, period), period)
-    spread = np.ptp(values)
-    # Rounded, so that what an exact pattern leaves is tied rather than ordered by chance.
-    return np.round((values - np.median(values) - pattern) / spread, 9) * spread, ["deseasonalised"]
+def _find_season(record: Record, calendar: list[Season], span: int) -> Season | None:
+    scores = record.rank_scores()
+    heights = scores if record.is_censored else record.values
+    return shown_season(calendar, scores, record.times) or season_of_values(
+        heights, record.times, span
+    )

@@ -10,13 +10,13 @@ import pandas as pd
 
 from skchange_graph._input.containers.foreign import converted_if_foreign
 from skchange_graph._input.parameters import check_choice, check_integer
+from skchange_graph._input.series import TooFewValuesError
 from skchange_graph._input.times.calendars import calendar_dates, first_days, holds_years
 from skchange_graph._input.times.clock import elapsed_years, make_clock
 from skchange_graph._input.times.year_tables import decimal_year_dates
 from skchange_graph._stats.steps import exact_steps
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph._warning import warn
-from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.slope_selection import count_slopes
 
 Period: TypeAlias = int | Literal["auto", "month", "quarter", "week"]
@@ -37,17 +37,6 @@ class Seasons(NamedTuple):
     time_unit: str
     cycle_length: float = 1.0  # in the time unit
 
-    def assign(self, series: Record) -> tuple[Record, FloatArray]:
-        """The observed rows of a series by cycle and season, and the cycles elapsed at each."""
-        rows = ~np.isnan(series.values) & (self.codes >= 0)
-        return series._replace(times=self.cycles, groups=self.codes).take(rows), self.elapsed[rows]
-
-    def suffices(self, series: Record, min_cycles: int = 2) -> bool:
-        """Whether a series has three values in enough cycles, and some season in two."""
-        record = self.assign(series)[0]
-        enough = len(record.values) >= 3 and len(np.unique(record.times)) >= min_cycles
-        return enough and count_slopes(record.times, record.groups) > 0
-
 
 def read_seasons(
     data: Any, period: int | str, seasons: Any, year_start: int, time_unit: str | None
@@ -62,7 +51,7 @@ def read_seasons(
     times = data.times
     unit = data.time_unit
     if len(times) < 3:
-        raise ValueError(
+        raise TooFewValuesError(
             f"x has {len(times)} sample(s), and at least 3 are needed. Pass a longer series."
         )
     dated = decimal_year_dates(stamps, by_calendar=isinstance(period, str))
@@ -215,7 +204,7 @@ def _require_two_cycles(found: Seasons, step: str | None) -> None:
     remedy = "" if step is None else ", or give the steps in a shorter cycle as period="
     if step in _SHORTER_CYCLES:
         remedy = ", or period={} for the cycle of a {}".format(*_SHORTER_CYCLES[step])
-    raise ValueError(
+    raise TooFewValuesError(
         f"With period={found.period!r}, no season of x is observed in two "
         f"{'years' if found.time_unit == 'year' else 'cycles'}. Pass a longer series{remedy}."
     )

@@ -1,31 +1,35 @@
 """Sen's slope and its confidence limits."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from skchange_graph._input import parameters
-from skchange_graph._input.pairing import check_same_rows
+from skchange_graph._input.many.reading import read_series_set
+from skchange_graph._input.many.results import TabularResult
+from skchange_graph._input.many.series_sets import SeriesSet
+from skchange_graph._input.series import Observations
+from skchange_graph._input.values.censoring import NonDetects
 from skchange_graph._typing import Alternative, TimeUnit
-from skchange_graph.kendall.combination import Combination, grouped_operations
-from skchange_graph.kendall.inputs import read_input, spans_two_times
+from skchange_graph.kendall.grouping import Grouping, Layout
+from skchange_graph.kendall.inputs import read_grouped
 from skchange_graph.kendall.kernels import cost
-from skchange_graph.kendall.kernels.record import Record
+from skchange_graph.kendall.many import LIMIT_BLANKS, LINE_BLANKS, analyse_each, check_duration
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
-from skchange_graph.kendall.results import TabularResult, describe_period, describe_slope
-from skchange_graph.kendall.seasons import Period, Seasons, read_seasons
-from skchange_graph.kendall.slopes import (
-    Limits,
-    calibrated_limits,
-    fit_intercept,
-    fit_slope,
-    slope_limits,
+from skchange_graph.kendall.procedure import Procedure
+from skchange_graph.kendall.seasons import Period
+from skchange_graph.kendall.slopes import Limits
+from skchange_graph.kendall.wording import (
+    dependence_notes,
+    describe_period,
+    describe_slope,
+    describe_unit,
 )
 
-_FIELDS = dict.fromkeys(("slope", "intercept", "low_slope", "high_slope", "n_censored"), float)
+_BLANKS = {**LINE_BLANKS, **LIMIT_BLANKS, "group_correlation": np.nan}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,11 +55,21 @@ class SensSlopeResult(TabularResult):
     time_unit : str
         The unit of time of the slope.
     n_censored : int
-        The number of non-detects.
+        The number of non-detects and of values above a range.
     correction : str or None
         "calibrated" or "correlated", if the limits allow for serial correlation.
     period : int, str or None
         The seasons: a number of steps, "month", "quarter", "week", or "labels" for the user's own.
+        The calibrated test of one series may also find "month", "hour" or "weekday" in its dates.
+    n_above : int
+        How many of ``n_censored`` are above a range.
+    overlooked_period : int, str or None
+        A season that a single series clearly has, and that the limits took for noise.
+    residual_autocorrelation : float or None
+        For limits that assume independence, the lag-one autocorrelation of the detrended ranks, if
+        that is clearly positive. The interval is then too narrow.
+    group_correlation : float or None
+        Likewise the mean correlation of seasons that share their times.
 
     See Also
     --------
@@ -71,12 +85,23 @@ class SensSlopeResult(TabularResult):
     n_censored: int = 0
     correction: str | None = None
     period: int | str | None = None
+    n_above: int = field(default=0, kw_only=True)
+    overlooked_period: int | str | None = field(default=None, kw_only=True)
+    residual_autocorrelation: float | None = field(default=None, kw_only=True)
+    group_correlation: float | None = field(default=None, kw_only=True)
 
-    _columns: ClassVar[tuple[str, ...]] = (*_FIELDS, "time_unit")
+    _columns: ClassVar[tuple[str, ...]] = (
+        *("slope", "intercept", "low_slope", "high_slope", "n_censored", "time_unit"),
+    )
 
     def __str__(self) -> str:
-        if not isinstance(self.slope, float):
-            return f"Sen's slopes of {np.size(self.slope)} series, per {self.time_unit}."
+        notes = []
+        if not self._is_lazy:
+            harm = "the interval is too narrow"
+            notes = dependence_notes(self, harm, 'correction="calibrated"', "seasonal_sens_slope")
+        if not self._is_single:
+            unit = describe_unit(self.time_unit)
+            return "\n".join([f"Sen's slopes of {np.size(self.slope)} series, per {unit}.", *notes])
         kind = f"{100 * self.confidence_level:g}% {self.correction or ''}".rstrip()
         limits = f"interval {self.low_slope:.4g} to {self.high_slope:.4g}"
         if np.isinf(self.low_slope) != np.isinf(self.high_slope):
@@ -86,9 +111,10 @@ class SensSlopeResult(TabularResult):
                 if lower
                 else f"upper limit {self.high_slope:.4g}"
             )
-        clause = describe_slope(self.slope, self.time_unit, self.n_censored)
+        clause = describe_slope(self.slope, self.time_unit, self.n_censored, self.n_above)
         sentence = f"{clause[0].upper()}{clause[1:]} ({kind} {limits})."
-        return f"{sentence}\n{describe_period(self.period)}" if self.period else sentence
+        seasons = [describe_period(self.period)] if self.period else []
+        return "\n".join([sentence, *seasons, *notes])
 
 
 @with_shared_parameters
@@ -116,12 +142,11 @@ def sens_slope(
     Parameters
     ----------
     x : array-like, Series, DataFrame or DataArray
-        The observations. Each column of a table, and each cell of a grid, is a series of its own.
+        The observations. Each column of a table, each series of a panel or a long table, and each
+        cell of a grid gets a slope.
     {t}
     {limits}
-    correction : {"calibrated"}, optional
-        Inverts the calibrated test, so that the limits hold under AR(1) noise. By default they
-        assume independent observations.
+    {slope_correction}
     {censored}
     {detection_limit}
     {time_unit}
@@ -148,23 +173,14 @@ def sens_slope(
     Examples
     --------
     >>> from skchange_graph.datasets import load_nile
-    >>> print(sens_slope(load_nile()))
+    >>> print(sens_slope(load_nile()))  # doctest: +ELLIPSIS
     Sen's slope is -2.6 per year (95% interval -3.628 to -1.429).
+    The residuals are autocorrelated (0.31 at lag one), so the interval is too narrow; use ...
     """
     limits = Limits(confidence_level, alternative, interpolate).checked()
-    parameters.check_choice("correction", correction, (None, "calibrated"))
-    data = read_input(x, t, axis, dim, time_unit, censored, detection_limit)
-    passes = cost.SEARCH_PASSES if correction or data.may_be_censored else cost.SELECTION_PASSES
-    passes += cost.SEARCH_PASSES if data.may_be_censored else cost.SELECTION_PASSES
-    data.check_duration(passes * cost.pass_operations(len(data.source.times)), max_seconds)
-    estimate = partial(_estimate, limits, bool(correction))
-    return SensSlopeResult(
-        **data.each(estimate, _FIELDS, partial(spans_two_times, min_rows=2), min_rows=2),
-        confidence_level=confidence_level,
-        time_unit=data.source.time_unit,
-        correction=correction,
-        _polars=data.is_polars,
-    )
+    non_detects = NonDetects(censored, detection_limit, takes_above=True)
+    data = read_series_set(x, t, axis=axis, dim=dim, time_unit=time_unit, non_detects=non_detects)
+    return _slopes(data, Grouping(min_rows=2), limits, correction, False, max_seconds)
 
 
 @with_shared_parameters
@@ -179,6 +195,7 @@ def seasonal_sens_slope(
     confidence_level: float = 0.95,
     alternative: Alternative = "two-sided",
     interpolate: bool = False,
+    correction: Literal["calibrated"] | None = None,
     censored: Any = None,
     detection_limit: Any = None,
     time_unit: TimeUnit | None = None,
@@ -194,11 +211,13 @@ def seasonal_sens_slope(
     Parameters
     ----------
     x : array-like, Series, DataFrame or DataArray
-        One series, a table with a row for each year and a column for each month, or a grid.
+        One series, or a table with a row for each year and a column for each month. Any other
+        table, a panel, a long table or a grid holds many series.
     {t}
     {seasons}
     {correlated_seasons}
     {limits}
+    {slope_correction}
     {censored}
     {detection_limit}
     {cycle_unit}
@@ -226,34 +245,37 @@ def seasonal_sens_slope(
     1.0
     """
     limits = Limits(confidence_level, alternative, interpolate).checked()
-    combination = Combination(
-        "seasonal", alternative, 1 - confidence_level, correlated, max_seconds
+    non_detects = NonDetects(censored, detection_limit, takes_above=True)
+    grouping = Grouping(period, year_start, time_unit)
+    data = read_grouped(x, t, axis, dim, time_unit, non_detects, grouping, seasons=seasons)
+    return _slopes(data, grouping, limits, correction, correlated, max_seconds)
+
+
+def _slopes(
+    data: SeriesSet,
+    grouping: Grouping,
+    limits: Limits,
+    correction: str | None,
+    correlated: bool,
+    max_seconds: float,
+) -> SensSlopeResult:
+    parameters.check_choice("correction", correction, (None, "calibrated"))
+    procedure = Procedure(
+        method="normal", correction=correction, correlated=correlated, max_seconds=max_seconds
     )
-    data = read_input(x, t, axis, dim, None, censored, detection_limit, period)
-    check_same_rows("seasons", seasons, x)
-    calendar = read_seasons(data.source, period, seasons, year_start, time_unit)
-    operations = grouped_operations(len(calendar.codes), len(calendar.labels), data.may_be_censored)
-    data.check_duration(operations, max_seconds)
-    estimate = partial(_estimate_within_seasons, combination, calendar, limits)
+    passes = cost.SEARCH_PASSES if correction or data.may_be_censored else cost.SELECTION_PASSES
+    passes += cost.SEARCH_PASSES if data.may_be_censored else cost.SELECTION_PASSES
+    check_duration(data, passes * cost.pass_operations(data.n_rows), max_seconds)
     return SensSlopeResult(
-        **data.each(estimate, _FIELDS, partial(calendar.suffices, min_cycles=2 + correlated)),
-        confidence_level=confidence_level,
-        time_unit=calendar.time_unit,
-        correction="correlated" if correlated else None,
-        period=calendar.period,
+        **analyse_each(data, grouping, partial(_estimate, procedure, limits), _BLANKS),
+        confidence_level=limits.confidence_level,
+        correction=correction or ("correlated" if correlated else None),
         _polars=data.is_polars,
     )
 
 
-def _estimate(limits: Limits, calibrated: bool, series: Record) -> dict[str, Any]:
-    slope = fit_slope(record := series.observed())
-    low, high = (calibrated_limits if calibrated else slope_limits)(record, slope, limits)
-    found = slope, fit_intercept(record, slope), low, high, record.n_censored
-    return dict(zip(_FIELDS, found, strict=True))
-
-
-def _estimate_within_seasons(
-    combination: Combination, calendar: Seasons, limits: Limits, series: Record
+def _estimate(
+    procedure: Procedure, limits: Limits, layout: Layout, series: Observations
 ) -> dict[str, Any]:
-    found = combination.test_seasons(calendar, series, limits)
-    return {name: found[name] for name in _FIELDS}
+    record, fields = procedure.prepared(layout, series)
+    return fields | procedure.line(record, limits)

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from skchange_graph._input import parameters
+from skchange_graph._input.series import TooFewValuesError
 from skchange_graph._typing import FloatArray
-from skchange_graph.kendall.calibrated import calibrated_test
-from skchange_graph.kendall.kernels.censored_score import kaplan_meier_median
+from skchange_graph.kendall.calibrated import CalibratedTest
+from skchange_graph.kendall.kernels.censored_score import kaplan_meier_median, signed_pairs
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.slope_search import SlopeSearch
 from skchange_graph.kendall.kernels.slope_selection import count_slopes, select_slopes
@@ -42,39 +44,54 @@ class Limits(NamedTuple):
         return {"two-sided": (-1, 1), "increasing": (-1,), "decreasing": (1,)}[self.alternative]
 
 
-def fit_slope(record: Record) -> float:
+def has_slope(record: Record) -> bool:
+    """Whether some group is observed at two times."""
+    return count_slopes(record.times, record.groups) > 0
+
+
+def fit_slope(record: Record, weights: FloatArray | None = None) -> float:
     """The slope at which the residuals' score changes sign; NaN if non-detects leave it open.
 
     Without non-detects that is the median slope of all pairs (Sen, 1968); with them, the estimate
-    of Akritas, Murphy and LaValley (1995).
+    of Akritas, Murphy and LaValley (1995). That needs two measured values to compare: otherwise it
+    would depend only on where the limits lie. With ``weights``, a pair counts as their product.
     """
     if not (n_slopes := count_slopes(record.times, record.groups)):
-        raise ValueError(
+        raise TooFewValuesError(
             "All observations have the same time; a trend needs two times."
             if record.groups is None
             else "No season, site or state is observed at two times; pass a longer series."
         )
-    if record.censored is None:
+    if not record.is_censored and weights is None:
         middle = [(n_slopes - 1) // 2, n_slopes // 2]
         return sum(select_slopes(record.values, record.times, middle, record.groups)) / 2
+    if not has_slope(record.take(record.measured)):
+        return math.nan
     search = SlopeSearch(record)
-    score = _residual_score(record)
+    each = np.ones(len(record.values)) if weights is None else weights
+    half_a_pair = each.min() ** 2 / 2
+
+    @cache
+    def score(trial: float) -> float:
+        return float(signed_pairs(record.detrended(trial).intervals(), record.times, each).sum())
+
     ends = (
-        search.crossing(lambda b: score(b)[0] - 0.5),
-        search.crossing(lambda b: score(b)[0] + 0.5),
+        search.crossing(lambda b: score(b) - half_a_pair),
+        search.crossing(lambda b: score(b) + half_a_pair),
     )
     return sum(ends) / 2 if np.isfinite(ends).all() else math.nan
 
 
-def fit_intercept(record: Record, slope: float, elapsed: FloatArray | None = None) -> float:
+def fit_intercept(record: Record, slope: float) -> float:
     """The height at time zero of the line through the medians, or the Kaplan-Meier median residual.
 
-    ``elapsed`` are the exact times, where those of the record count whole cycles.
+    A value above a range counts at its limit, which is exact unless that lies below the median.
     """
-    times = record.times if elapsed is None else elapsed
-    if record.censored is None or math.isnan(slope):
+    times = record.exact_times
+    if not record.is_censored or math.isnan(slope):
         return float(np.median(record.values) - slope * np.median(times))
-    return kaplan_meier_median(record.values - slope * times, record.censored)
+    below = np.zeros(len(times), bool) if record.censored is None else record.censored
+    return kaplan_meier_median(record.values - slope * times, below)
 
 
 def slope_limits(
@@ -82,18 +99,21 @@ def slope_limits(
 ) -> tuple[float, float]:
     """The slopes that the Mann-Kendall test of the residuals does not reject.
 
-    ``inflation`` multiplies the variance of the score, for groups that are correlated.
+    ``inflation`` multiplies the variance of the score, for values that are correlated. If that is
+    NaN, so are the limits.
     """
-    if record.censored is not None:
-        score = _residual_score(record)
+    if math.isnan(inflation):
+        return math.nan, math.nan
+    if record.is_censored:
 
+        @cache
         def deviate(trial: float) -> float:
-            statistic, variance = score(trial)
+            statistic, variance = record.detrended(trial).score()[:2]
             corrected = statistic - np.sign(statistic)
             return float(corrected / math.sqrt(inflation * variance or math.inf))
 
         return _invert(record, slope, limits, deviate)
-    variance = inflation * sum(part.score().variance for part in record.parts().values())
+    variance = inflation * record.score().variance
     if not variance:
         return _pair(dict.fromkeys(limits.sides, slope))
     n_slopes = count_slopes(record.times, record.groups)
@@ -109,14 +129,15 @@ def slope_limits(
     return _pair({side: float(np.interp(rank, whole, slopes)) for side, rank in ranks.items()})
 
 
-def calibrated_limits(record: Record, slope: float, limits: Limits) -> tuple[float, float]:
+def calibrated_limits(test: CalibratedTest, slope: float, limits: Limits) -> tuple[float, float]:
     """The slopes that the calibrated test of the residuals does not reject."""
 
+    @cache
     def deviate(trial: float) -> float:
-        direction, pvalue = calibrated_test(record.detrended(trial).rank_scores(), record.times)
+        direction, pvalue = test.run(trial)
         return float(-direction * ndtri(pvalue / 2))
 
-    return _invert(record, slope, limits, deviate)
+    return _invert(test.record, slope, limits, deviate)
 
 
 def _invert(
@@ -135,17 +156,3 @@ def _invert(
 
 def _pair(found: dict[int, float]) -> tuple[float, float]:
     return found.get(-1, -math.inf), found.get(1, math.inf)
-
-
-def _residual_score(record: Record) -> Callable[[float], tuple[int, float]]:
-    """The function from a trial slope to the summed score of its residuals, and the variance."""
-    parts = record.parts().values()
-    known = {}
-
-    def score(trial: float) -> tuple[int, float]:
-        if trial not in known:
-            scores = [part.detrended(trial).score() for part in parts]
-            known[trial] = sum(s.statistic for s in scores), sum(s.variance for s in scores)
-        return known[trial]
-
-    return score

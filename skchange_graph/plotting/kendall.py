@@ -24,7 +24,8 @@ def plot_sens_slope(
     """Draw a series with its robust line, and the fan of slopes between the confidence limits.
 
     The fan turns about the median time. It shows the doubt in the slope, not in the line's height.
-    A non-detect is drawn at its limit, as an open triangle that points down.
+    A non-detect is drawn at its limit, as an open triangle that points down, and a value above a
+    range as one that points up.
 
     Parameters
     ----------
@@ -52,11 +53,12 @@ def plot_sens_slope(
     """
     if np.ndim(result.slope):
         raise ValueError(f"result holds {np.size(result.slope)} series; plot the result of one.")
-    non_detects = NonDetects(censored, detection_limit)
+    non_detects = NonDetects(censored, detection_limit, takes_above=True)
     data = as_observations(
         x, t, name="x", univariate=True, period=result.period, non_detects=non_detects
     )
-    if (n_flagged := 0 if data.censored is None else data.censored.sum()) < result.n_censored:
+    n_flagged = sum(mask.sum() for mask in (data.censored, data.above) if mask is not None)
+    if n_flagged < result.n_censored:
         raise ValueError(
             f"result has {result.n_censored} non-detects, but x shows {n_flagged}. Give the plot "
             "the same censored= or detection_limit=."

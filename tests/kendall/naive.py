@@ -35,10 +35,12 @@ def ar1(coef, runs, n, seed=0):
     return lfilter([1], [1, -coef], noise)
 
 
-def known_signs(x, censored):
+def known_signs(x, censored, above_range=False):
     """1 where row i is known to exceed row j, and -1 where it is known to fall short."""
     x, censored = np.asarray(x, float), np.asarray(censored)
-    above = ~censored[:, None] & ((x[:, None] > x) | ((x[:, None] == x) & censored))
+    lowest = np.where(censored, -np.inf, x + 1e-9 * above_range)
+    highest = np.where(above_range, np.inf, x - 1e-9 * censored)
+    above = lowest[:, None] > highest
     return above.astype(int) - above.T
 
 
@@ -56,18 +58,32 @@ def akritas_theil_sen(x, t, censored):
     return (steps[n_rising - 1] + steps[n_rising]) / 2
 
 
-def averaged_tail(y, t, correlations, prior):
-    """Twice the smaller tail. Each row of correlations has one for every two neighbours."""
-    n, weights, tails = len(y), [], []
-    for phi in correlations:
-        whiten = (np.eye(n) - np.diag(phi, -1)) / np.sqrt(1 - np.append(0, phi) ** 2)[:, None]
-        X = whiten @ np.column_stack([np.ones(n), t])
-        (_, slope), (rss,), *_ = np.linalg.lstsq(X, whiten @ y)
-        error = np.sqrt(rss / (n - 2) * np.linalg.inv(X.T @ X)[1, 1])
-        tails.append(stats.t.sf(slope / error, n - 2))
-        log_dets = np.linalg.slogdet(whiten)[1] - np.linalg.slogdet(X.T @ X)[1] / 2
-        weights.append(log_dets - (n - 2) / 2 * np.log(rss))
-    tail = np.average(tails, weights=prior * np.exp(weights - np.max(weights)))
+def gls_slope(y, design, covariance):
+    """The restricted log likelihood, and the upper Student tail of the last coefficient."""
+    df = len(y) - design.shape[1]
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    X = whiten @ design
+    coefs, (rss,), *_ = np.linalg.lstsq(X, whiten @ y)
+    error = np.sqrt(rss / df * np.linalg.inv(X.T @ X)[-1, -1])
+    log_dets = np.linalg.slogdet(whiten)[1] - np.linalg.slogdet(X.T @ X)[1] / 2
+    return log_dets - df / 2 * np.log(rss), stats.t.sf(coefs[-1] / error, df)
+
+
+def noise_covariance(t, coef, white_share, white_scales=1.0):
+    lags = np.abs(t[:, None] - t) / np.diff(t).mean()
+    return (1 - white_share) * coef**lags + white_share * white_scales * np.eye(len(t))
+
+
+def averaged_tail(y, t, coefs, white_shares, log_prior, white_scales=1.0):
+    """Twice the smaller tail of the slope, averaged over the models."""
+    design = np.column_stack([np.ones(len(t)), t])
+    weights, tails = np.transpose(
+        [
+            gls_slope(y, design, noise_covariance(t, coef, share, white_scales))
+            for coef, share in zip(coefs, white_shares, strict=True)
+        ]
+    )
+    tail = np.average(tails, weights=np.exp(log_prior + weights - np.max(weights)))
     return 2 * min(tail, 1 - tail)
 
 

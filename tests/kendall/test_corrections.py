@@ -10,10 +10,9 @@ from pytest import approx
 from scipy import stats
 
 import skchange_graph as sg
-from skchange_graph.kendall import calibrated, corrections
+from skchange_graph.kendall import calibrated, corrections, diagnostics
 from skchange_graph.kendall.kernels.long_memory import long_memory_variance
 from skchange_graph.kendall.kernels.record import Record
-from skchange_graph.kendall.procedure import Procedure
 from tests.kendall import naive
 
 pytestmark = pytest.mark.filterwarnings("ignore:correction=.* finds")
@@ -104,7 +103,10 @@ def test_an_exact_line_has_no_hurst_exponent():
 def test_non_detects_are_tied_below_the_highest_limit_of_any_sign(limit, stand_in):
     values = limit + np.array([0.0, -1, 0, 5])
     record = Record(values, ROWS[:4], np.array([True, True, False, False]))
-    assert corrections.tie_non_detects(record).tolist() == [stand_in, stand_in, limit, limit + 5]
+    expected = [stand_in, stand_in, limit, limit + 5]
+    assert corrections.with_stand_ins(record).values.tolist() == expected
+    mirrored = Record(-values, ROWS[:4], above=record.censored)
+    assert (-corrections.with_stand_ins(mirrored).values).tolist() == expected
 
 
 def test_a_correction_detrends_non_detects_by_the_slope_of_their_stand_ins():
@@ -118,17 +120,19 @@ def test_a_correction_detrends_non_detects_by_the_slope_of_their_stand_ins():
 def test_the_residual_autocorrelation_detrends_by_the_times():
     ranks = stats.rankdata(X)
     rest = ranks - np.polyval(np.polyfit(TIMES, ranks, 1), TIMES)
-    assert corrections.residual_autocorrelation(Record(X, TIMES)) == approx(autocorrelation(rest))
+    assert autocorrelation(diagnostics.rank_residuals(Record(X, TIMES))) == approx(
+        autocorrelation(rest)
+    )
 
 
 @pytest.mark.parametrize(("n", "least"), [(25, 0.466 - 0.08), (2500, 0.1)])
 def test_an_autocorrelation_is_clear_if_it_is_significant_and_large(n, least, monkeypatch):
-    record = Record(np.zeros(n), np.arange(float(n)))
+    x = np.cos(np.arange(n))
     coefs = iter([least + 0.002, least - 0.002, 0.9])
-    monkeypatch.setattr(corrections, "residual_autocorrelation", lambda _: next(coefs))
-    assert Procedure().clear_autocorrelation(record) == least + 0.002
-    assert Procedure().clear_autocorrelation(record) is None
-    assert Procedure(method="bootstrap").clear_autocorrelation(record) is None
+    monkeypatch.setattr(diagnostics, "lag_one", lambda _: next(coefs))
+    assert sg.mann_kendall(x).residual_autocorrelation == least + 0.002
+    assert sg.mann_kendall(x).residual_autocorrelation is None
+    assert sg.mann_kendall(x, method="bootstrap", n_resamples=1).residual_autocorrelation is None
 
 
 @pytest.mark.parametrize(
@@ -150,9 +154,9 @@ def test_the_default_block_comes_from_the_residuals_of_sens_line():
     rho = max(autocorrelation(x - stats.theilslopes(x, TIMES).slope * TIMES), 0)
     size = max(math.ceil((2 * rho / (1 - rho**2)) ** (2 / 3) * 45 ** (1 / 3)), 1)
     default = corrections.bootstrap_scores(
-        x, TIMES, stats.theilslopes(x, TIMES).slope, None, 5, np.random.default_rng(0)
+        Record(x, TIMES), stats.theilslopes(x, TIMES).slope, None, 5, np.random.default_rng(0)
     )
-    given = corrections.bootstrap_scores(x, TIMES, 0.0, size, 5, np.random.default_rng(0))
+    given = corrections.bootstrap_scores(Record(x, TIMES), 0.0, size, 5, np.random.default_rng(0))
     assert size < 30 // 4
     assert default.tolist() == given.tolist()
 
@@ -160,7 +164,7 @@ def test_the_default_block_comes_from_the_residuals_of_sens_line():
 def test_the_bootstrap_is_given_sens_slope(monkeypatch):
     slopes = []
 
-    def spy(values, times, slope, *_):
+    def spy(record, slope, *_):
         slopes.append(slope)
         return np.zeros(3, int)
 
@@ -219,36 +223,14 @@ def test_the_calibrated_z_is_the_signed_deviate_of_its_pvalue():
     assert result.variance == approx(PLAIN_VARIANCE)
 
 
-def test_a_record_shares_the_null_of_a_length_that_is_a_little_shorter():
-    assert [calibrated._null_length(n) for n in (2, 3, 16, 17, 18, 31, 32, 10**6)] == [
-        3,
-        3,
-        16,
-        16,
-        18,
-        29,
-        32,
-        161,
-    ]
-    assert all(0.88 * n <= calibrated._null_length(n) <= n for n in range(3, 162))
-
-
-def test_the_grid_of_coefficients_grows_with_the_root_of_the_length():
-    assert [calibrated._n_coefs(n) for n in (10, 400, 2500)] == [40, 40, 100]
-
-
-@pytest.mark.parametrize(("length", "exponent"), [(10, 0.7), (52, 0.25)])
-def test_the_prior_is_a_power_of_one_minus_the_squared_coefficient(length, exponent):
-    coefs, log_prior = calibrated._prior(length, 4)
-    assert np.degrees(np.arcsin(coefs)) == approx([-67.5, -22.5, 22.5, 67.5])
-    widths = np.sqrt(1 - coefs**2)
-    assert np.exp(log_prior) == approx(np.tile((1 - coefs**2) ** -exponent * widths, 2))
-
-
-def test_a_calibrated_pvalue_is_counted_and_past_the_fifty_largest_extrapolated(monkeypatch):
-    monkeypatch.setattr(calibrated, "_simulate_null", lambda _: (np.arange(20_000.0), 4.0))
-    pvalues = calibrated._pvalues(np.array([0, 15_000.0005, 19_950, 20_010]), 30)
-    assert pvalues == approx([1, 0.25, 0.0025, 0.0025 * math.exp(-15)], abs=0)
+def test_a_calibrated_pvalue_is_interpolated_and_past_the_table_extrapolated(monkeypatch):
+    rows = [[1, 10, 2, 4, 1], [1, 30, 4, 8, 3], [12, 20, 14, 28, 13], [12, 30, 15, 30, 14]]
+    monkeypatch.setattr(calibrated, "_read_table", lambda: ([0.1, 0.001], np.array(rows, float)))
+    null = calibrated._null.__wrapped__
+    statistics = np.array([0, 3, 4.5, 6, 10]) + 0.002
+    assert null(20, 1).pvalues(statistics) == approx([1, 0.1, 0.01, 0.001, 0.001 * math.exp(-2)])
+    assert null(20, 4).critical_values == approx([0, 6, 12])
+    assert null(10, 4).critical_values == approx([0, 2, 4])
 
 
 def test_replicates_do_not_lengthen_the_calibrated_null():
@@ -261,11 +243,10 @@ def test_replicates_do_not_lengthen_the_calibrated_null():
 
 
 def test_other_stretches_of_the_noise_add_up_in_any_order():
-    own = (Record(NOISE[0] + 0.05 * ROWS, ROWS).rank_scores(), ROWS)
-    white, red = ((Record(naive.ar1(c, 1, 30, 3)[0], ROWS).rank_scores(), ROWS) for c in (0, 0.9))
+    own = calibrated.CalibratedTest(Record(NOISE[0] + 0.05 * ROWS, ROWS))
+    white, red = (Record(naive.ar1(c, 1, 30, 3)[0], ROWS) for c in (0, 0.9))
     pvalues = [
-        calibrated.calibrated_test(*own, others)[1]
-        for others in [(white,), (white, red), (red, white), (red,)]
+        own.run(others=others)[1] for others in [(white,), (white, red), (red, white), (red,)]
     ]
     assert pvalues[0] < pvalues[1] < pvalues[3]
     assert pvalues[1] == approx(pvalues[2])

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.stats import theilslopes
 
 import skchange_graph as sg
-from skchange_graph.kendall.calibrated import calibrated_test
+from skchange_graph.kendall.calibrated import CalibratedTest
 from skchange_graph.kendall.kernels import window_scan
 from tests.kendall.naive import ar1
 
@@ -83,9 +83,9 @@ def test_spikes_do_not_move_the_ends_of_a_ramp():
     assert window_scan.ramp_ends(spiked, "increasing") == approx((40, 81), abs=2)
 
 
-@pytest.mark.parametrize("n", [30, 80])
+@pytest.mark.parametrize("n", [30, 80, 700])
 @pytest.mark.parametrize("alternative", ["two-sided", "increasing"])
-def test_a_short_record_is_confirmed_by_the_calibrated_test(n, alternative):
+def test_a_record_is_confirmed_by_the_calibrated_test(n, alternative):
     x = ar1(0.5, 1, n)[0] + np.linspace(0, 3, n)
     calibrated = sg.mann_kendall(x, correction="calibrated", alternative=alternative).pvalue
     (row,) = report(x, alpha=0.5, alternative=alternative).to_dict("records")
@@ -95,11 +95,13 @@ def test_a_short_record_is_confirmed_by_the_calibrated_test(n, alternative):
 def test_the_rest_of_the_record_informs_the_test_of_a_window(monkeypatch):
     stretches = []
 
-    def spy(scores, times, others):
-        stretches.append([(when[0], when[-1]) for _, when in [(scores, times), *others]])
-        return calibrated_test(scores, times, others)
+    run = CalibratedTest.run
 
-    monkeypatch.setattr("skchange_graph.kendall.scanning_detector.calibrated_test", spy)
+    def spy(test, others):
+        stretches.append([(each.times[0], each.times[-1]) for each in [test.record, *others]])
+        return run(test, others=others)
+
+    monkeypatch.setattr(CalibratedTest, "run", spy)
     report(np.arange(45.0) + NOISE[:45], window=20)
     assert stretches[0] == [(0, 19), (20, 39), (40, 44)]
     assert stretches[-1] == [(25, 44), (5, 24), (0, 4)]
@@ -108,10 +110,10 @@ def test_the_rest_of_the_record_informs_the_test_of_a_window(monkeypatch):
 @pytest.mark.parametrize(
     ("x", "dependence"),
     [
-        (NOISE[:200], "independent"),
-        (ar1(0.7, 1, 200)[0], "whitened"),
+        (NOISE[:200], "calibrated"),
+        (ar1(0.7, 1, 200)[0], "calibrated"),
         (NOISE[:199], "calibrated"),
-        (NOISE[:240] + np.tile([0, 9, 5, -7], 60), "deseasonalised"),
+        (NOISE[:240] + np.tile([0, 9, 5, -7], 60), "deseasonalised and calibrated"),
         (NOISE[:80] + np.tile([0, 9, 5, -7], 20), "deseasonalised and calibrated"),
     ],
 )

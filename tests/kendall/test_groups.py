@@ -11,9 +11,8 @@ from pytest import approx
 from scipy import stats
 
 import skchange_graph as sg
-from skchange_graph.kendall import combination, seasons, slopes
+from skchange_graph.kendall import seasons, slopes
 from skchange_graph.kendall.covariate_adjustment import lowess_residuals
-from skchange_graph.kendall.inputs import spans_two_times
 from skchange_graph.kendall.kernels.record import Record
 from tests.kendall import naive
 
@@ -93,14 +92,15 @@ def test_limits_are_widened_to_hold_the_estimate():
     assert invert(0.5, stats.norm.cdf(-1), "increasing") == approx((0.6, math.inf))
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_the_limits_of_medians_are_widened_to_the_slope_of_all_values(sign):
+def test_correlated_seasons_keep_the_score_and_the_slope_of_all_values():
     years = np.repeat(np.arange(8.0), 5)
-    x = sign * (np.tile([-900, -800, 0, 800, 900], 8) + years * np.tile([3, 3, 1, 3, 3], 8))
-    slope = np.median(naive.slopes(x, years))
+    x = np.tile([-900, -800, 0, 800, 900], 8) + years * np.tile([3, 3, 1, 3, 3], 8)
     result = sg.seasonal_mann_kendall(x, 2000 + years, seasons=[1] * 40, correlated=True)
-    assert slope != sign
-    assert [result.low_slope, result.high_slope] == approx(sorted([sign, slope]))
+    assert (result.statistic, result.slope) == (
+        naive.score(x, years),
+        np.median(naive.slopes(x, years)),
+    )
+    assert result.low_slope <= result.slope <= result.high_slope
 
 
 def test_a_limit_below_one_half_lies_beyond_the_estimate():
@@ -122,13 +122,10 @@ def test_two_values_give_a_slope_alone_or_in_a_table():
 
 
 def test_a_series_needs_three_values_at_two_times():
-    times = np.array([0, 1, 1, 1, 2.0])
-    masks = [[0, 1, 1, 1, 0], [1, 0, 0, 0, 1], [0, 1, 0, 1, 1]]
-    assert [spans_two_times(Record(np.where(m, 1, np.nan), times)) for m in masks] == [
-        False,
-        False,
-        True,
-    ]
+    masks = np.array([[0, 1, 1, 1, 0], [1, 0, 0, 0, 1], [0, 1, 0, 1, 1]])
+    with pytest.warns(sg.SkippedSeriesWarning):
+        result = sg.mann_kendall(np.where(masks, 1, np.nan).T, [0, 1, 1, 1, 2])
+    assert result.trend.tolist() == ["skipped", "skipped", "no trend"]
 
 
 def test_the_intercept_is_at_the_first_row_even_if_that_is_missing():
@@ -159,22 +156,29 @@ def test_a_state_of_one_row_has_no_slope_and_a_row_without_a_state_is_skipped():
     assert result.groups["slope"].tolist() == approx([2, np.nan], nan_ok=True)
 
 
-def test_a_median_is_a_non_detect_only_if_one_can_move_it():
-    values = np.array([1, 2, 9, 5, 2, 9, -3, -3.0])
-    flags = np.array([1, 0, 0, 1, 0, 0, 1, 1], bool)
-    times = np.array([0, 0, 0, 2, 2, 2, 7, 7.0])
-    table = combination.median_table(Record(values, times, flags, np.zeros(8, int)))
-    assert table.values.ravel().tolist() == [2, 5, -3]
-    assert table.censored.ravel().tolist() == [False, True, True]
-    assert table.times.tolist() == [0, 2, 7]
+def test_the_variance_of_correlated_seasons_is_that_of_all_orders_of_whole_years():
+    """The years have different numbers of values in a season, and bounds on both sides."""
+    years = np.array([0, 0, 0, 0, 1, 1, 2, 2, 2, 3, 3, 4.0])
+    season = np.array([0, 0, 1, 1, 0, 1, 0, 1, 1, 0, 0, 1])
+    x = np.array([1, 4, 2, 2, 3, 5, 3, 1, 6, 2, 7, 4.0])
+    below = np.isin(range(12), [0, 6, 3])
+    above = np.isin(range(12), [5, 9])
+    signs = naive.known_signs(x, below, above) * (season[:, None] == season)
+    moved = [np.array(order)[years.astype(int)] for order in permutations(range(5))]
+    scores = [(signs * np.sign(t[:, None] - t)).sum() / 2 for t in moved]
+    flags = np.where(below, "<", np.where(above, ">", ""))
+    result = sg.seasonal_mann_kendall(
+        x, 2000 + years, seasons=season, censored=flags, correlated=True
+    )
+    assert (result.statistic, result.variance) == approx((scores[0], np.var(scores)))
 
 
-def test_correlated_seasons_are_scored_on_medians_and_described_on_all_values():
+def test_correlated_seasons_are_scored_and_described_on_all_values():
     x = ["<1", "<1", 3, 4, 5, 12, 6, 7, 8]
     result = sg.seasonal_mann_kendall(
         x, np.repeat([2000, 2001, 2002], 3), seasons=[1] * 9, correlated=True
     )
-    assert (result.statistic, result.tau, result.n_censored) == (3, 1, 2)
+    assert (result.statistic, result.tau, result.n_censored) == (9 + 9 + 3, approx(21 / 36), 2)
     assert result.groups["n"].tolist() == [9]
 
 
@@ -383,7 +387,7 @@ def test_flags_and_limits_follow_their_series_into_threads_and_along_an_axis():
 def test_a_grid_warns_of_a_short_cell_and_not_of_an_empty_one():
     values = NOISE.copy()
     values[0] = values[1, 2:] = np.nan
-    with pytest.warns(sg.SkippedSeriesWarning, match="Skipped 1 of 4"):
+    with pytest.warns(sg.SkippedSeriesWarning, match="Skipped 1 of 3"):
         sg.mann_kendall(xarray.DataArray(values, dims=("site", "time")))
 
 

@@ -79,7 +79,7 @@ def test_a_grid_is_tested_along_its_time_and_keeps_its_coordinates():
     ):
         xarray.testing.assert_allclose(result.slope, xarray.full_like(grid.mean("time"), 0.5))
         assert result.to_frame()["time_unit"].to_dict() == dict.fromkeys("abcde", "year")
-    assert str(sg.mann_kendall(grid)) == "Mann-Kendall: 5 increasing."
+    assert str(sg.mann_kendall(grid)) == "Mann-Kendall: 5 increasing.\nThe slopes are per year."
     assert sg.regional_mann_kendall(grid).groups["slope"].to_dict() == dict.fromkeys("abcde", 0.5)
 
 

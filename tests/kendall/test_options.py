@@ -12,6 +12,7 @@ from scipy import stats
 import skchange_graph as sg
 from skchange_graph import _pace
 from skchange_graph.kendall.corrections import bootstrap_scores
+from skchange_graph.kendall.kernels.record import Record
 from tests.kendall import naive
 
 NOISE = naive.ar1(0, 3, 48)
@@ -56,7 +57,7 @@ def test_the_table_of_groups_holds_the_plain_test_of_each():
     result = sg.stratified_mann_kendall(X, np.array(["c", "a", "b"])[STATES], **options)
     assert (result.groups.index.name, list(result.groups.index)) == ("state", ["c", "a", "b"])
     for state, row in enumerate(result.groups.to_dict("records")):
-        own = sg.mann_kendall(X[state::3], ROWS[state::3], **options)
+        own = sg.mann_kendall(np.where(state == STATES, X, np.nan), **options)
         expected = {name: getattr(own, name) for name in row if name != "n"}
         assert row == approx(expected | {"n": 16})
     assert result.tau == approx(result.statistic / (3 * math.comb(16, 2)))
@@ -140,7 +141,7 @@ def test_the_residual_autocorrelation_is_that_of_the_detrended_ranks():
 def test_the_bootstrap_draws_circular_blocks():
     starts = np.random.default_rng(0).integers(7, size=(5, 3))
     resamples = [[X[(start + i) % 7] for start in row for i in range(3)][:7] for row in starts]
-    scores = bootstrap_scores(X[:7], ROWS[:7], 0.0, 3, 5, np.random.default_rng(0))
+    scores = bootstrap_scores(Record(X[:7], ROWS[:7]), 0.0, 3, 5, np.random.default_rng(0))
     assert scores.tolist() == [naive.score(x, ROWS[:7]) for x in resamples]
 
 
@@ -151,7 +152,7 @@ def test_the_default_block_is_carlsteins(ar1_coef):
     rho = max(rest[1:] @ rest[:-1] / (rest @ rest), 0)
     size = math.ceil((2 * rho / (1 - rho**2)) ** (2 / 3) * (1.5 * 48) ** (1 / 3))
     default, given = (
-        bootstrap_scores(noise + 0.1 * ROWS, ROWS, 0.1, block, 5, np.random.default_rng(0))
+        bootstrap_scores(Record(noise + 0.1 * ROWS, ROWS), 0.1, block, 5, np.random.default_rng(0))
         for block in (None, min(max(size, 1), 48 // 4))
     )
     assert default.tolist() == given.tolist()

@@ -80,11 +80,14 @@ def test_sites_that_disagree_are_reported_and_others_seldom():
     assert trends == [("up", "increasing"), ("down", "decreasing"), ("level", "no trend")]
 
 
-def test_a_median_of_non_detects_stays_one():
+def test_correlated_seasons_count_only_the_known_pairs_of_their_replicates():
     """Three values a year, of which one is detected and falls with the limit."""
     x = [cell for limit in (9, 7, 5, 3, 1) for cell in (f"<{limit}", f"<{limit}", limit + 1)]
     years = np.repeat(range(2000, 2005), 3)
-    assert sg.seasonal_mann_kendall(x, years, seasons=[1] * 15, correlated=True).statistic == 0
+    values = np.repeat([9, 7, 5, 3, 1], 3) + np.tile([0, 0, 1], 5)
+    expected = naive.censored_score(values, years, np.tile([True, True, False], 5))
+    result = sg.seasonal_mann_kendall(x, years, seasons=[1] * 15, correlated=True)
+    assert result.statistic == expected
 
 
 @pytest.mark.parametrize(("n", "tolerance"), [(60, 1e-9), (3000, 1e-3)])

@@ -6,16 +6,17 @@ from pytest import approx
 from scipy.stats import rankdata
 
 import skchange_graph as sg
+from skchange_graph._stats.noise_models import NOISE, fit_lines
+from skchange_graph.kendall.calibrated import CalibratedTest
 from skchange_graph.kendall.kernels import long_memory
-from skchange_graph.kendall.kernels.ar1_tail import averaged_tails
+from skchange_graph.kendall.kernels.record import Record
 from tests.kendall import naive
 
-COEFS = np.linspace(-0.975, 0.975, 40)
 NILE = sg.datasets.load_nile()
 
 
-def kernel_tail(y, t):
-    return np.exp(-abs(averaged_tails(y[None].copy(), t, COEFS, np.zeros(80), np.zeros(80))[0]))
+def kernel_tail(x, t):
+    return np.exp(-abs(CalibratedTest(Record(x, t)).fit(0.0, NOISE.models.log_prior)[0][0]))
 
 
 def rejections(rows, **options):
@@ -23,33 +24,68 @@ def rejections(rows, **options):
 
 
 def test_the_nile():
-    """The reference has a flat prior and exact Student tails, and gave p = 0.004."""
-    ranks, t = rankdata(NILE), np.arange(100.0)
-    assert naive.averaged_tail(ranks, t, np.outer(COEFS, np.ones(99)), 1) == approx(
-        0.00236276, abs=1e-8
-    )
-    assert kernel_tail(ranks, t) == approx(0.00236276, rel=1e-3)
-    assert sg.mann_kendall(NILE, correction="calibrated").pvalue == approx(0.004, abs=0.0015)
+    """Its drop in 1899 is much like slow memory, so the trend is only just significant."""
+    t = np.arange(100.0)
+    expected = naive.averaged_tail(rankdata(NILE), t, *NOISE.models)
+    assert kernel_tail(NILE.to_numpy(float), t) == approx(expected, rel=1e-3)
+    assert sg.mann_kendall(NILE, correction="calibrated").trend == "decreasing"
     line = sg.sens_slope(NILE, correction="calibrated")
-    assert (line.low_slope, line.high_slope) == approx((-4.61, -1.07), abs=0.1)
+    assert line.low_slope < sg.sens_slope(NILE).low_slope < line.slope < line.high_slope < 0
 
 
 def test_irregular_times_equal_the_dense_computation():
     gaps = np.random.default_rng(0).permutation(np.repeat([0.25, 0.75, 1, 3], [8, 8, 9, 4]))
-    t, y = np.append(0, gaps.cumsum()), naive.ar1(0.5, 1, 30)[0] + np.arange(30) / 20
-    in_time = np.sign(COEFS)[:, None] * abs(COEFS)[:, None] ** gaps
-    expected = naive.averaged_tail(y, t, [*in_time, *np.outer(COEFS, np.ones(29))], 1)
-    assert kernel_tail(y, t) == approx(expected, rel=5e-3)
-    # Replicates are averaged, whatever their order.
-    assert kernel_tail(np.repeat(y, 2) + np.tile([1, -1], 30), np.repeat(t, 2)) == approx(
-        expected, rel=5e-3
-    )
+    t = np.append(0, gaps.cumsum())
+    y = naive.ar1(0.5, 1, 30)[0] + np.arange(30) / 20
+    assert kernel_tail(y, t) == approx(naive.averaged_tail(rankdata(y), t, *NOISE.models), rel=5e-3)
+    # Replicates are averaged, and their mean has less white noise.
+    counts = 1 + 3 * (np.arange(30) % 3 == 0)
+    x = np.repeat(y, counts) + naive.ar1(0, 1, counts.sum())[0]
+    means = np.add.reduceat(rankdata(x), counts.cumsum() - counts) / counts
+    expected = naive.averaged_tail(means, t, *NOISE.models, 1 / counts / np.mean(1 / counts))
+    assert kernel_tail(x, np.repeat(t, counts)) == approx(expected, rel=5e-3)
+
+
+def test_a_long_record_is_tested_on_the_means_of_blocks():
+    x = naive.ar1(0.5, 1, 1026)[0] + np.arange(1026) / 4000
+    means = rankdata(x).reshape(342, 3).mean(axis=1)
+    few = np.flatnonzero(NOISE.models.coefs < 0.4)  # the others have no weight, and take time
+    expected = naive.averaged_tail(means, np.arange(342.0), *(each[few] for each in NOISE.models))
+    log_prior = np.where(NOISE.models.coefs < 0.4, NOISE.models.log_prior, -np.inf)
+    statistics, lengths, _ = CalibratedTest(Record(x, np.arange(1026.0))).fit(0.0, log_prior)
+    assert (np.exp(-statistics[0]), lengths[0]) == (approx(expected, rel=1e-3), 342)
+
+
+def test_the_seasons_means_count_as_they_do_in_the_dense_likelihood():
+    t = np.arange(240.0)
+    y = naive.ar1(0.5, 1, 240)[0].reshape(20, 12)
+    y = (y - y.mean(axis=0)).ravel()
+    design = np.column_stack([np.tile(np.eye(12), (20, 1)), t])
+    coefs = np.array([0, 0.5, 0.8, 0.8])
+    shares = np.array([0, 0, 0, 0.5])
+    models = zip(coefs, shares, strict=True)
+    dense = [naive.gls_slope(y, design, naive.noise_covariance(t, *m))[0] for m in models]
+    found = fit_lines(y, t, np.ones(240), np.ones(240), 12.0, coefs, shares)[0]
+    assert found - found[0] == approx(dense - dense[0], abs=0.4)  # without the term, 2 to 7 off
+
+
+def test_the_prior_gives_each_kind_of_noise_its_weight():
+    coefs, shares, log_prior = NOISE.models
+    by_share = [np.exp(log_prior[shares == share]).sum() for share in (0, 0.25, 0.5, 0.75)]
+    assert by_share == approx([1.3, 0.5 * 9 / 13, 0.5 * 3 / 13, 0.5 / 13])
+    assert coefs[shares > 0].max() < 0.97 < coefs.max() < 1
 
 
 @pytest.mark.parametrize("n", [20, 30, 100])
-@pytest.mark.parametrize("coef", [0, 0.5, 0.8])
-def test_the_level_holds(n, coef):
-    assert 0.02 < rejections(naive.ar1(coef, 4000, n), correction="calibrated") <= 0.06
+def test_the_level_holds_and_is_used_up_by_the_hardest_noise(n):
+    rates = [rejections(naive.ar1(c, 4000, n), correction="calibrated") for c in (0, 0.5, 0.8)]
+    assert 0.02 < max(rates) <= 0.06
+
+
+@pytest.mark.parametrize(("n", "runs"), [(40, 4000), (120, 3000), (480, 400), (4800, 60)])
+def test_slow_memory_beneath_white_noise_raises_few_alarms(n, runs):
+    rows = naive.ar1(0.9, runs, n) + naive.ar1(0, runs, n, seed=1)
+    assert rejections(rows, correction="calibrated") <= 0.1
 
 
 def test_the_level_holds_with_gaps_and_skewed_values():
@@ -60,10 +96,16 @@ def test_the_level_holds_with_gaps_and_skewed_values():
     assert rejections(rows, correction="calibrated") <= 0.06
 
 
-@pytest.mark.parametrize(("coef", "rise"), [(0, 1.5), (0.6, 3)])
-def test_it_has_more_power_than_prewhitening(coef, rise):
-    rows = naive.ar1(coef, 300, 30) + np.linspace(0, rise, 30)
+def test_it_has_more_power_than_prewhitening_in_a_hundred_autocorrelated_values():
+    rows = naive.ar1(0.6, 300, 100) + np.linspace(0, 2, 100)
     assert rejections(rows, correction="calibrated") > rejections(rows, correction="prewhiten")
+
+
+@pytest.mark.parametrize(("coef", "rise", "least"), [(0, 1.5, 0.2), (0.6, 3, 0.25), (0, 3, 0.7)])
+def test_the_power_that_thirty_values_keep(coef, rise, least):
+    """So few cannot rule out slow memory. Prewhitening, which ignores it, has 0.42 and 0.29."""
+    rows = naive.ar1(coef, 300, 30) + np.linspace(0, rise, 30)
+    assert rejections(rows, correction="calibrated") > least
 
 
 def test_the_interval_covers_and_agrees_with_the_test():

@@ -385,8 +385,8 @@ def test_the_generalized_detector_ties_equal_times_and_skips_a_short_column():
 def test_a_pattern_is_taken_out_by_the_phase_of_each_time():
     times = np.delete(ROWS[:80], [2, 9, 10, 41])
     values = 100 + np.array([0, 9, 5, -7])[times.astype(int) % 4] + NOISE[0, :76] / 10
-    levelled, how = scanning_detector._deseasonalised(values, times)
-    assert how == ["deseasonalised"]
+    (levelled, *_), _, how = sg.MannKendallTrendDetector()._prepared(Record(values, times), [])
+    assert how == "deseasonalised and calibrated"
     assert levelled - levelled.mean() == approx(
         (NOISE[0, :76] - NOISE[0, :76].mean()) / 10, abs=0.1
     )
@@ -394,7 +394,7 @@ def test_a_pattern_is_taken_out_by_the_phase_of_each_time():
 
 def test_scores_within_groups_return_to_their_rows():
     record = Record(np.array([9, 1, 7, 3, 8.0]), ROWS[:5], None, np.array([1, 0, 1, 0, 1]))
-    assert scanning_detector._scores_within_groups(record).tolist() == [2, -1, -2, 1, 0]
+    assert record.rank_scores() == approx([2 / 3, -1 / 2, -2 / 3, 1 / 2, 0])
 
 
 @pytest.mark.parametrize(("window", "by_season"), [(None, True), (12, True), (11, False)])
@@ -402,10 +402,11 @@ def test_non_detects_are_compared_within_seasons_if_a_window_has_three_cycles(wi
     times = np.delete(ROWS[:80], [2, 9])
     x = np.array([0, 9, 5, -7])[times.astype(int) % 4] + NOISE[0, :78] / 3
     tested, confirming, _ = sg.MannKendallTrendDetector(window=window)._prepared(
-        Record(np.maximum(x, -7), times, x < -7)
+        Record(np.maximum(x, -7), times, x < -7), []
     )
     assert (tested.groups is not None) == by_season
-    assert np.bincount(times.astype(int) % 4, confirming.values).tolist() == [0] * 4
+    scores = confirming.rank_scores() if by_season else confirming.values
+    assert np.bincount(times.astype(int) % 4, scores) == approx([0] * 4)
 
 
 def test_the_detectors_seasonal_test_is_that_of_the_function():
@@ -430,7 +431,7 @@ def test_flags_follow_their_column_across_gaps(dependence, correction, said):
 
 
 def test_the_larger_of_the_plain_and_the_calibrated_pvalue_counts(monkeypatch):
-    monkeypatch.setattr(scanning_detector, "calibrated_test", lambda *_: (1.0, 1e-30))
+    monkeypatch.setattr(scanning_detector.CalibratedTest, "run", lambda *_, others: (1.0, 1e-30))
     x = NOISE[0, :30] + 0.1 * ROWS[:30]
     assert report(x)["pvalue"].tolist() == approx([sg.mann_kendall(x).pvalue])
     assert report(-x).empty
@@ -470,8 +471,8 @@ def test_windows_are_counted_in_each_column_and_one_of_a_single_time_is_passed_o
 
 
 def test_the_report_names_the_correction_of_every_column():
-    table = pd.DataFrame({"white": NOISE[0], "red": naive.ar1(0.7, 1, 240)[0]})
-    assert report(table).attrs["dependence"] == "independent, whitened"
+    table = pd.DataFrame({"white": NOISE[0], "seasonal": NOISE[1] + np.tile([0, 9, 5, -7], 60)})
+    assert report(table).attrs["dependence"] == "calibrated, deseasonalised and calibrated"
 
 
 def test_a_table_without_a_column_to_test_is_refused():

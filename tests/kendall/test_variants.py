@@ -9,6 +9,7 @@ from scipy.stats import kendalltau
 
 import skchange_graph as sg
 from skchange_graph.kendall.kernels.covariance import score_covariance
+from skchange_graph.kendall.kernels.record import Record
 from tests.kendall import naive
 
 CORRECTIONS = {
@@ -91,7 +92,9 @@ def test_score_covariance_is_that_of_all_permutations_with_gaps_and_ties():
         [naive.score(x[~np.isnan(x)], t[~np.isnan(x)]) for x in table[list(order)].T]
         for order in permutations(range(5))
     ]
-    assert score_covariance(table, t) == approx(np.cov(np.transpose(scores), bias=True))
+    rows, sites = np.nonzero(~np.isnan(table))
+    found = score_covariance(Record(table[rows, sites], t[rows], groups=sites), rows)
+    assert found == approx(np.cov(np.transpose(scores), bias=True))
 
 
 def test_seasons_come_from_dates_even_with_months_left_out():

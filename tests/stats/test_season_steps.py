@@ -119,15 +119,6 @@ def test_what_the_peak_and_the_correlations_decide(
         assert found[1:] == expected[1:]
 
 
-def test_the_pattern_of_each_column_uses_the_rows_that_a_window_has():
-    values = NOISE[:24].reshape(12, 2).copy()
-    values[4, 0] = np.nan
-    phases = np.array([0, 1, 2, 0, 2, 0, 1, 2, 1, 2, 0, 1])
-    means = [np.nanmean(values[max(row - 1, 0) : row + 2], axis=0) for row in range(12)]
-    expected = [np.nanmedian((values - means)[phases == phase], axis=0) for phase in phases]
-    assert_allclose(seasons.seasonal_pattern(values, phases, 3), expected)
-
-
 def test_each_gap_is_rounded_on_its_own():
     times = np.cumsum([3, 10, 10, 10, 10, 14, 14, 16.0])
     assert nearest_steps(times).tolist() == [0, 1, 2, 3, 4, 5, 6, 8]

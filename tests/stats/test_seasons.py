@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
-from skchange_graph._stats.seasons import estimate_period, find_period, phases, seasonal_pattern
+from skchange_graph._stats.calendar_seasons import Season, without_season
+from skchange_graph._stats.seasons import estimate_period, phases
 from skchange_graph._stats.steps import exact_steps, nearest_steps, usual_step
 
 T = np.arange(240.0)
@@ -17,6 +18,12 @@ def wave(period, times=T):
 
 def estimate(x, times=None):
     return estimate_period(x[:, None], np.arange(len(x)) if times is None else times)
+
+
+def find_period(columns, times):
+    """The length of a strong season."""
+    period = estimate_period(columns, times)
+    return round(period.length) if period and period.is_strong else None
 
 
 def find(x, times=None):
@@ -151,7 +158,9 @@ def test_phases_follow_the_time_and_need_three_cycles():
 def test_the_pattern_ignores_a_line_and_an_outlier():
     pattern = np.resize([2.0, -3.0, 1.0], 30)
     x = pattern + 0.5 * T[:30] + 40 * (T[:30] == 10)
-    assert_allclose(seasonal_pattern(x, np.arange(30) % 3, 3), pattern, atol=1e-12)
+    season = Season(3, np.arange(30) % 3, np.arange(30) // 3, 3.0, 3)
+    removed = x - without_season(x, np.arange(30.0), season)
+    assert_allclose(removed - removed.mean(), pattern, atol=1e-7)  # it rounds to 1e-9 of the range
 
 
 def test_steps_are_counted_in_the_usual_gap():

@@ -166,7 +166,7 @@ class GMKTrendDetector(ScanningDetector):
     def _count_searches(self, data: Observations, level: float) -> int:
         """About how many resamples are searched. Windows share them only if their ties are alike.
 
-        Whitening breaks ties, and the plain test foretells which windows pass the screening.
+        The plain test foretells which windows pass the screening.
         """
         screened = set()
         resampled = set()
@@ -174,7 +174,6 @@ class GMKTrendDetector(ScanningDetector):
             values, times, _ = data.observed(column)
             if len(values) < self._min_rows or not np.ptp(times):
                 continue
-            values = self._tested(values, times)[0]
             for part in window_slices(len(values), self.window):
                 tied = [np.diff(np.sort(each[part])) == 0 for each in (values, times)]
                 pattern = np.packbits(tied).tobytes()

@@ -3,16 +3,22 @@
 import numpy as np
 
 from skchange_graph._compilation import kernel
+from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray
 
 
 @kernel(error_model="numpy")
 def score_rows(rows: FloatArray, all_times: FloatArray) -> FloatArray:
-    """Per row: S, its variance, tau-b, the slope, the intercept, and n if untied or else 0."""
+    """A row of results for each row of values, which may hold NaN.
+
+    It has S, its variance, tau-b, the slope, the intercept, n, 1 if nothing is tied, and the
+    lag-one autocorrelation of the detrended ranks.
+    """
     width = rows.shape[1]
-    out = np.full((len(rows), 6), np.nan)
+    out = np.full((len(rows), 8), np.nan)
     values = np.empty(width)
     times = np.empty(width)
+    ranks = np.empty(width)
     slopes = np.empty(width * (width - 1) // 2)
     later_times = np.empty(width, np.int64)
     for row in range(len(rows)):
@@ -39,8 +45,8 @@ def score_rows(rows: FloatArray, all_times: FloatArray) -> FloatArray:
         score = 0
         for k in range(count):
             score += (slopes[k] > 0) - (slopes[k] < 0)
-        value_pairs, value_triples = _untied(values[:n])
-        time_pairs, time_triples = _untied(times[:n])
+        time_pairs, time_triples = _untied(times[:n], ranks)
+        value_pairs, value_triples = _untied(values[:n], ranks)
         pairs = n * (n - 1.0)
         slope = _median(slopes[:count])
         out[row, 0] = score
@@ -50,23 +56,51 @@ def score_rows(rows: FloatArray, all_times: FloatArray) -> FloatArray:
         ) / pairs
         out[row, 2] = 2 * score / np.sqrt(value_pairs * time_pairs) if value_pairs else 0.0
         out[row, 4] = _median(values[:n]) - slope * (times[(n - 1) // 2] + times[n // 2]) / 2
-        out[row, 5] = n if value_pairs == pairs and time_pairs == pairs else 0
+        out[row, 5] = n
+        out[row, 6] = value_pairs == pairs and time_pairs == pairs
+        out[row, 7] = _residual_autocorrelation(ranks[:n], times[:n])
     return out
 
 
 @kernel
-def _untied(values: FloatArray) -> tuple[float, float]:
-    """The ordered pairs and triples that are not all equal."""
+def _untied(values: FloatArray, ranks: FloatArray) -> tuple[float, float]:
+    """The ordered pairs and triples that are not all equal. Fills in twice the centred ranks."""
     n = len(values)
     pairs = n * (n - 1.0)
     triples = n * (n - 1.0) * (n - 2.0)
-    for value in values:
+    for i in range(n):
+        value = values[i]
         others = -1
+        lower = 0
         for j in range(n):
             others += values[j] == value
+            lower += values[j] < value
+        ranks[i] = 2 * lower + others + 1 - n
         pairs -= others
         triples -= others * (others - 1)
     return pairs, triples
+
+
+@kernel(error_model="numpy")
+def _residual_autocorrelation(ranks: FloatArray, times: FloatArray) -> float:
+    """At lag one, of what their least-squares line leaves of centred ranks; 0 if nothing."""
+    mean_time = 0.0
+    for time in times:
+        mean_time += time / len(times)
+    products = 0.0
+    spread = 0.0
+    for i in range(len(times)):
+        products += (times[i] - mean_time) * ranks[i]
+        spread += (times[i] - mean_time) ** 2
+    lagged = 0.0
+    squares = 0.0
+    previous = 0.0
+    for i in range(len(times)):
+        residual = ranks[i] - products / spread * (times[i] - mean_time)
+        lagged += residual * previous
+        squares += residual * residual
+        previous = residual
+    return lagged / squares if squares > SUM_ROUNDING else 0.0
 
 
 @kernel

@@ -1,54 +1,101 @@
-"""Kendall's score when some values are known only to lie below a limit.
+"""Kendall's score within groups, when some values are known only to lie beyond a limit.
 
-A pair counts if its order is known: the larger is detected, and the smaller is a lower detection,
-or a non-detect whose limit is no higher (Brown, Hollander and Korwar, 1974).
+Each value stands for an interval: a point, all below a limit, or all above one. A pair counts if
+its order is known, because one interval lies wholly above the other (Brown, Hollander and Korwar,
+1974).
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from skchange_graph._compilation import kernel
 from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
-from skchange_graph.kendall.kernels.score import SHORT_SERIES, Score
+from skchange_graph.kendall.kernels.score import SHORT_SERIES
 
 
-def censored_score(values: FloatArray, times: FloatArray, censored: BoolArray) -> Score:
-    """S, its variance over all orders of the observations, and tau-a.
+class Intervals(NamedTuple):
+    """The ends of each value's interval, as ranks in which a group lies above all before it."""
+
+    lower: IntArray
+    upper: IntArray
+    groups: IntArray
+
+    @classmethod
+    def of(
+        cls,
+        values: FloatArray,
+        groups: IntArray | None = None,
+        below: BoolArray | None = None,
+        above: BoolArray | None = None,
+    ) -> "Intervals":
+        """Ranks are three apart, so that a bound can lie just beside a measured value."""
+        groups = np.zeros(len(values), np.int64) if groups is None else groups
+        distinct, ranks = np.unique(values, return_inverse=True)
+        highest = 3 * len(distinct) + 1
+        lower = upper = 3 * ranks + 2
+        if below is not None:
+            lower = np.where(below, 0, lower)
+            upper = upper - below
+        if above is not None:
+            lower = lower + above
+            upper = np.where(above, highest, upper)
+        offsets = groups * (highest + 1)
+        return cls(offsets + lower, offsets + upper, groups)
+
+    def known_counts(self) -> tuple[IntArray, IntArray]:
+        """How many values of its group are known to be lower than each, and how many higher."""
+        sizes = np.bincount(self.groups)
+        ends = np.cumsum(sizes)
+        n_lower = _count_below(self.upper, self.lower) - (ends - sizes)[self.groups]
+        n_higher = ends[self.groups] - _count_below(self.lower, self.upper + 1)
+        return n_lower, n_higher
+
+    def gehan_scores(self) -> FloatArray:
+        """The lower values less the higher (Gehan, 1965): for points, twice the centred rank."""
+        n_lower, n_higher = self.known_counts()
+        return (n_lower - n_higher).astype(np.float64)
+
+
+class GroupScores(NamedTuple):
+    """An entry for each group, by its code."""
+
+    statistic: IntArray
+    variance: FloatArray
+    n: IntArray
+    value_pairs: FloatArray  # whose order in value is known
+    time_pairs: FloatArray  # at different times
+
+
+def group_scores(values: Intervals, times: FloatArray) -> GroupScores:
+    """S, and its variance over all orders of a group's observations.
 
     For untied times the variance is (D + sum of u^2) / 3, where D pairs have a known order and u
     is each observation's Gehan score.
     """
-    n = len(values)
-    keys = _keys(values, censored)
-    lower, higher = _known_counts(keys, censored)
-    if not (n_known := int(lower.sum())):
-        return Score(0, 0.0, 0.0, True)
-    _, time_ranks, ties = np.unique(times, return_inverse=True, return_counts=True)
-    if n <= SHORT_SERIES:
-        above = (keys[:, None] > keys) & ~censored[:, None]
-        statistic = int(np.sign(time_ranks[:, None] - time_ranks)[above].sum())
-    else:
-        order = np.argsort(keys)
-        statistic = _score_with_fenwick_tree(keys[order], time_ranks[order], censored[order])
-    time_pairs = float(ties @ (n - ties))
-    time_squares = ties @ (2.0 * np.cumsum(ties) - ties - n) ** 2
-    triples = (np.sum((lower - higher) ** 2.0) - 2 * n_known) * (time_squares - time_pairs)
-    variance = (n_known * time_pairs + triples / max(n - 2, 1)) / (n * (n - 1))
-    return Score(statistic, float(variance), statistic / math.comb(n, 2), True)
+    groups = values.groups
+    clock = Intervals.of(times, groups)
+    n = np.bincount(groups)
+    value_pairs, value_triples = _pairs_and_triples(values)
+    time_pairs, time_triples = _pairs_and_triples(clock)
+    of_triples = value_triples * time_triples / np.maximum(n - 2, 1)
+    variance = (2 * value_pairs * time_pairs + of_triples) / np.maximum(n * (n - 1.0), 1)
+    statistic = signed_pairs(values, times, np.ones(len(times))).astype(np.int64)
+    return GroupScores(statistic, variance, n, value_pairs, time_pairs)
 
 
-def gehan_scores(values: FloatArray, censored: BoolArray | None = None) -> FloatArray:
-    """How many values are known to be lower than each, less how many are known to be higher.
-
-    Without non-detects that is twice the centred mid-rank (Gehan, 1965).
-    """
-    if censored is None:
-        _, ranks, ties = np.unique(values, return_inverse=True, return_counts=True)
-        return (2 * np.cumsum(ties) - ties - len(values)).astype(np.float64)[ranks]
-    lower, higher = _known_counts(_keys(values, censored), censored)
-    return (lower - higher).astype(np.float64)
+def signed_pairs(values: Intervals, times: FloatArray, weights: FloatArray) -> FloatArray:
+    """By group, the pairs that rise less those that fall; each counts as its weights' product."""
+    groups = values.groups
+    if len(groups) <= SHORT_SERIES:
+        is_known = (values.lower[:, None] > values.upper) & (groups[:, None] == groups)
+        higher, lower = np.nonzero(is_known)
+        signs = np.sign(times[higher] - times[lower]) * weights[higher] * weights[lower]
+        return np.bincount(groups[higher], signs, groups.max() + 1).astype(np.float64)
+    time_ranks = np.unique(Intervals.of(times, groups).lower, return_inverse=True)[1]
+    orders = (np.argsort(values.lower), np.argsort(values.upper))
+    return _scores_with_fenwick_tree(*values, time_ranks, weights, *orders)
 
 
 def kaplan_meier_median(values: FloatArray, censored: BoolArray) -> float:
@@ -59,38 +106,60 @@ def kaplan_meier_median(values: FloatArray, censored: BoolArray) -> float:
     return float(values[order][max(int(np.searchsorted(share_below, 0.5 + SUM_ROUNDING)) - 1, 0)])
 
 
-def _keys(values: FloatArray, censored: BoolArray) -> IntArray:
-    """Ranks in which a non-detect comes just before a detection of the same value."""
-    return 2 * np.unique(values, return_inverse=True)[1] + ~censored
+def _count_below(keys: IntArray, bounds: IntArray) -> IntArray:
+    """How many keys lie below each bound. Searching in order is far kinder to the cache."""
+    order = np.argsort(bounds)
+    counts = np.empty(len(bounds), np.int64)
+    counts[order] = np.searchsorted(np.sort(keys), bounds[order])
+    return counts
 
 
-def _known_counts(keys: IntArray, censored: BoolArray) -> tuple[IntArray, IntArray]:
-    everything = np.bincount(keys)
-    detected = np.bincount(keys[~censored], minlength=len(everything))
-    lower = (np.cumsum(everything) - everything)[keys] * ~censored
-    return lower, (detected.sum() - np.cumsum(detected))[keys]
+def _pairs_and_triples(intervals: Intervals) -> tuple[FloatArray, FloatArray]:
+    """By group, the pairs of known order, and the summed products of signs that share one value."""
+    n_lower, n_higher = intervals.known_counts()
+    pairs = np.bincount(intervals.groups, n_lower)
+    squares = np.bincount(intervals.groups, (n_lower - n_higher) ** 2.0)
+    return pairs.astype(np.float64), squares - 2 * pairs
 
 
 @kernel
-def _score_with_fenwick_tree(keys: IntArray, time_ranks: IntArray, censored: BoolArray) -> int:
-    """For each detection, in order of the keys, count the lower keys before it and after it."""
-    n = len(keys)
-    tree = np.zeros(n + 1, np.int64)
-    at_time = np.zeros(n, np.int64)
-    total = entered = 0
-    for i in range(n):
-        while keys[entered] < keys[i]:
-            at_time[time_ranks[entered]] += 1
-            node = time_ranks[entered] + 1
+def _scores_with_fenwick_tree(
+    lower: IntArray,
+    upper: IntArray,
+    groups: IntArray,
+    time_ranks: IntArray,
+    weights: FloatArray,
+    by_lower: IntArray,
+    by_upper: IntArray,
+) -> FloatArray:
+    """For each value, from the lowest up, weigh the lower ones before it and after it.
+
+    The time ranks of a group follow those of all groups before it, whose values are all lower.
+    """
+    n = len(lower)
+    scores = np.zeros(groups[by_lower[-1]] + 1)
+    tree = np.zeros(n + 1)
+    at_time = np.zeros(n)
+    n_entered = 0
+    entered = 0.0
+    in_other_groups = 0.0
+    for i in by_lower:
+        while upper[by_upper[n_entered]] < lower[i]:
+            j = by_upper[n_entered]
+            n_entered += 1
+            entered += weights[j]
+            if groups[j] < groups[i]:
+                in_other_groups = entered
+            at_time[time_ranks[j]] += weights[j]
+            node = time_ranks[j] + 1
             while node <= n:
-                tree[node] += 1
+                tree[node] += weights[j]
                 node += node & -node
-            entered += 1
-        if not censored[i]:
-            earlier = 0
-            node = time_ranks[i]
-            while node > 0:
-                earlier += tree[node]
-                node -= node & -node
-            total += 2 * earlier + at_time[time_ranks[i]] - entered
-    return total
+        earlier = 0.0
+        node = time_ranks[i]
+        while node > 0:
+            earlier += tree[node]
+            node -= node & -node
+        later = entered - earlier - at_time[time_ranks[i]]
+        scores[groups[i]] += weights[i] * (earlier - in_other_groups - later)
+    return scores

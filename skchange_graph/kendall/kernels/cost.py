@@ -12,6 +12,6 @@ SEARCH_PASSES = 45  # a slope or limits that come from inverting a test
 LONG_MEMORY_PASSES = 750  # their fixed cost alone: long series cost little more than short ones
 
 
-def pass_operations(n_rows: int, n_groups: int = 1) -> int:
-    """One ranking and score of each group of a series."""
-    return n_groups * _CALL_OPERATIONS + n_rows * _ROW_OPERATIONS
+def pass_operations(n_rows: int) -> int:
+    """One ranking and score of a series."""
+    return _CALL_OPERATIONS + n_rows * _ROW_OPERATIONS

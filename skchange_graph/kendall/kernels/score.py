@@ -35,12 +35,14 @@ def kendall_score(values: FloatArray, times: FloatArray) -> Score:
     return Score(statistic, variance, statistic / math.sqrt(by_value * by_time), untied < n_pairs)
 
 
-def exact_upper_tail(statistic: int, n: int) -> float:
-    """P(S >= statistic) for ``n`` untied values in random order."""
+def exact_upper_tail(statistic: int, *sizes: int) -> float:
+    """P(S >= statistic) for the summed score of groups of untied values in random order."""
     inversions: FloatArray = np.ones(1)
-    for size in range(2, n + 1):
-        inversions = np.convolve(inversions, np.full(size, 1 / size))
-    return min(float(inversions[: (math.comb(n, 2) - statistic) // 2 + 1].sum()), 1.0)
+    for n in sizes:
+        for size in range(2, n + 1):
+            inversions = np.convolve(inversions, np.full(size, 1 / size))
+    n_pairs = len(inversions) - 1
+    return min(float(inversions[: (n_pairs - statistic) // 2 + 1].sum()), 1.0)
 
 
 def count_inversions(ranks: IntArray) -> int:

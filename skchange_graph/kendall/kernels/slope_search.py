@@ -13,12 +13,13 @@ from skchange_graph.kendall.kernels.slope_selection import all_slopes
 
 _TOLERANCE = 1e-9  # of a long record's slope, as a share of its range over its duration
 _BRACKET_GROWTH = 16.0
+_LEAST_SHARE = 0.1  # of the bracket that a step cuts off, however flat the function is
 
 
 class SlopeSearch:
     """Finds where a falling function of the trial slope stops being positive.
 
-    The ranks of the residuals change only at the slope of a pair. A short record is bisected over
+    The ranks of the residuals change only at the slope of a pair. A short record is searched over
     those slopes, which is exact; a long one is searched by Brent's method. Zero is tried first, so
     that an interval excludes it exactly when the test rejects.
     """
@@ -38,16 +39,26 @@ class SlopeSearch:
         sign = 1 if (at_zero := excess(0.0)) > 0 else -1
         if self.slopes is None:
             return self._by_brent(excess, sign, at_zero)
-        if (excess(sign * self.steepest) > 0) == (sign > 0):
-            return sign * math.inf
+        # Entry i of the search stands for the slopes between slopes[i] and slopes[i + 1].
         zero = int(np.searchsorted(self.slopes, 0.0))
-        low, high = (zero, len(self.slopes) - 1) if sign > 0 else (0, zero)
+        last = len(self.slopes) - 1
+        low, high = (zero, last) if sign > 0 else (0, zero)
+        at_low, at_high = (at_zero, math.nan) if sign > 0 else (math.nan, at_zero)
         while low < high:
-            middle = (low + high) // 2
-            if excess((self.slopes[middle] + self.slopes[middle + 1]) / 2) > 0:
+            # A score is nearly linear in the rank of the slope, so interpolation beats halving.
+            share = at_low / (at_low - at_high)
+            share = 0.5 if math.isnan(share) else min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE)
+            middle = min(max(int(low - 1 + share * (high - low + 1) + 0.5), low), high - 1)
+            found = excess((self.slopes[middle] + self.slopes[middle + 1]) / 2)
+            if found > 0:
                 low = middle + 1
+                at_low = found
             else:
                 high = middle
+                at_high = found
+        is_outermost = low == (last if sign > 0 else 0)
+        if is_outermost and (excess(sign * self.steepest) > 0) == (sign > 0):
+            return sign * math.inf
         return float(self.slopes[low])
 
     def _by_brent(self, excess: Callable[[float], float], sign: int, at_zero: float) -> float:

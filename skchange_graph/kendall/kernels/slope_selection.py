@@ -54,12 +54,12 @@ def all_slopes(values: FloatArray, times: FloatArray, groups: IntArray | None) -
 
 def count_slopes(times: FloatArray, groups: IntArray | None = None) -> int:
     """The number of pairs of one group at different times; ``times`` are sorted."""
-    if groups is not None:
-        order = np.argsort(groups, kind="stable")
-        return sum(
-            map(count_slopes, np.split(times[order], 1 + np.flatnonzero(np.diff(groups[order]))))
-        )
-    return int(np.searchsorted(times, times).sum())
+    n_earlier = np.searchsorted(times, times)
+    if groups is None:
+        return int(n_earlier.sum())
+    keys = np.sort(groups * len(times) + n_earlier)
+    group_starts = np.searchsorted(keys, keys - keys % max(len(times), 1))
+    return int((np.searchsorted(keys, keys) - group_starts).sum())
 
 
 class _Selector:
