@@ -22,6 +22,7 @@ from skchange_graph.kendall.calibrated import CalibratedTest, one_or_two_sided
 from skchange_graph.kendall.grouping import in_season
 from skchange_graph.kendall.kernels import window_scan
 from skchange_graph.kendall.kernels.record import Record
+from skchange_graph.kendall.results import normal_test, trend_of
 from skchange_graph.kendall.slopes import fit_slope, has_slope
 
 _SEASONAL_TEST_CYCLES = 3  # a shorter window has about one pair in each season, or none
@@ -158,26 +159,38 @@ class ScanningDetector(TrendSegmentDetector):
             bar.update()
             if not np.ptp(tested.times[part]):
                 continue
+            # The window's own test may be dear, so it waits for what the calibrated test says.
+            least = 0.0
+            confirmed = None
+            if confirming is not None:
+                least, confirmed = self._confirmation(confirming, part, level)
+            if least > level:
+                continue
             pvalue, direction = self._test_record(tested.take(part), level)
-            if pvalue <= level and confirming is not None:
-                pvalue = max(pvalue, self._confirming_pvalue(confirming, part, direction))
-            if pvalue <= level:
+            pvalue = max(pvalue, least)
+            if pvalue <= level and confirmed in (None, direction):
                 found = window_scan.Stretch(part.start, part.stop, direction, pvalue * n_tests)
                 significant.append(found)
         return significant
 
-    def _confirming_pvalue(self, record: Record, part: slice, direction: str) -> float:
-        """The calibrated p-value of a window; the rest of the record tells of the noise."""
+    def _confirmation(self, record: Record, part: slice, level: float) -> tuple[float, str]:
+        """The calibrated p-value and direction of a window, unless the plain one is too large.
+
+        The rest of the record tells of the noise.
+        """
+        window = record.take(part)
+        plain = normal_test(*window.score()[:2], self.alternative, continuity=0)[1]
+        if plain > level:
+            return float(plain), "no trend"
         n = len(record.values)
         length = part.stop - part.start
         before = range(part.start, _MIN_WINDOW - 1, -length)[:_MAX_OTHER_WINDOWS]
         after = range(part.stop, n - _MIN_WINDOW + 1, length)[:_MAX_OTHER_WINDOWS]
         others = [slice(max(stop - length, 0), stop) for stop in before]
         others += [slice(start, start + length) for start in after]
-        found = CalibratedTest(record.take(part)).run(others=list(map(record.take, others)))
-        pvalue = one_or_two_sided(*found, direction)
-        n_tails = 2 if self.alternative == "two-sided" else 1
-        return float(n_tails * pvalue)
+        sign, two_sided = CalibratedTest(window).run(others=list(map(record.take, others)))
+        pvalue = float(one_or_two_sided(sign, two_sided, self.alternative))
+        return pvalue, trend_of(sign, pvalue, self.alternative, level)
 
     def _stretches(
         self, record: Record, windows: list[window_scan.Stretch]

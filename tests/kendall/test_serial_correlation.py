@@ -53,7 +53,7 @@ def test_a_long_record_is_tested_on_the_means_of_blocks():
     expected = naive.averaged_tail(means, np.arange(342.0), *(each[few] for each in NOISE.models))
     log_prior = np.where(NOISE.models.coefs < 0.4, NOISE.models.log_prior, -np.inf)
     statistics, lengths, _ = CalibratedTest(Record(x, np.arange(1026.0))).fit(0.0, log_prior)
-    assert (np.exp(-statistics[0]), lengths[0]) == (approx(expected, rel=1e-3), 342)
+    assert (np.exp(-abs(statistics[0])), lengths[0]) == (approx(expected, rel=1e-3), 342)
 
 
 def test_the_seasons_means_count_as_they_do_in_the_dense_likelihood():

@@ -11,11 +11,12 @@ from skchange_graph._pace import check_operations, operations_per_second
 from skchange_graph._stats.autoregression import lag_one
 from skchange_graph._stats.resampling import resampled_pvalue, resamples_for
 from skchange_graph._typing import Alternative, Dependence, FloatArray, IntArray, Seed, TimeUnit
+from skchange_graph.kendall.calibrated import CalibratedTest, one_or_two_sided
 from skchange_graph.kendall.generalized.combination import combined_test
 from skchange_graph.kendall.generalized.levels import Scaled, best_distinct, level_partitions
 from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks
 from skchange_graph.kendall.generalized.state_search import Solver, StateSearch
-from skchange_graph.kendall.kernels.score import kendall_score
+from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.window_scan import count_windows, window_slices
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
 from skchange_graph.kendall.results import normal_test
@@ -166,7 +167,7 @@ class GMKTrendDetector(ScanningDetector):
     def _count_searches(self, data: Observations, level: float) -> int:
         """About how many resamples are searched. Windows share them only if their ties are alike.
 
-        The plain test foretells which windows pass the screening.
+        A test without states foretells which windows pass the screening.
         """
         screened = set()
         resampled = set()
@@ -180,12 +181,16 @@ class GMKTrendDetector(ScanningDetector):
                 pvalue = 0.0
                 if tied[0].any():
                     screened.add(pattern)
-                    score = kendall_score(values[part], times[part])
-                    pvalue = normal_test(score.statistic, score.variance, self.alternative)[1]
+                    pvalue = self._foretold_pvalue(Record(values[part], times[part]))
                 if _passes_screening(pvalue, level):
                     resampled.add(pattern)
         n_resamples = resamples_for(level, self.n_resamples)
         return len(screened) * _SCREENING_RESAMPLES + len(resampled) * n_resamples
+
+    def _foretold_pvalue(self, window: Record) -> float:
+        if self.dependence == "independent":
+            return float(normal_test(*window.score()[:2], self.alternative)[1])
+        return float(one_or_two_sided(*CalibratedTest(window).run(), self.alternative))
 
     def _test(self, values: FloatArray, times: FloatArray, level: float) -> tuple[float, str]:
         n_resamples = resamples_for(level, self.n_resamples)
