@@ -86,20 +86,42 @@ def weights(runs: int = 1000, n: int = 30) -> None:
 
 def n_states(runs: int = 100) -> None:
     rng, rows, lengths = np.random.default_rng(0), [], (20, 40, 100)
-    cases = [(f"{k}, Gaussian noise", k, rng.standard_normal) for k in (1, 2, 3, 4)]
+    cases = [(f"{k}, Gaussian noise", k, rng.standard_normal) for k in (1, 2, 3, 4, 6, 12)]
     cases += [("1, t(3) noise", 1, partial(rng.standard_t, 3))]
     cases += [("1, lognormal noise", 1, partial(rng.lognormal, 0, 1))]
+    cases += [("1, uniform noise", 1, partial(rng.uniform, 0, 12**0.5))]
     choose = partial(sg.generalized_mann_kendall, n_states="auto", solver="local", n_resamples=0)
     for name, k, noise in cases:
         rows.append([name])
         for n in lengths:
-            series = 10 * rng.integers(k, size=(runs, n)) + noise((runs, n)) + np.arange(n) / 10
+            states = rng.permuted(np.tile(np.arange(n) % k, (runs, 1)), axis=1)
+            series = 10 * states + noise((runs, n)) + np.arange(n) / 10
             rows[-1].append(np.mean([choose(x).n_states == k for x in series]))
     print_table(f"Share with the right number of states, {runs} runs", ["States", *lengths], rows)
     series = rng.normal(size=(10 * runs, 20)) + 10 * rng.integers(3, size=(10 * runs, 20))
     found = [sg.generalized_mann_kendall(x, n_states="auto").pvalue <= ALPHA for x in series]
     row = [len(series), np.mean(found)]
     print_table('n_states="auto" on three level states, n = 20', ["Runs", "False alarms"], [row])
+
+
+def many_states(runs: int = 200, n: int = 60) -> None:
+    rng, rows, rises = np.random.default_rng(0), [], (0, 1.5, 3, 10, 30)
+    for k in (3, 6, 12):
+        rows.append([k])
+        for rise in rises:
+            states = rng.integers(k, size=(runs, n))
+            series = 10 * states + np.linspace(0, rise, n) + rng.normal(size=(runs, n))
+            pvalues = [
+                sg.switched_trend_test(series, axis=1).pvalue,
+                [
+                    sg.stratified_mann_kendall(*run).pvalue
+                    for run in zip(series, states, strict=True)
+                ],
+            ]
+            found, oracle = np.mean(np.array(pvalues) <= ALPHA, axis=1)
+            rows[-1].append(f"{found:.3f} ({oracle:.3f})")
+    title = f"Detections by total rise, combined (and oracle), n = {n}, {runs} runs"
+    print_table(title, ["States", *rises], rows)
 
 
 def local_search(runs: int = 200) -> None:
@@ -137,7 +159,7 @@ def detector(runs: int = 1000) -> None:
 
 def main(names: tuple[str, ...] = ()) -> None:
     warnings.simplefilter("ignore", sg.ApproximationWarning)
-    for table in (power, slopes, weights, n_states, local_search, detector):
+    for table in (power, slopes, weights, n_states, many_states, local_search, detector):
         if not names or table.__name__ in names:
             table()
 

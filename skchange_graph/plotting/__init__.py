@@ -9,6 +9,7 @@ from skchange_graph.plotting.kalman import plot_llr
 from skchange_graph.plotting.kendall import plot_sens_slope
 from skchange_graph.plotting.matching import plot_espm_path, plot_matching
 from skchange_graph.plotting.switched import plot_states
+from skchange_graph.plotting.trend_table import plot_trend_table
 from skchange_graph.plotting.wear import plot_forecast, plot_monotone_trend
 
 __all__ = [
@@ -21,4 +22,5 @@ __all__ = [
     "plot_remaining_life",
     "plot_sens_slope",
     "plot_states",
+    "plot_trend_table",
 ]

@@ -10,11 +10,17 @@ from skchange_graph._input.times.calendars import calendar_dates
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
-_LITERAL = {"parse_math": False, "usetex": False}  # a dollar sign in a name is no formula
+LITERAL = {"parse_math": False, "usetex": False}  # a dollar sign in a name is no formula
+LEGEND_BESIDE = {
+    "loc": "upper left",
+    "bbox_to_anchor": (1, 1),
+    "frameon": False,
+    "fontsize": "small",
+}
 _COLUMN = "column"
 
 
-def axis(ax: Any) -> Any:
+def axis(ax: Any, inches: tuple[float, float] = (8, 3.5)) -> Any:
     """The axis given, or that of a new figure."""
     if ax is not None:
         return ax
@@ -22,7 +28,7 @@ def axis(ax: Any) -> Any:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("Plots need matplotlib: pip install matplotlib.") from error
-    return pyplot.subplots(figsize=(8, 3.5), layout="constrained")[1]
+    return pyplot.subplots(figsize=inches, layout="constrained")[1]
 
 
 def positions(stamps: pd.Index) -> pd.Index:
@@ -59,7 +65,7 @@ def label_values(ax: Any, data: Observations) -> None:
     if not (isinstance(data.columns[0], str) or ax.get_ylabel()):
         ax.set_ylabel("value")
     elif isinstance(data.columns[0], str):
-        ax.set_ylabel(data.columns[0], **_LITERAL)
+        ax.set_ylabel(data.columns[0], **LITERAL)
 
 
 def require_same_rows(data: Observations, per_row: Any) -> None:
@@ -81,19 +87,18 @@ def finish(ax: Any, x: pd.Index, title: str | None = None) -> Any:
     elif x.dtype.kind in "iu":
         ax.locator_params(axis="x", integer=True)
     if isinstance(x.name, str):
-        ax.set_xlabel(x.name, **_LITERAL)
+        ax.set_xlabel(x.name, **LITERAL)
     elif not ax.get_xlabel():
         ax.set_xlabel("date" if isinstance(x, pd.DatetimeIndex) else "time")
     if title is not None and not ax.get_title():
-        ax.set_title(title, fontsize="medium", **_LITERAL)
+        ax.set_title(title, fontsize="medium", **LITERAL)
     handles = {label: line for line, label in zip(*ax.get_legend_handles_labels(), strict=True)}
     # matplotlib hides a label that starts with an underscore, as a column's name may.
     columns = {line.get_label(): line for line in ax.lines if line.get_gid() == _COLUMN}
     if handles := columns | handles:
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-        legend = ax.legend(handles.values(), handles, fontsize="small", **place)
+        legend = ax.legend(handles.values(), handles, **LEGEND_BESIDE)
         for text in legend.get_texts():
-            text.set(**_LITERAL)
+            text.set(**LITERAL)
     return ax
 
 

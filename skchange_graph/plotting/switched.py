@@ -33,6 +33,8 @@ def plot_states(x: Any, result: Any, t: Any = None, *, ax: Any = None) -> Any:
     skchange_graph.switched_trend_test : Tests for a trend in states with distinct means.
     skchange_graph.generalized_mann_kendall : Tests for a trend in any number of states.
     """
+    if np.ndim(result.pvalue):
+        raise ValueError("result holds several series. Test the one series that is to be drawn.")
     data = canvas.in_unit(x, t, result.time_unit)
     fitted_states = getattr(result, "fitted_states", None)
     states = np.asarray(result.states if fitted_states is None else fitted_states)
