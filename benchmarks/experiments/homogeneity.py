@@ -56,9 +56,22 @@ def coverage(runs: int = 500, n: int = 60, position: int = 20) -> None:
     print_table(f"Coverage of the 95% interval, n = {n}, {runs} runs", header, rows)
 
 
+def shift_or_trend(runs: int = 500) -> None:
+    rng, rows, sizes = np.random.default_rng(0), [], (2, 3, 5)
+    for n in (30, 60, 120):
+        shapes = [np.linspace(0, 1, n), np.arange(n) >= n // 2]
+        noise = rng.normal(size=(runs, n))
+        series = [noise + size * shape for shape in shapes for size in sizes]
+        found = [sg.snht_test(x, axis=1, n_resamples=0).trend_fits_as_well for x in series]
+        rows.append([n, *np.mean(found, axis=1)])
+    header = ["n", *(f"{kind} of {size}" for kind in ("Rise", "Step") for size in sizes)]
+    print_table(f"Share in which a trend fits as well, {runs} runs", header, rows)
+
+
 def main() -> None:
     error_rates()
     coverage()
+    shift_or_trend()
 
 
 if __name__ == "__main__":

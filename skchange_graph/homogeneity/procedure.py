@@ -5,9 +5,11 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from skchange_graph._input import parameters
+from skchange_graph._input.containers.foreign import is_grid
 from skchange_graph._input.many.reading import read_series_set
 from skchange_graph._input.resources import check_limit
 from skchange_graph._input.series import Observations
@@ -16,10 +18,12 @@ from skchange_graph.homogeneity.location import locate
 from skchange_graph.homogeneity.pvalues import Statistic, shift_pvalue
 from skchange_graph.homogeneity.series import ShiftCorrection, ShiftSeries
 
+_POSITIONS = ("change_point", "low_position", "high_position")
+_LABELS = ("label", "low_label", "high_label")
 _BLANKS = {
     **dict.fromkeys(("statistic", "pvalue", "shift"), math.nan),
-    **dict.fromkeys(("change_point", "low_position", "high_position"), math.nan),
-    **dict.fromkeys(("label", "low_label", "high_label"), pd.NaT),
+    **dict.fromkeys(_POSITIONS, math.nan),
+    **dict.fromkeys(_LABELS, pd.NaT),
     **dict.fromkeys(("autocorrelated", "trend_fits_as_well"), False),
 }
 
@@ -48,7 +52,13 @@ class ShiftTest:
     def run(self, x: Any, t: Any, axis: int | None, dim: Hashable | None) -> dict[str, Any]:
         """The fields of the result."""
         data = read_series_set(x, t, axis=axis, dim=dim, joins_years=True)
-        return data.each(self._test, _BLANKS, self.max_seconds) | {
+        fields = data.each(self._test, _BLANKS, self.max_seconds)
+        if not (data.is_single or is_grid(fields["statistic"])):
+            has_whole_labels = data.of_times(lambda series: series.stamps.dtype.kind in "iu")
+            for name in _POSITIONS + _LABELS * bool(np.all(has_whole_labels)):
+                if not np.any(pd.isna(fields[name])):  # floats were needed only to hold NaN
+                    fields[name] = fields[name].astype(np.int64)
+        return fields | {
             "confidence_level": self.confidence_level,
             "method": "asymptotic" if self.formula else self.correction or "permutation",
             "_polars": data.is_polars,

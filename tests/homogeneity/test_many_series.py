@@ -29,6 +29,7 @@ def test_every_layout_gives_the_rows_of_single_calls(test):
         result = pickle.loads(pickle.dumps(test(x)))
         pd.testing.assert_frame_equal(result.to_frame(), expected, check_dtype=False)
     assert test(WIDE.to_numpy().T, axis=1).pvalue.tolist() == expected["pvalue"].tolist()
+    assert YEARS[test(WIDE).change_point["step"]] == YEARS[25]
     assert "not computed" in str(test(grid.chunk(site=2)))
 
 
