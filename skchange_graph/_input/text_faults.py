@@ -118,6 +118,8 @@ def why_no_number(items: Sequence[Any], position: int) -> str:
             "take such values, written like '<0.5'. Keep them: they are the lowest values, and "
             "a trend among the others is biased."
         )
+    if text in ("<", ">"):
+        return "this looks like a column of remarks. Name it in censored=, as mann_kendall allows."
     if fault := _separator_fault(text):
         return fault
     nearby = items[max(position - 50, 0) : position + 50]

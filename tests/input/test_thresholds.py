@@ -159,6 +159,7 @@ def test_a_code_is_found_in_any_row_of_a_long_table(row):
     [
         ("1,234", 4, "decimal comma or a thousands mark"),
         (">50", 4, "above a measuring range"),
+        ("<", 4, "Name it in censored="),
         ("(1.5)", 4, "accountant"),
         ("1,2,3", 4, "sep=','"),
         ("1.5 2.5", 4, "separated by spaces"),

@@ -26,8 +26,8 @@ _RAISED = "so p is too small; use GMKTrendDetector, which allows for that and fo
 class StatesResult(TabularResult):
     """The conclusion, the summary of the slopes, and the sentences."""
 
-    alpha: float = field(default=0.05, kw_only=True)
-    autocorrelated: bool = field(default=False, kw_only=True)
+    alpha: float = field(default=0.05, repr=False, kw_only=True)
+    autocorrelated: bool = field(default=False, repr=False, kw_only=True)
 
     @property
     def trend(self) -> Any:
