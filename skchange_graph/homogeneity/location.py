@@ -8,10 +8,11 @@ from scipy.special import fdtri, ndtri
 from scipy.stats import rankdata
 
 from skchange_graph._stats.autoregression import ar1_coefficient, lag_one, long_run_factor
+from skchange_graph._stats.calendar_seasons import season_pvalues
+from skchange_graph._stats.dependence import CLEAR
 from skchange_graph._stats.rounding import rounding_error
 from skchange_graph._typing import FloatArray
 from skchange_graph.homogeneity.series import ShiftSeries, explained_squares
-from skchange_graph.homogeneity.settings import SETTINGS
 
 _N_FITTED = 3  # two means and a position
 
@@ -28,6 +29,7 @@ class Location(NamedTuple):
     shift: float
     autocorrelated: bool
     trend_fits_as_well: bool
+    seasonal: bool
 
 
 def locate(series: ShiftSeries, evidence: FloatArray, confidence_level: float) -> Location:
@@ -54,6 +56,8 @@ def locate(series: ShiftSeries, evidence: FloatArray, confidence_level: float) -
     has_slope = _has_clear_slope(series.scores, about_line, confidence_level)
     excess = about_line @ about_line - residuals @ residuals
 
+    noise = about_line if excess < 0 else residuals
+
     centre = np.median if series.ranked else np.mean
     before, after = np.split(series.values, [best_split + 1])
     return Location(
@@ -64,7 +68,8 @@ def locate(series: ShiftSeries, evidence: FloatArray, confidence_level: float) -
         low_label=series.stamps[low_position],
         high_label=series.stamps[high_position],
         shift=float(centre(after) - centre(before)),
-        autocorrelated=_is_clearly_autocorrelated(about_line if excess < 0 else residuals),
+        autocorrelated=_is_clearly_autocorrelated(noise),
+        seasonal=_is_clearly_seasonal(noise, series),
         trend_fits_as_well=bool(has_slope and excess <= tolerance),
     )
 
@@ -117,4 +122,10 @@ def _tolerated_squares(residuals: FloatArray, confidence_level: float, calibrate
 def _is_clearly_autocorrelated(residuals: FloatArray) -> bool:
     """A one-sided test. For independent values, the estimate has a variance of 1 / n."""
     z = lag_one(residuals) * math.sqrt(len(residuals))
-    return bool(z > ndtri(1 - SETTINGS.autocorrelation_level))
+    return bool(z > ndtri(1 - CLEAR.significance))
+
+
+def _is_clearly_seasonal(residuals: FloatArray, series: ShiftSeries) -> bool:
+    """Whether the residuals follow a cycle of the calendar."""
+    pvalues = [season_pvalues(season, residuals).of_levels for season in series.seasons]
+    return any(pvalue <= CLEAR.significance / len(pvalues) for pvalue in pvalues)

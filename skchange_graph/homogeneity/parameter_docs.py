@@ -10,7 +10,9 @@ or DataArrays. A series that was skipped has NaN.""",
     autocorrelated.
 trend_fits_as_well : bool
     Whether a straight line has a clear slope, and fits as well as a shift within the interval
-    does. The test is then no evidence that the change was abrupt.""",
+    does. The test is then no evidence that the change was abrupt.
+seasonal : bool
+    Whether those residuals clearly follow the months, the weekdays or the hours of the dates.""",
     "shift_fields": """pvalue : float
     The p-value, which allows for the search over positions.
 change_point : int

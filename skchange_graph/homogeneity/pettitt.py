@@ -51,6 +51,7 @@ class PettittResult(ShiftResult):
     autocorrelated: bool = False
     method: str = "asymptotic"
     trend_fits_as_well: bool = False
+    seasonal: bool = False
 
     def __str__(self) -> str:
         return self._describe("Pettitt's test", "U")

@@ -24,7 +24,7 @@ _BLANKS = {
     **dict.fromkeys(("statistic", "pvalue", "shift"), math.nan),
     **dict.fromkeys(_POSITIONS, math.nan),
     **dict.fromkeys(_LABELS, pd.NaT),
-    **dict.fromkeys(("autocorrelated", "trend_fits_as_well"), False),
+    **dict.fromkeys(("autocorrelated", "trend_fits_as_well", "seasonal"), False),
 }
 
 

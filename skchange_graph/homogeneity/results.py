@@ -7,6 +7,7 @@ import numpy as np
 
 from skchange_graph._input.many.results import TabularResult
 from skchange_graph._results import format_pvalue
+from skchange_graph._stats.dependence import exceeds_chance
 from skchange_graph.homogeneity.parameter_docs import with_shared_parameters
 
 _NAMES_AND_SYMBOLS = {
@@ -16,6 +17,10 @@ _NAMES_AND_SYMBOLS = {
     "u": ("Buishand's U test", "U"),
 }
 _NOT_ABRUPT = "so the change need not be abrupt; see mann_kendall."
+_TAKEN_FOR_NOISE = (
+    "which is taken for noise and misleads p; test the means of whole cycles, or each value less "
+    "the mean of its season."
+)
 _TOO_SURE = "so p is too small and the interval too short; use correction='calibrated'."
 
 
@@ -26,7 +31,7 @@ class ShiftResult(TabularResult):
     _columns: ClassVar[tuple[str, ...]] = (
         *("statistic", "pvalue", "change_point", "label", "shift"),
         *("low_position", "high_position", "low_label", "high_label", "confidence_level"),
-        *("autocorrelated", "trend_fits_as_well", "method"),
+        *("autocorrelated", "trend_fits_as_well", "seasonal", "method"),
     )
 
     def _describe(self, name: str, symbol: str) -> str:
@@ -77,6 +82,7 @@ class HomogeneityResult(ShiftResult):
     method: str
     test: str
     trend_fits_as_well: bool = False
+    seasonal: bool = False
 
     def __str__(self) -> str:
         name, symbol = _NAMES_AND_SYMBOLS[self.test]
@@ -100,14 +106,16 @@ def _describe_one(result: Any, symbol: str) -> str:
     sentences = [f"{finding}."]
     if result.trend_fits_as_well:
         sentences.append(f"A steady trend explains the series as well, {_NOT_ABRUPT}")
-    if result.autocorrelated and result.method != "calibrated":
+    if result.seasonal:  # a season passes for autocorrelation, whose remedy would hide a shift
+        sentences.append(f"The values follow a season, {_TAKEN_FOR_NOISE}")
+    elif result.autocorrelated and result.method != "calibrated":
         sentences.append(f"The residuals are autocorrelated, {_TOO_SURE}")
     return " ".join(sentences)
 
 
 def _describe_many(result: Any) -> str:
     level = 1 - result.confidence_level
-    n_tested = np.count_nonzero(~np.isnan(np.asarray(result.statistic)))
+    n_tested = int(np.count_nonzero(~np.isnan(np.asarray(result.statistic))))
     is_significant = np.asarray(result.pvalue) <= level
     sentences = [
         f"{is_significant.sum()} of {n_tested} series have p at most {level:.3g} "
@@ -115,7 +123,10 @@ def _describe_many(result: Any) -> str:
     ]
     if n_trends := np.count_nonzero(is_significant & np.asarray(result.trend_fits_as_well)):
         sentences.append(f"A steady trend explains {n_trends} of those as well, {_NOT_ABRUPT}")
-    n_autocorrelated = np.count_nonzero(result.autocorrelated)
-    if n_autocorrelated and result.method != "calibrated":
+    is_seasonal = np.asarray(result.seasonal)
+    if exceeds_chance(n_seasonal := is_seasonal.sum(), n_tested):
+        sentences.append(f"The values of {n_seasonal} follow a season, {_TAKEN_FOR_NOISE}")
+    n_autocorrelated = np.sum(np.asarray(result.autocorrelated) & ~is_seasonal)
+    if exceeds_chance(n_autocorrelated, n_tested) and result.method != "calibrated":
         sentences.append(f"The residuals of {n_autocorrelated} are autocorrelated, {_TOO_SURE}")
     return " ".join(sentences)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from skchange_graph._input.series import Observations
+from skchange_graph._stats.calendar_seasons import Season, calendar_seasons
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 
 ShiftCorrection: TypeAlias = Literal["calibrated"] | None
@@ -26,6 +27,7 @@ class ShiftSeries:
     stamps: Any  # the time label of each row given
     ranked: bool
     calibrated: bool
+    seasons: list[Season]  # the cycles of the calendar that the dates repeat
 
     @classmethod
     def of(cls, data: Observations, correction: ShiftCorrection, ranked: bool) -> "ShiftSeries":
@@ -39,7 +41,9 @@ class ShiftSeries:
             # Scaled to [0, 1] first, so that the squares neither overflow nor vanish.
             scores = standardized((values - values.min()) / (np.ptp(values) or 1.0))
         calibrated = correction is not None
-        return cls(values, scores, times, rows, data.stamps, ranked, calibrated)
+        calendar = calendar_seasons(data.stamps, data.times, data.time_unit)
+        seasons = [season.take(rows) for season in calendar]
+        return cls(values, scores, times, rows, data.stamps, ranked, calibrated, seasons)
 
     @property
     def splittable(self) -> BoolArray:

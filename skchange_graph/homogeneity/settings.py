@@ -15,8 +15,6 @@ class HomogeneitySettings:
     longest_correlation_records: float = 10.0
     # Ten halvings of that range, on a log scale, find the time to about 1% for 100 to 10,000 rows.
     n_bisections: int = 10
-    # Chosen: the result warns of autocorrelation in about one independent series of a hundred.
-    autocorrelation_level: float = 0.01
 
 
 SETTINGS = HomogeneitySettings()

@@ -73,3 +73,19 @@ def test_how_often_a_trend_fits_as_well(test):
 def test_a_table_says_when_its_series_are_autocorrelated():
     assert "use correction='calibrated'" in str(sg.pettitt_test(ar1(0.7, 20, 80).T))
     assert "autocorrelated" not in str(sg.pettitt_test(ar1(0, 20, 80).T[:, :5]))
+    one_in_many = sg.pettitt_test(np.vstack([ar1(0, 60, 80), ar1(0.7, 1, 80)]).T)
+    assert one_in_many.autocorrelated[-1]
+    assert "autocorrelated" not in str(one_in_many)
+
+
+def test_a_season_is_named_in_place_of_the_autocorrelation_that_it_causes():
+    months = pd.date_range("2010", periods=96, freq="MS")
+    noise = pd.DataFrame(ar1(0, 40, 96).T, months)
+    seasonal = noise.add(2 * np.sin(np.pi * np.arange(96) / 6), axis=0)
+    for x in (seasonal, seasonal[0].where(noise[1] < 1)):
+        assert "follow a season" in str(sg.pettitt_test(x))
+        assert "autocorrelated" not in str(sg.pettitt_test(x))
+    assert "season" not in str(sg.pettitt_test(noise))
+    persistent = sg.pettitt_test(pd.DataFrame(ar1(0.7, 40, 96).T, months))
+    assert persistent.seasonal.mean() <= 0.05
+    assert "correction='calibrated'" in str(persistent)

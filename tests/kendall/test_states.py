@@ -101,10 +101,11 @@ def test_the_combined_statistic_is_the_soft_maximum_of_three_standardised_scores
     assert result.direction == "decreasing"
 
 
-def test_values_are_cut_into_as_many_groups_as_they_show_and_can_fill():
+def test_values_are_cut_in_two_unless_they_clearly_show_more_groups():
     x = np.array([0, 1, 1, 2, 100, 101, 103, 104, 300, 302, 303, 305.0])
     assert combination._groups_of_values(x).tolist() == [0] * 3 + [1] * 4 + [2] * 4
-    assert combination._groups_of_values(x[:-1]).tolist() == [0] * 7 + [1] * 3
+    faint = np.array([0, 1, 2, 3, 6, 7, 8, 9, 30, 31, 32, 33.0])
+    assert combination._groups_of_values(faint).tolist() == [0] * 8 + [1] * 4
 
 
 @pytest.mark.parametrize(

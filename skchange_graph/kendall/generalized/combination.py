@@ -13,6 +13,7 @@ from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kendall.generalized.kernels.pair_signs import scores_within_groups
 from skchange_graph.kendall.generalized.levels import (
     Scaled,
+    best_distinct,
     evidence_for_slope,
     level_partitions,
 )
@@ -101,13 +102,13 @@ def _test_scores(
 
 
 def _groups_of_values(ordered: FloatArray) -> IntArray:
-    """The group of each distinct value, in the likeliest partition into two groups or more.
-
-    The groups need not be distinct, as a drift narrows the gaps between the states' values.
-    """
-    partitions = level_partitions(Scaled.of(ordered, np.zeros(len(ordered))))
-    most = max(len(ordered) // STATES.rows_per_group, 2)
-    groups = min(partitions[1:most], key=lambda partition: partition.criterion).states
+    """The group of each distinct value: one of two, unless the values clearly show more levels."""
+    series = Scaled.of(ordered, np.zeros(len(ordered)))
+    partitions = level_partitions(series)
+    two = partitions[1]
+    shown = best_distinct(partitions, series)
+    is_clear = two.criterion - shown.criterion > 2 * math.log(STATES.clear_evidence)
+    groups = shown.states if is_clear and shown.states.any() else two.states
     _, first_rows = np.unique(ordered, return_index=True)
     return groups[first_rows]
 

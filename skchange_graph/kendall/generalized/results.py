@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skchange_graph._input.many.results import TabularResult
+from skchange_graph._stats.dependence import exceeds_chance
 
 # What a series gets if it is skipped.
 BLANKS = {
@@ -57,7 +58,9 @@ class StatesResult(TabularResult):
             return f"{name}: {np.size(self._first)} series, not computed yet."
         trends, counts = np.unique(np.asarray(self.trend), return_counts=True)
         tally = ", ".join(f"{count} {trend}" for trend, count in zip(trends, counts, strict=True))
-        if n_autocorrelated := np.count_nonzero(self.autocorrelated):
+        n_autocorrelated = int(np.count_nonzero(self.autocorrelated))
+        n_tested = counts[trends != "skipped"].sum()
+        if exceeds_chance(n_autocorrelated, n_tested, n_checks=2):
             return f"{name}: {tally}.\n{n_autocorrelated} are autocorrelated, {_RAISED}"
         return f"{name}: {tally}."
 

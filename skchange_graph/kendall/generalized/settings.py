@@ -11,7 +11,7 @@ class StateSettings:
     most_free_lines: int = 4  # chosen: each costs many random starts, and a null distribution
     starts_per_free_line: int = 10  # chosen
     fewest_rows: int = 3  # of a state, as a line passes through any two
-    rows_per_group: int = 4  # on average: a line and its share take three parameters
+    rows_per_free_line: int = 4  # a free line and its share take three parameters
     # In deviations of the noise. Slices of one flat distribution lie sqrt(12) = 3.5 apart, and so
     # do the steps of rounded values; the rest is a margin for chance.
     least_distance: float = 4.0
@@ -26,6 +26,9 @@ class StateSettings:
     # A Bayes factor B bounds a p-value by 1 / B under its own model. Chosen: a thousand times that
     # raises the rate of false alarms by a thousandth of itself, or a hundredth if B is off tenfold.
     evidence_discount: float = 1000.0
+    # The Bayes factor for more than two groups of values; strong, to Kass and Raftery (1995). Cuts
+    # made by chance would cost power where there are two states.
+    clear_evidence: float = 20.0
     sharpness: float = 2.0  # the likelihood ratio of a z score shifted by about a critical value
 
 

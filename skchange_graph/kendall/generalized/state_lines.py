@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from skchange_graph._stats.autoregression import lag_one
+from skchange_graph._stats.dependence import clear_autocorrelation
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kendall.generalized.kernels.line_mixture import fit_mixture
 from skchange_graph.kendall.generalized.levels import (
@@ -25,10 +25,6 @@ from skchange_graph.kendall.generalized.permutations import dense_ranks
 from skchange_graph.kendall.generalized.settings import STATES
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.slopes import fit_slope
-
-
-def clear_autocorrelation(r: FloatArray, n_fitted: int) -> bool:
-    return bool(lag_one(r) > max(2.33 / math.sqrt(len(r)) - n_fitted / len(r), 0.1))
 
 
 class StateLines(NamedTuple):
@@ -103,7 +99,7 @@ class LineMixture:
 
 def most_free_lines(n: int) -> int:
     """How many lines with slopes of their own are tried on ``n`` values."""
-    return min(STATES.most_free_lines, n // STATES.rows_per_group)
+    return min(STATES.most_free_lines, n // STATES.rows_per_free_line)
 
 
 def state_slopes(
