@@ -76,7 +76,7 @@ def calendar_seasons(stamps: pd.Index, times: FloatArray, time_unit: str) -> lis
     }
     found = []
     for name, (steps, period) in cycles.items():
-        n_visits = 1 + np.count_nonzero(np.diff(steps))
+        n_visits = 1 + int(np.count_nonzero(np.diff(steps)))
         whole, codes = np.divmod(steps, period)
         if not _repeats(n_visits, codes, whole):
             continue
@@ -138,7 +138,7 @@ def season_pvalues(season: Season, scores: FloatArray) -> SeasonPvalues:
         gain = max(of_line - misfit, 0) / max(misfit, SUM_ROUNDING * of_line)
         return float(fdtrc(n_more, df, gain * df / n_more)) if df > 0 else 1.0
 
-    n_seasons = np.count_nonzero(np.bincount(codes))
+    n_seasons = int(np.count_nonzero(np.bincount(codes)))
     of_levels = _misfit(_less_means(y, codes), _less_means(x, codes))
     angles = 2 * np.pi * phases
     design = np.array([np.ones(len(x)), x, np.cos(angles), np.sin(angles)]).T

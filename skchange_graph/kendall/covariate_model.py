@@ -48,7 +48,7 @@ def adjust_for_covariate(record: Record, covariate: FloatArray) -> Adjustment:
     times = times / (np.abs(times).max() or 1.0)
     curve = np.column_stack([record.less_group_means(column) for column in powers.T])
     unexplained = times - curve @ np.linalg.lstsq(curve, times)[0]
-    inflation = (times @ times) / max(unexplained @ unexplained, SUM_ROUNDING)
+    inflation = float(times @ times) / max(float(unexplained @ unexplained), SUM_ROUNDING)
 
     design = np.column_stack([curve, times])
     n_groups = 1 if record.groups is None else len(np.unique(record.groups))

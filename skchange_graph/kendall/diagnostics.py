@@ -24,14 +24,18 @@ def diagnose(
     groups = np.zeros(len(residuals), np.int64) if record.groups is None else record.groups
     n_groups = np.count_nonzero(np.bincount(groups))
     together = _codes(record.times if correlated else record.exact_times)
+    followed = record.strata
+    if correlated:  # it allows for any correlation on one occasion, so its values count as one
+        cells, rows = np.unique(groups * len(together) + together, return_inverse=True)
+        residuals = np.bincount(rows, residuals) / np.bincount(rows)
+        followed, together = np.divmod(cells, len(together))
     n = max(len(residuals) - 2.0 * (n_groups - 1), 1.0)
     n_fitted = 2.0
     between_groups = None
-    if n_groups > 1 and together[-1] + 1 < len(together):
+    if n_groups > 1 and together.max() + 1 < len(together):
         between_groups = None if correlated else clear_cluster_correlation(residuals, together)
         n /= max(design_effect(residuals, together), 1.0)
         # The rows of one time are no neighbours in time, so each site is followed on its own.
-        followed = groups if correlated else record.strata
         if followed is not None:
             n_fitted *= len(np.unique(followed)) * n / len(residuals)
             residuals = residuals[np.argsort(followed, kind="stable")]

@@ -422,6 +422,6 @@ def _test_given_covariate(
         )
     record, rows = layout.record(series)
     found = diagnose(record, procedure.correlated, covariate[rows])["residual_autocorrelation"]
-    fields = {"time_unit": layout.time_unit, "period": layout.period}
+    fields: dict[str, Any] = {"time_unit": layout.time_unit, "period": layout.period}
     fields |= {"residual_autocorrelation": found, **record.censored_counts()}
     return fields | partial_test(record, covariate[rows], procedure)

@@ -142,7 +142,7 @@ class Layout:
         """A season that is clearly there: of the dates or, with ``search``, of any period."""
         if self.grouping.period is not None or not (self.calendar or search):
             return None
-        scores = centred_scores(record)
+        scores = record.rank_scores()
         for season in self.calendar:
             if season_pvalues(season.take(rows), scores).of_levels <= CLEAR.significance:
                 return season.name
@@ -156,7 +156,7 @@ def in_season(record: Record, season: Season | None) -> Record:
     """The record, with only the rows of one season compared."""
     if season is None:
         return record
-    return record.in_seasons(season.codes, season.cycles * season.length)
+    return record.in_seasons(season.codes, season.cycles.astype(np.float64) * season.length)
 
 
 SeriesAnalysis = Callable[[Layout, Observations], dict[str, Any]]

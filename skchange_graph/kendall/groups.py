@@ -23,8 +23,7 @@ def describe_groups(
     with progress_bar(len(parts), "group") as bar:
         for part in parts.values():
             slope = fit_slope(part) if has_slope(part) else math.nan
-            n_censored = part.censored_counts()["n_censored"]
-            rows.append((len(part.values), n_censored, *part.score()[:3], slope))
+            rows.append((len(part.values), np.sum(~part.measured), *part.score()[:3], slope))
             bar.update()
     n, n_censored, s, variance, tau, slopes = map(np.array, zip(*rows, strict=True))
     z, pvalue = normal_test(s, variance, alternative)
@@ -58,8 +57,10 @@ def heterogeneity(record: Record, covariance: FloatArray | None) -> dict[str, An
     return {"heterogeneity_statistic": chi_square, "heterogeneity_pvalue": pvalue}
 
 
-def _reported(record: Record) -> IntArray | None:
-    return record.seasons if record.strata is None else record.strata
+def _reported(record: Record) -> IntArray:
+    codes = record.seasons if record.strata is None else record.strata
+    assert codes is not None
+    return codes
 
 
 def _chi_square_of_contrasts(taus: FloatArray, covariance: FloatArray) -> tuple[float, int]:

@@ -202,7 +202,7 @@ class Procedure:
         if method.endswith("prewhiten"):  # the test is of another series than the slope
             inflation = math.nan
         pvalue, confidence = map(float, self._pvalue_and_confidence(pvalue_for))
-        fields = {"statistic": s, "variance": variance, "tau": tau, "hurst": hurst}
+        fields: dict[str, Any] = {"statistic": s, "variance": variance, "tau": tau, "hurst": hurst}
         fields |= {"z": float(z), "pvalue": pvalue, "direction_confidence": confidence}
         fields["trend"] = trend_of(z or s, pvalue, self.alternative, self.alpha)
         fields["method"] = self.name(method, record)

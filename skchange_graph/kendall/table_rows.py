@@ -64,6 +64,8 @@ def trend_row(
         return row | {"notes": [reason]}
     if row["n_censored"] == n:
         return row | {"notes": ["Too few values were detected: all are censored."]}
+    if n >= 2 * n_times:
+        notes.append("The times repeat; if these are several series, name their column in by.")
 
     seasons = calendar_seasons(stamps, record.times, clock.unit)
     season, adjustment = _season_and_adjustment(record, seasons, covariate)

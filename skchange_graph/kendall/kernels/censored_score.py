@@ -30,26 +30,34 @@ class Intervals(NamedTuple):
         below: BoolArray | None = None,
         above: BoolArray | None = None,
     ) -> "Intervals":
-        """Ranks are three apart, so that a bound can lie just beside a measured value."""
-        groups = np.zeros(len(values), np.int64) if groups is None else groups
+        """Ranks are three apart, so that a bound can lie just beside a measured value.
+
+        Each group has two more, for the open ends of its bounds.
+        """
         distinct, ranks = np.unique(values, return_inverse=True)
-        highest = 3 * len(distinct) + 1
-        lower = upper = 3 * ranks + 2
+        n_distinct = np.array([len(distinct)])
+        if groups is None:
+            groups = np.zeros(len(values), np.int64)
+        else:
+            cells, ranks = np.unique(groups * len(distinct) + ranks, return_inverse=True)
+            n_distinct = np.bincount(cells // len(distinct))
+        lower = upper = 3 * ranks + 2 * groups + 2
+        sizes = 3 * n_distinct + 2
+        ends = np.cumsum(sizes)
         if below is not None:
-            lower = np.where(below, 0, lower)
+            lower = np.where(below, (ends - sizes)[groups], lower)
             upper = upper - below
         if above is not None:
             lower = lower + above
-            upper = np.where(above, highest, upper)
-        offsets = groups * (highest + 1)
-        return cls(offsets + lower, offsets + upper, groups)
+            upper = np.where(above, ends[groups] - 1, upper)
+        return cls(lower, upper, groups)
 
     def known_counts(self) -> tuple[IntArray, IntArray]:
         """How many values of its group are known to be lower than each, and how many higher."""
         sizes = np.bincount(self.groups)
         ends = np.cumsum(sizes)
-        n_lower = _count_below(self.upper, self.lower) - (ends - sizes)[self.groups]
-        n_higher = ends[self.groups] - _count_below(self.lower, self.upper + 1)
+        n_lower = count_below(self.upper, self.lower) - (ends - sizes)[self.groups]
+        n_higher = ends[self.groups] - count_below(self.lower, self.upper + 1)
         return n_lower, n_higher
 
     def gehan_scores(self) -> FloatArray:
@@ -106,12 +114,9 @@ def kaplan_meier_median(values: FloatArray, censored: BoolArray) -> float:
     return float(values[order][max(int(np.searchsorted(share_below, 0.5 + SUM_ROUNDING)) - 1, 0)])
 
 
-def _count_below(keys: IntArray, bounds: IntArray) -> IntArray:
-    """How many keys lie below each bound. Searching in order is far kinder to the cache."""
-    order = np.argsort(bounds)
-    counts = np.empty(len(bounds), np.int64)
-    counts[order] = np.searchsorted(np.sort(keys), bounds[order])
-    return counts
+def count_below(keys: IntArray, bounds: IntArray) -> IntArray:
+    """How many of the keys, which are small whole numbers, lie below each bound."""
+    return np.cumsum(np.bincount(keys + 1, minlength=bounds.max() + 1))[bounds]
 
 
 def _pairs_and_triples(intervals: Intervals) -> tuple[FloatArray, FloatArray]:
@@ -119,7 +124,7 @@ def _pairs_and_triples(intervals: Intervals) -> tuple[FloatArray, FloatArray]:
     n_lower, n_higher = intervals.known_counts()
     pairs = np.bincount(intervals.groups, n_lower)
     squares = np.bincount(intervals.groups, (n_lower - n_higher) ** 2.0)
-    return pairs.astype(np.float64), squares - 2 * pairs
+    return pairs.astype(np.float64), squares - 2.0 * pairs
 
 
 @kernel

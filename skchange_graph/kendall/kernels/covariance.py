@@ -11,7 +11,7 @@ import numpy as np
 
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.kendall.kernels.censored_score import Intervals
+from skchange_graph.kendall.kernels.censored_score import Intervals, count_below
 from skchange_graph.kendall.kernels.cost import pass_operations
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.score import kendall_score
@@ -68,19 +68,17 @@ def _agreements_by_occasions(
     order = np.argsort(occasions, kind="stable")
     groups = intervals.groups[order]
     cells = occasions[order] * n_groups + groups
-    ends, ranks = np.unique([intervals.lower[order], intervals.upper[order]], return_inverse=True)
-    lower, upper = ranks.reshape(2, -1)
+    lower = intervals.lower[order]
+    upper = intervals.upper[order]
     starts = np.searchsorted(occasions[order], np.arange(n + 1))
     pairs = np.zeros((n_groups, n_groups))
     with progress_bar(n - 1, "row") as bar:
         for i in range(1, n):
             own = slice(starts[i], starts[i + 1])
             earlier = slice(starts[i])
-            # Both counts take in the whole of the lower groups, which ``ranks`` put first.
-            n_lower = np.cumsum(np.bincount(upper[own] + 1, minlength=len(ends) + 1))[
-                lower[earlier]
-            ]
-            n_not_higher = np.cumsum(np.bincount(lower[own], minlength=len(ends)))[upper[earlier]]
+            # Both counts take in the whole of the groups before a value's own.
+            n_lower = count_below(upper[own], lower[earlier])
+            n_not_higher = count_below(lower[own], upper[earlier] + 1)
             sizes = np.bincount(groups[own], minlength=n_groups)
             of_groups = (2 * np.cumsum(sizes) - sizes)[groups[earlier]]
             signs = np.bincount(cells[earlier], of_groups - n_lower - n_not_higher, i * n_groups)
