@@ -13,12 +13,7 @@ from skchange_graph._stats.noise_models import NOISE
 from skchange_graph.kendall import calibrated
 from skchange_graph.kendall.kernels.record import Record
 
-# By the number of seasons. The shortest seasonal record is that in which a season can show.
-# Short ones end within a cycle, which needs larger critical values than whole cycles do.
-LENGTHS = {
-    1: (*range(3, 17), 18, 20, 23, 26, 32, 40, 50, 64, 80, 100, 128, 160, 200, 256, 512),
-    12: (18, 21, 27, 30, 42, 54, 66, 90, 120, 180, 256, 512),
-}
+LENGTHS = (*range(3, 17), 18, 20, 23, 26, 32, 40, 50, 64, 80, 100, 120, 128, 160, 200, 256, 512)
 PVALUES = (0.9, 0.7, 0.5, 0.35, 0.2, 0.14, 0.1, 0.07, 0.05, 0.035, 0.02, 0.01, 0.005, 0.002, 0.001)
 RUNS = 40_000  # a p-value of 0.05 then has a standard error of 0.001
 # The AR(1) coefficient, the share of white noise, and how many times alpha may be false alarms.
@@ -26,9 +21,7 @@ RUNS = 40_000  # a p-value of 0.05 then has a standard error of 0.001
 NULLS = ((0.0, 0.0, 1.0), (0.4, 0.0, 1.0), (0.8, 0.0, 1.0), (0.9, 0.5, 1.8))
 
 
-def null_statistics(
-    n_seasons: int, length: int, coef: float, white_share: float, runs: int
-) -> np.ndarray:
+def null_statistics(length: int, coef: float, white_share: float, runs: int) -> np.ndarray:
     """The absolute statistic of stationary Gaussian series."""
     rng = np.random.default_rng([length, round(100 * coef)])
     innovations = rng.normal(size=(runs, length))
@@ -36,20 +29,17 @@ def null_statistics(
     noise = np.sqrt(1 - white_share) * lfilter([1], [1, -coef], innovations)
     noise += np.sqrt(white_share) * rng.normal(size=noise.shape)
     record = Record(noise[0], np.arange(float(length)))
-    if n_seasons > 1:
-        cycles, seasons = np.divmod(np.arange(length), n_seasons)
-        record = record.in_seasons(seasons, cycles * float(n_seasons))
     scores = np.array([calibrated.centred_scores(record._replace(values=x)) for x in noise])
     return np.abs(calibrated.CalibratedTest(record).fit_scores(scores, NOISE.models.log_prior)[0])
 
 
-def table_row(n_seasons: int, length: int, runs: int = RUNS) -> np.ndarray:
+def table_row(length: int, runs: int = RUNS) -> np.ndarray:
     """The critical value at each of PVALUES, and the scale of the tail beyond the last."""
     critical_values = np.zeros(len(PVALUES))
     # The statistic is minus the logarithm of a near p-value, so its tail has a scale of 1 or more.
     tail_scale = 1.0
     for coef, white_share, allowance in NULLS:
-        statistics = null_statistics(n_seasons, length, coef, white_share, runs)
+        statistics = null_statistics(length, coef, white_share, runs)
         levels = np.maximum(1 - allowance * np.array(PVALUES), 0)
         quantiles = np.quantile(statistics, levels, method="higher")
         critical_values = np.maximum(critical_values, quantiles)
@@ -59,12 +49,10 @@ def table_row(n_seasons: int, length: int, runs: int = RUNS) -> np.ndarray:
 
 
 def main() -> None:
-    lines = [",".join(["seasons", "length", *map(str, PVALUES), "tail_scale"])]
-    for n_seasons in calibrated.TABLE_SEASONS:
-        for length in LENGTHS[n_seasons]:
-            cells = (f"{cell:.3f}" for cell in table_row(n_seasons, length))
-            lines.append(",".join([str(n_seasons), str(length), *cells]))
-            print(lines[-1], flush=True)
+    lines = [",".join(["length", *map(str, PVALUES), "tail_scale"])]
+    for length in LENGTHS:
+        lines.append(",".join([str(length), *(f"{cell:.3f}" for cell in table_row(length))]))
+        print(lines[-1], flush=True)
     Path(calibrated.__file__).with_name(calibrated.NULL_TABLE).write_text("\n".join(lines) + "\n")
 
 

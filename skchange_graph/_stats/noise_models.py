@@ -40,6 +40,10 @@ class NoiseSettings:
 
     n_coefs: int = 20  # even in the arcsine, in which the likelihood has the width 1 / sqrt(n)
     most_times: int = 512  # that such a grid resolves; a longer series is averaged in blocks
+    # Times within this share of the usual gap are averaged too. Else the likelihood would heed only
+    # the stretch that was sampled most often, and its shortest lags.
+    block_share: float = 1 / 3
+    longest_gap: float = 0.05  # of the record, that counts towards the usual one
     white_shares: tuple[float, ...] = (0.25, 0.5, 0.75)
     share_weights: tuple[float, ...] = (9.0, 3.0, 1.0)
     slowest_coef: float = 0.97  # under white noise; a slower one would pass for any curved trend

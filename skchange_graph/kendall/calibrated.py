@@ -6,7 +6,7 @@ The statistic is the tail of that one series' slope, averaged over the models of
 """
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -18,7 +18,6 @@ from skchange_graph.kendall.kernels.averaged_tails import averaged_tails, pooled
 from skchange_graph.kendall.kernels.record import Record
 
 NULL_TABLE = "calibrated_null.csv"  # written by benchmarks/fit_calibrated_null.py
-TABLE_SEASONS = (1, 12)
 _TIE_TOLERANCE = 2e-3  # the table's rounding, and that of the fit to a perfect order
 
 
@@ -32,17 +31,13 @@ class CalibratedTest:
         self.record = record
         self.times = _visit_times(record)
         self.n_means = _count_means(record, self.times)
-        # The group means tell nothing of the trend, so they are taken out of the time too.
-        centred = record.less_group_means(record.exact_times)
-        # That leaves a trend a staircase, with a step each cycle, which would look like memory.
-        # Each season's place in the cycle is put back into both, as far as the trend explains it.
-        within_cycle = record.exact_times - record.times
-        places = within_cycle - record.less_group_means(within_cycle)
-        self.places = places - places.mean()
-        self.slope_weights = centred / (centred @ centred or 1.0)
-        self.design = _standardised(centred + places)
-        # What is put back is no evidence.
-        self.inflation = inflation * float(np.var(centred + places) / (np.var(centred) or 1.0))
+        self.design = _standardised(record.exact_times)
+        # Taking out the groups' means leaves a trend in steps, which would look like memory. So
+        # what the slope within groups says of those means is put back; but that is no evidence.
+        within = record.less_group_means(self.design)
+        self.slope_weights = within / (within @ within or 1.0)
+        self.between = self.design - within
+        self.inflation = inflation * float(self.design @ self.design / (within @ within or 1.0))
 
     def run(self, slope: float = 0.0, others: Sequence[Record] = ()) -> tuple[float, float]:
         """The direction and the two-sided p-value.
@@ -55,7 +50,7 @@ class CalibratedTest:
             log_prior = log_prior + CalibratedTest(other).fit(0.0, log_prior)[2]
         statistics, lengths, _ = self.fit(slope, log_prior)
         statistic = float(statistics[0])
-        pvalue = _null(int(lengths[0]), self.n_means).pvalues(abs(statistic))
+        pvalue = _null(int(lengths[0])).pvalues(abs(statistic))
         return float(np.sign(statistic)), float(pvalue)
 
     def fit(self, slope: float, log_prior: FloatArray) -> tuple[FloatArray, IntArray, FloatArray]:
@@ -66,18 +61,18 @@ class CalibratedTest:
         self, rows: FloatArray, log_prior: FloatArray
     ) -> tuple[FloatArray, IntArray, FloatArray]:
         """The same for rows of centred scores, each in place of the record's."""
-        rows = rows + (rows @ self.slope_weights)[:, None] * self.places
-        return _fit(rows, self.design, self.times, self.n_means, self.inflation, log_prior)
+        rows = rows + (rows @ self.slope_weights)[:, None] * self.between
+        return _fit(rows, self.design, self.times, log_prior, self.n_means, self.inflation)
 
 
 def calibrated_tests(rows: FloatArray, times: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The direction and two-sided p-value of each row of values, which may hold NaN."""
     design = _standardised(times)
-    statistics, lengths, _ = _fit(rank_rows(rows), design, times, 1.0, 1.0, NOISE.models.log_prior)
+    statistics, lengths, _ = _fit(rank_rows(rows), design, times, NOISE.models.log_prior)
     pvalues = np.ones(len(rows))
     for length in np.unique(lengths).tolist():
         chosen = lengths == length
-        pvalues[chosen] = _null(length, 1.0).pvalues(np.abs(statistics[chosen]))
+        pvalues[chosen] = _null(length).pvalues(np.abs(statistics[chosen]))
     return np.sign(statistics), pvalues
 
 
@@ -106,14 +101,15 @@ def _fit(
     rows: FloatArray,
     design: FloatArray,
     times: FloatArray,
-    n_means: float,
-    inflation: float,
     log_prior: FloatArray,
+    n_means: float = 1.0,
+    inflation: float = 1.0,
 ) -> tuple[FloatArray, IntArray, FloatArray]:
     coefs, white_shares, _ = NOISE.models
+    blocks = (NOISE.most_times, NOISE.block_share, NOISE.longest_gap)
     times = np.array(times, np.float64)  # a view or a read-only array would compile anew
     return averaged_tails(
-        rows, design, times, n_means, inflation, NOISE.most_times, coefs, white_shares, log_prior
+        rows, design, times, n_means, inflation, blocks, coefs, white_shares, log_prior
     )
 
 
@@ -158,21 +154,16 @@ class _Null(NamedTuple):
         return np.exp(np.interp(statistics, self.critical_values, self.log_pvalues) - beyond)
 
 
-@lru_cache(maxsize=1024)
-def _null(length: int, n_means: float) -> _Null:
-    """The table has rows without seasons and with twelve; others lie between those."""
+@cache
+def _null(length: int) -> _Null:
+    """Between the lengths of the table, it is interpolated."""
     pvalues, table = _read_table()
-    plain, seasonal = (table[table[:, 0] == n_seasons, 1:] for n_seasons in TABLE_SEASONS)
-    share = np.interp(n_means, TABLE_SEASONS, [0, 1]) if length >= seasonal[0, 0] else 0.0
-    without, with_seasons = (
-        np.array([np.interp(length, rows[:, 0], column) for column in rows.T[1:]])
-        for rows in (plain, seasonal)
-    )
-    *critical_values, tail_scale = (1 - share) * without + share * with_seasons
+    lengths, *columns = table.T
+    *critical_values, tail_scale = (np.interp(length, lengths, column) for column in columns)
     return _Null(np.array([0.0, *critical_values]), np.log([1.0, *pvalues]), float(tail_scale))
 
 
 @cache
 def _read_table() -> tuple[FloatArray, FloatArray]:
     header, *lines = (files(__package__) / NULL_TABLE).read_text("utf-8").splitlines()
-    return np.array(header.split(",")[2:-1], float), np.loadtxt(lines, delimiter=",")
+    return np.array(header.split(",")[1:-1], float), np.loadtxt(lines, delimiter=",")

@@ -17,6 +17,7 @@ from skchange_graph._stats.rounding import SUM_ROUNDING, rounding_error
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph._warning import warn
 from skchange_graph.exceptions import ApproximationWarning
+from skchange_graph.kendall.kernels.censored_score import Intervals, signed_pairs
 from skchange_graph.kendall.kernels.long_memory import hurst_exponent, long_memory_variance
 from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.score import Score, kendall_score
@@ -181,6 +182,7 @@ def bootstrap_scores(
         block_size = max(min(block_size, n // 4), 1)
     elif block_size > n // 2:
         raise ValueError(f"block_size must be at most {n // 2}, half the series; got {block_size}.")
+    intervals = record.intervals()
     scores = np.empty(n_resamples, dtype=np.int64)
     with progress_bar(n_resamples, "resample") as bar:
         for draw in range(n_resamples):
@@ -190,7 +192,8 @@ def bootstrap_scores(
             shifts = starts[drawn] - (np.cumsum(counts) - counts)
             rows = np.arange(counts.sum()) + shifts.repeat(counts)
             times = record.times[starts].repeat(counts)
-            scores[draw] = record.take(rows)._replace(times=times).score().statistic
+            resample = Intervals._make(field[rows] for field in intervals)
+            scores[draw] = signed_pairs(resample, times, np.ones(len(rows))).sum()
             bar.update()
     return scores
 

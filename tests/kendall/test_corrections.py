@@ -10,6 +10,7 @@ from pytest import approx
 from scipy import stats
 
 import skchange_graph as sg
+from benchmarks import fit_calibrated_null
 from skchange_graph.kendall import calibrated, corrections, diagnostics
 from skchange_graph.kendall.kernels.long_memory import long_memory_variance
 from skchange_graph.kendall.kernels.record import Record
@@ -224,13 +225,19 @@ def test_the_calibrated_z_is_the_signed_deviate_of_its_pvalue():
 
 
 def test_a_calibrated_pvalue_is_interpolated_and_past_the_table_extrapolated(monkeypatch):
-    rows = [[1, 10, 2, 4, 1], [1, 30, 4, 8, 3], [12, 20, 14, 28, 13], [12, 30, 15, 30, 14]]
+    rows = [[10, 2, 4, 1], [30, 4, 8, 3]]
     monkeypatch.setattr(calibrated, "_read_table", lambda: ([0.1, 0.001], np.array(rows, float)))
     null = calibrated._null.__wrapped__
     statistics = np.array([0, 3, 4.5, 6, 10]) + 0.002
-    assert null(20, 1).pvalues(statistics) == approx([1, 0.1, 0.01, 0.001, 0.001 * math.exp(-2)])
-    assert null(20, 4).critical_values == approx([0, 6, 12])
-    assert null(10, 4).critical_values == approx([0, 2, 4])
+    assert null(20).pvalues(statistics) == approx([1, 0.1, 0.01, 0.001, 0.001 * math.exp(-2)])
+
+
+def test_the_table_of_the_calibrated_null_is_what_its_script_simulates():
+    pvalues, table = calibrated._read_table()
+    assert tuple(pvalues) == fit_calibrated_null.PVALUES
+    assert tuple(table[:, 0]) == fit_calibrated_null.LENGTHS
+    (row,) = table[table[:, 0] == 32]
+    assert fit_calibrated_null.table_row(32, runs=3000)[:9] == approx(row[1:10], rel=0.1)
 
 
 def test_replicates_do_not_lengthen_the_calibrated_null():

@@ -143,13 +143,15 @@ def test_sites_and_states_take_seasons_too():
     assert (result.method, result.time_unit) == ("seasonal regional", "year")
     long = PANEL.reset_index().sort_values("date").set_index("date")
     stratified = sg.stratified_mann_kendall(long, "site", period="month", correlated=True)
-    assert stratified.variance == sg.regional_mann_kendall(WIDE, period=12, correlated=True).variance
+    assert (
+        stratified.variance == sg.regional_mann_kendall(WIDE, period=12, correlated=True).variance
+    )
 
 
 def test_a_value_above_the_range_is_ranked_above_every_measured_one():
     counts = ["90", "310", "<10", "770", ">2420", "1600", ">2420", ">2420"]
     result = sg.mann_kendall(counts)
-    tied = sg.mann_kendall([90, 310, 1, 770, 5000, 1600, 5000, 5000])
+    tied = sg.mann_kendall([90, 310, 1, 770, 2421, 1600, 2421, 2421])
     assert (result.statistic, result.variance) == (19, approx(tied.variance))
     assert (result.n_censored, result.n_above) == (4, 3)
     assert "with 1 non-detect and 3 values above the range" in str(result)

@@ -34,16 +34,18 @@ def test_the_nile():
 
 
 def test_irregular_times_equal_the_dense_computation():
-    gaps = np.random.default_rng(0).permutation(np.repeat([0.25, 0.75, 1, 3], [8, 8, 9, 4]))
+    gaps = np.random.default_rng(0).permutation(np.repeat([0.5, 0.75, 1, 3], [8, 8, 9, 4]))
     t = np.append(0, gaps.cumsum())
     y = naive.ar1(0.5, 1, 30)[0] + np.arange(30) / 20
     assert kernel_tail(y, t) == approx(naive.averaged_tail(rankdata(y), t, *NOISE.models), rel=5e-3)
-    # Replicates are averaged, and their mean has less white noise.
+    # Replicates, also a moment apart, are averaged, and their mean has less white noise.
     counts = 1 + 3 * (np.arange(30) % 3 == 0)
     x = np.repeat(y, counts) + naive.ar1(0, 1, counts.sum())[0]
     means = np.add.reduceat(rankdata(x), counts.cumsum() - counts) / counts
     expected = naive.averaged_tail(means, t, *NOISE.models, 1 / counts / np.mean(1 / counts))
-    assert kernel_tail(x, np.repeat(t, counts)) == approx(expected, rel=5e-3)
+    assert kernel_tail(x, np.repeat(t, counts) + np.arange(len(x)) / 1e6) == approx(
+        expected, rel=5e-3
+    )
 
 
 def test_a_long_record_is_tested_on_the_means_of_blocks():

@@ -65,7 +65,9 @@ def test_the_trend_is_declared_by_the_adjusted_pvalue_of_the_series_tested(rule)
 
 
 def test_the_likelihood_puts_the_confidence_in_words():
-    data = pd.concat([DATA[240:360].assign(site=b, x=NOISE[2] + b * YEARS) for b in np.arange(-12, 13) / 150])
+    data = pd.concat(
+        [DATA[240:360].assign(site=b, x=NOISE[2] + b * YEARS) for b in np.arange(-12, 13) / 150]
+    )
     table = sg.trend_table(data, **NAMES)
     words = pd.cut(table["confidence"], [0, 0.67, 0.9, 1], labels=["", "likely ", "very likely "])
     expected = (words.astype(str) + table["direction"]).mask(words == "", "indeterminate")
@@ -141,7 +143,10 @@ def test_a_month_with_many_samples_weighs_as_one_in_the_slope():
         (lambda: one_row(1.0 * (YEARS > 8)), "the median pair is level"),
         (lambda: one_row(NOISE[0], covariate=np.nan), "Not adjusted: only 0"),
         (lambda: one_row(NOISE[0], covariate=NOISE[1]), "no clear effect"),
-        (lambda: one_row(NOISE[0], covariate=np.where(YEARS < 1, np.nan, WAVE)), "12 value(s) with"),
+        (
+            lambda: one_row(NOISE[0], covariate=np.where(YEARS < 1, np.nan, WAVE)),
+            "12 value(s) with",
+        ),
         (lambda: one_row(NOISE[0], covariate=NOISE[1] + YEARS), "a trend of its own"),
     ],
 )

@@ -50,7 +50,9 @@ def test_only_a_change_of_the_months_sampled_is_confounded_with_time():
     assert not is_confounded(SEASON.take(rows), T[rows])  # too few cycles of each month
     long = pd.date_range("2000", periods=120, freq="MS")
     kept = np.flatnonzero((long.month <= 3) == (long.year < 2005))
-    assert is_confounded(calendar_seasons(long, np.arange(120.0), "month")[0].take(kept), kept * 1.0)
+    assert is_confounded(
+        calendar_seasons(long, np.arange(120.0), "month")[0].take(kept), kept * 1.0
+    )
 
 
 @pytest.mark.parametrize(
@@ -74,7 +76,9 @@ def test_correlation_within_clusters_is_measured_and_seldom_seen_in_noise():
     found = [dependence.clear_cluster_correlation(y, clusters) for y in NOISE]
     assert sum(each is not None for each in found) <= 4
     shared = NOISE.ravel() + np.repeat(NOISE[:50, ::-1].ravel(), 4)
-    assert dependence.clear_cluster_correlation(shared, np.arange(12000) // 4) == approx(0.5, abs=0.03)
+    assert dependence.clear_cluster_correlation(shared, np.arange(12000) // 4) == approx(
+        0.5, abs=0.03
+    )
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,8 @@ from skchange_graph._stats.noise_models import averaged_tail, fit_lines
 from skchange_graph._stats.rounding import SUM_ROUNDING
 from skchange_graph._typing import FloatArray, IntArray
 
+_WIDTH_MARGIN = 1e-6  # so that the rounding of the times moves no row to another block
+
 
 @kernel(error_model="numpy")
 def averaged_tails(
@@ -17,26 +19,26 @@ def averaged_tails(
     times: FloatArray,
     n_means: float,
     inflation: float,
-    most_times: int,
+    blocks: tuple[int, float, float],
     coefs: FloatArray,
     white_shares: FloatArray,
     log_prior: FloatArray,
 ) -> tuple[FloatArray, IntArray, FloatArray]:
     """Each row's ``averaged_tail`` and number of values; and all rows' log likelihood by model.
 
-    The rows are regressed on ``design``. NaN is skipped, and the values at one time are averaged,
-    or those at several times if there are over ``most_times``. ``n_means`` counts the means that
-    were taken out of a row, and ``inflation`` multiplies the variance of its slope.
+    The rows are regressed on ``design``. NaN is skipped, and values are averaged over blocks of
+    time, as ``blocks`` has it for ``_block_width``. ``n_means`` counts the means that were taken
+    out of a row, and ``inflation`` multiplies the variance of its slope.
     """
     statistics = np.zeros(len(rows))
     lengths = np.zeros(len(rows), np.int64)
     total_log_likelihood = np.zeros(len(coefs))
     for row in range(len(rows)):
-        stride = max(math.ceil(_count_times(rows[row], times) / most_times), 1)
-        y, x, t, counts = _block_means(rows[row], design, times, stride)
+        width, n_times = _block_width(rows[row], times, *blocks)
+        y, x, t, counts = _block_means(rows[row], design, times, width)
         n = len(y)
         lengths[row] = n
-        means_left = max(n_means / stride, 1.0)
+        means_left = max(n_means * n / max(n_times, 1), 1.0)
         if n < means_left + 2 or _is_constant(y) or _is_constant(x):
             continue
         gaps = np.ones(n)
@@ -58,36 +60,54 @@ def averaged_tails(
     return statistics, lengths, total_log_likelihood
 
 
-@kernel
-def _count_times(values: FloatArray, times: FloatArray) -> int:
-    count = 0
-    last = -math.inf
+@kernel(error_model="numpy")
+def _block_width(
+    values: FloatArray, times: FloatArray, most_times: int, block_share: float, longest_gap: float
+) -> tuple[float, int]:
+    """The time that a block spans at most, and the number of distinct times observed.
+
+    The usual gap is the mean length of the gap in which a random moment lies.
+    """
+    first = math.inf
+    span = 0.0
+    for i in range(len(values)):
+        if not math.isnan(values[i]):
+            first = min(first, times[i])
+            span = times[i] - first
+    n_times = 1
+    last = first
+    total = 0.0
+    squares = 0.0
     for i in range(len(values)):
         if not math.isnan(values[i]) and times[i] > last:
-            count += 1
+            gap = min(times[i] - last, longest_gap * span)
+            total += gap
+            squares += gap * gap
+            n_times += 1
             last = times[i]
-    return count
+    if span == 0:
+        return 0.0, n_times
+    width = max(block_share * squares / total, span / most_times)
+    return width * (1 + _WIDTH_MARGIN), n_times
 
 
 @kernel(error_model="numpy")
 def _block_means(
-    values: FloatArray, design: FloatArray, times: FloatArray, stride: int
+    values: FloatArray, design: FloatArray, times: FloatArray, width: float
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The mean value, regressor and time, and the count, of each ``stride`` observed times."""
+    """The mean value, regressor and time, and the count, of each block."""
     y = np.zeros(len(values))
     x = np.zeros(len(values))
     t = np.zeros(len(values))
     counts = np.zeros(len(values))
-    n_times = 0
     block = -1
-    last = -math.inf
+    start = -math.inf
     for i in range(len(values)):
         if math.isnan(values[i]):
             continue
-        if times[i] > last:
-            block = n_times // stride
-            n_times += 1
-            last = times[i]
+        if times[i] - start > width:
+            block += 1
+            start = times[i]
         counts[block] += 1
         y[block] += (values[i] - y[block]) / counts[block]
         x[block] += (design[i] - x[block]) / counts[block]

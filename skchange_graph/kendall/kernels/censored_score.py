@@ -98,9 +98,9 @@ def signed_pairs(values: Intervals, times: FloatArray, weights: FloatArray) -> F
     groups = values.groups
     if len(groups) <= SHORT_SERIES:
         is_known = (values.lower[:, None] > values.upper) & (groups[:, None] == groups)
-        higher, lower = np.nonzero(is_known)
-        signs = np.sign(times[higher] - times[lower]) * weights[higher] * weights[lower]
-        return np.bincount(groups[higher], signs, groups.max() + 1).astype(np.float64)
+        is_later = times[:, None] > times
+        signs = (is_known & is_later).view(np.int8) - (is_known & is_later.T).view(np.int8)
+        return np.bincount(groups, weights * (signs @ weights)).astype(np.float64)
     time_ranks = np.unique(Intervals.of(times, groups).lower, return_inverse=True)[1]
     orders = (np.argsort(values.lower), np.argsort(values.upper))
     return _scores_with_fenwick_tree(*values, time_ranks, weights, *orders)
