@@ -99,6 +99,19 @@ def calibrated(runs: int = 1000) -> None:
     )
 
 
+def cost(runs: int = 4000) -> None:
+    """On independent values, against a slope that the plain test finds in about nine runs of ten."""
+    rows = []
+    for n in (10, 20, 30, 40, 60, 120, 240, 480):
+        noise = ar1(0, runs, n, seed=2)
+        slow = ar1(0.9, runs, n, seed=3) + ar1(0, runs, n, seed=4)
+        rising = noise + ramp(3.5, 0, n)
+        rates = [rejections(each, **CALIBRATED) for each in (slow, noise, rising)]
+        rows.append([n, *rates, rejections(rising)])
+    header = ["n", "False alarms, slow memory", "False alarms", "Power", "Plain test's power"]
+    print_table(f"What the calibrated test costs, {runs} runs", header, rows)
+
+
 def beyond_its_model(runs: int = 4000) -> None:
     rng, table = np.random.default_rng(0), {}
     for n in (30, 100):
@@ -114,6 +127,11 @@ def beyond_its_model(runs: int = 4000) -> None:
                 None,
             ),
             "AR(2), 0.4 and 0.3": (lfilter([1], [1, -0.4, -0.3], white)[:, 100:], None),
+            "AR(0.9) plus three times as much white noise": (
+                ar1(0.9, runs, n) + 3**0.5 * white[:, :n],
+                None,
+            ),
+            "AR(0.95) plus as much white noise": (ar1(0.95, runs, n) + white[:, :n], None),
             "AR(0.9)": (ar1(0.9, runs, n), None),
             "Random walk": (white[:, :n].cumsum(axis=1), None),
         }
@@ -160,7 +178,8 @@ def long_memory(runs: int = 200, n: int = 100) -> None:
 
 def main(names: tuple[str, ...] = ()) -> None:
     warnings.simplefilter("ignore", sg.ApproximationWarning)
-    for table in (non_detects, calibrated, beyond_its_model, detector, corrections, long_memory):
+    tables = (non_detects, calibrated, cost, beyond_its_model, detector, corrections, long_memory)
+    for table in tables:
         if not names or table.__name__ in names:
             table()
 

@@ -80,14 +80,14 @@ def false_alarms(runs: int = 1000) -> None:
         "Monthly, AR(0.6)": (ar1(0.6, runs, 120) + 2 * season(MONTHS), MONTHS),
         "Monthly, AR(0.8)": (ar1(0.8, runs, 120) + 2 * season(MONTHS), MONTHS),
         "Three years, AR(0.8)": (ar1(0.8, runs, 36) + 2 * season(MONTHS[:36]), MONTHS[:36]),
-        "Daily, AR(0.95)": (ar1(0.95, runs // 2, len(DAYS)) + 2 * season(DAYS), DAYS),
+        "Daily, AR(0.95)": (ar1(0.95, runs // 4, len(DAYS)) + 2 * season(DAYS), DAYS),
         "Skewed, twice a month and then monthly": (np.exp(1.5 * ar1(0, runs, 180)), THINNED),
         "Four months a year and then twelve": (ar1(0, runs, 80) + 2 * season(WIDENED), WIDENED),
     }
     for n in (40, 120, 480):
         dates = pd.date_range("1980", periods=n, freq="MS")
         settings[f"Slow memory, {n} months"] = slow(runs, n), dates
-    print_rates(f"False alarms, {runs} runs (half as many if daily)", settings)
+    print_rates(f"False alarms, {runs} runs (a quarter as many if daily)", settings)
 
 
 def power(runs: int = 1000) -> None:
@@ -97,7 +97,7 @@ def power(runs: int = 1000) -> None:
     print_rates(f"Power by the amplitude of the season, {runs} runs", settings)
 
 
-def sites(runs: int = 1000, n_sites: int = 20, n_years: int = 15) -> None:
+def sites(runs: int = 400, n_sites: int = 20, n_years: int = 15) -> None:
     def region(coef: float, shared: float) -> np.ndarray:
         own = ar1(coef, runs * n_sites, n_years, seed=5).reshape(runs, n_sites, n_years)
         common = ar1(coef, runs, n_years, seed=6)[:, None]
@@ -121,7 +121,7 @@ def sites(runs: int = 1000, n_sites: int = 20, n_years: int = 15) -> None:
     print_table(f"{n_sites} sites, {n_years} years, {runs} runs", ["Setting", *options], rows)
 
 
-def flow(runs: int = 1000) -> None:
+def flow(runs: int = 400) -> None:
     """Concentrations that fall with a seasonal flow; the flow may rise by two deviations."""
     line = np.linspace(-0.5, 0.5, 120)
     settings = {
