@@ -17,6 +17,10 @@ LEGEND_BESIDE = {
     "frameon": False,
     "fontsize": "small",
 }
+_BOUNDS = {
+    "censored": ("v", "non-detect, at its limit"),
+    "above": ("^", "above the range, at its end"),
+}
 _COLUMN = "column"
 
 
@@ -44,8 +48,10 @@ def draw_series(ax: Any, data: Observations, style: str = ".") -> pd.Index:
     """Draw the observations, and return where each row lies."""
     x = positions(data.stamps)
     values = data.values
-    if (below := getattr(data, "censored", None)) is not None:
-        values = np.where(below, np.nan, values)
+    masks = {name: getattr(data, name, None) for name in _BOUNDS}
+    bounds = {name: mask for name, mask in masks.items() if mask is not None}
+    for mask in bounds.values():
+        values = np.where(mask, np.nan, values)
     if len(data.columns) == 1:
         ax.plot(x, values[:, 0], style, color=GREY, markersize=4, linewidth=0.8)
         label_values(ax, data)
@@ -53,10 +59,11 @@ def draw_series(ax: Any, data: Observations, style: str = ".") -> pd.Index:
         labels = data.columns.map(str)
         ax.plot(x, values, style, markersize=3, linewidth=0.8, label=labels, gid=_COLUMN)
         ax.set_ylabel(ax.get_ylabel() or "value")
-    if below is not None:
+    for name, mask in bounds.items():
+        marker, label = _BOUNDS[name]
         marks = {"color": ORANGE, "markerfacecolor": "none", "markersize": 5}
-        where = x[np.nonzero(below)[0]]
-        ax.plot(where, data.values[below], "v", label="non-detect, at its limit", **marks)
+        where = x[np.nonzero(mask)[0]]
+        ax.plot(where, data.values[mask], marker, label=label, **marks)
     return x
 
 
