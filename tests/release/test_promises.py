@@ -20,6 +20,13 @@ NEW_DEFAULTS = {
     ("MNBMChangeDetector", "*test='espm'"): "*test='auto'",
     ("TrendChangeDetector", "*min_share=0.01"): "*min_share=None",
 }
+# What a released manual quoted, and the corrected answer; docs/upgrading.md gives the reasons.
+CORRECTED = {
+    "calibrated p = 0.00335": "calibrated p = 0.0458",
+    "calibrated interval -4.586 to -1.111": "calibrated interval -5.455 to -0.2",
+    "calibrated interval -1.265 to 2.176": "calibrated interval -1.667 to 2.326",
+    "# whitened": "# calibrated",
+}
 
 
 def programs_of(release):
@@ -156,7 +163,10 @@ def test_a_released_program_runs(source, tmp_path, monkeypatch, capsys):
     assert len(names) > 2
     if source.startswith("0.2.0") and source.endswith(".md"):
         printed = capsys.readouterr().out
-        assert [line for line in quoted_output(PROGRAMS[source]) if line not in printed] == []
+        code = PROGRAMS[source]
+        for old, new in CORRECTED.items():
+            code = code.replace(old, new)
+        assert [line for line in quoted_output(code) if line not in printed] == []
 
 
 @pytest.mark.parametrize("module", json.loads(pins.PLACES.read_text()).items(), ids=lambda m: m[0])
