@@ -5,6 +5,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 from sklearn.metrics import roc_auc_score
 
@@ -157,9 +158,37 @@ def detector(runs: int = 1000) -> None:
     print_table(title, [*header, "Default", 'dependence="independent"'], powers)
 
 
+def monthly(runs: int = 300) -> None:
+    rng, rows, counts = np.random.default_rng(0), [], (1, 2, 6)
+    fitted = sg.GMKTrendDetector(progress=False)
+
+    def add(name: str, series: np.ndarray, kept: slice | np.ndarray = np.s_[:]) -> None:
+        dates = pd.date_range("1980", periods=series.shape[1], freq="MS")[kept]
+        rows.append([name])
+        for k in counts:
+            switched = (series + 10 * rng.integers(k, size=series.shape))[:, kept]
+            found = [len(fitted.fit_predict(pd.Series(x, dates))) > 0 for x in switched]
+            rows[-1].append(np.mean(found))
+
+    months = np.arange(120)
+    wave = np.sin(np.pi * months / 6)
+    for c in (0.3, 0.6, 0.8):
+        add(f"No trend: season of 2, AR({c})", 2 * wave + ar1(c, runs, 120, rng))
+    widening = (months >= 60) | (months % 12 < 4)
+    add("No trend: four months a year, then all", 2 * wave + ar1(0, runs, 120, rng), widening)
+    for n in (40, 120, 480):
+        add(
+            f"No trend: AR(0.9) under noise, n = {n}", ar1(0.9, runs, n, rng) + ar1(0, runs, n, rng)
+        )
+    for amplitude in (0, 1, 2, 3, 5):
+        rising = amplitude * wave + 1.5 * months / 119 + ar1(0.3, runs, 120, rng)
+        add(f"Rise of 1.5: season of {amplitude}, AR(0.3)", rising)
+    print_table(f"Detections by the number of states, {runs} runs", ["Series", *counts], rows)
+
+
 def main(names: tuple[str, ...] = ()) -> None:
     warnings.simplefilter("ignore", sg.ApproximationWarning)
-    for table in (power, slopes, weights, n_states, many_states, local_search, detector):
+    for table in (power, slopes, weights, n_states, many_states, local_search, detector, monthly):
         if not names or table.__name__ in names:
             table()
 

@@ -16,7 +16,8 @@ from skchange_graph._typing import FloatArray, IntArray
 def last_group_starts(heights: FloatArray, most_groups: int) -> IntArray:
     """``starts[k, j]``: where the last of k + 1 groups begins, in the best cut of ``heights[:j]``.
 
-    The heights are sorted. With one group more the last begins no earlier, which saves most work.
+    The heights are sorted. The last group begins no earlier with one group more, or with one
+    height more, and those bounds make the work quadratic whatever the groups (Knuth 1971).
     """
     n = len(heights)
     sums = np.zeros(n + 1)
@@ -28,9 +29,11 @@ def last_group_starts(heights: FloatArray, most_groups: int) -> IntArray:
     for j in range(1, n + 1):
         explained[0, j] = sums[j] ** 2 / j
     for k in range(1, most_groups):
-        for j in range(k + 1, n + 1):
+        for j in range(n, k, -1):
+            latest = j - 1 if j == n else min(starts[k, j + 1], j - 1)
+            earliest = min(max(starts[k - 1, j], k), latest)  # rounding may cross them at a tie
             best = -1.0
-            for i in range(max(starts[k - 1, j], k), j):
+            for i in range(earliest, latest + 1):
                 candidate = explained[k - 1, i] + (sums[j] - sums[i]) ** 2 / (j - i)
                 if candidate > best:
                     best = candidate
@@ -61,8 +64,10 @@ def partition_criterion(
         mean_height = 0.0
         mean_time = 0.0
         for i in range(edges[k], edges[k + 1]):
-            mean_height += heights[i] / size
-            mean_time += times[i] / size
+            mean_height += heights[i]
+            mean_time += times[i]
+        mean_height /= size
+        mean_time /= size
         for i in range(edges[k], edges[k + 1]):
             squares += (heights[i] - mean_height) ** 2
             products += (heights[i] - mean_height) * (times[i] - mean_time)
