@@ -32,7 +32,7 @@ def main() -> None:
     parser.add_argument("file", type=Path)
     parser.add_argument("--sensor", default="s11")
     parser.add_argument("--cycles", type=int, default=60, help="the last so many of each engine")
-    parser.add_argument("--shuffles", type=int, default=4, help="of each engine's rows")
+    parser.add_argument("--shuffles", type=int, default=2, help="of each engine's rows")
     options = parser.parse_args()
     warnings.simplefilter("ignore", sg.ApproximationWarning)
     rng = np.random.default_rng(0)

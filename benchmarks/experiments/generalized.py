@@ -158,7 +158,7 @@ def detector(runs: int = 1000) -> None:
     print_table(title, [*header, "Default", 'dependence="independent"'], powers)
 
 
-def monthly(runs: int = 300) -> None:
+def monthly(runs: int = 200) -> None:
     rng, rows, counts = np.random.default_rng(0), [], (1, 2, 6)
     fitted = sg.GMKTrendDetector(progress=False)
 

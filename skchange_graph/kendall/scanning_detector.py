@@ -1,5 +1,6 @@
 """What the Kendall detectors share: columns, windows and serial correlation."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,10 @@ class ScanningDetector(TrendSegmentDetector):
     def _calibrated_values(self, tested: FloatArray, times: FloatArray) -> FloatArray:
         """The values in which the calibrated test must see the trend too."""
         return tested
+
+    def _confirming_window(self, tested: Record, confirming: Record, part: slice) -> Record:
+        """One window of those values."""
+        return confirming.take(part)
 
     def _prepared(
         self, record: Record, calendar: list[Season]
@@ -163,7 +168,7 @@ class ScanningDetector(TrendSegmentDetector):
             least = 0.0
             confirmed = None
             if confirming is not None:
-                least, confirmed = self._confirmation(confirming, part, level)
+                least, confirmed = self._confirmation(tested, confirming, part, level)
             if least > level:
                 continue
             pvalue, direction = self._test_record(tested.take(part), level)
@@ -173,22 +178,25 @@ class ScanningDetector(TrendSegmentDetector):
                 significant.append(found)
         return significant
 
-    def _confirmation(self, record: Record, part: slice, level: float) -> tuple[float, str]:
+    def _confirmation(
+        self, tested: Record, confirming: Record, part: slice, level: float
+    ) -> tuple[float, str]:
         """The calibrated p-value and direction of a window, unless the plain one is too large.
 
         The rest of the record tells of the noise.
         """
-        window = record.take(part)
+        take = partial(self._confirming_window, tested, confirming)
+        window = take(part)
         plain = normal_test(*window.score()[:2], self.alternative, continuity=0)[1]
         if plain > level:
             return float(plain), "no trend"
-        n = len(record.values)
+        n = len(tested.values)
         length = part.stop - part.start
         before = range(part.start, _MIN_WINDOW - 1, -length)[:_MAX_OTHER_WINDOWS]
         after = range(part.stop, n - _MIN_WINDOW + 1, length)[:_MAX_OTHER_WINDOWS]
         others = [slice(max(stop - length, 0), stop) for stop in before]
         others += [slice(start, start + length) for start in after]
-        sign, two_sided = CalibratedTest(window).run(others=list(map(record.take, others)))
+        sign, two_sided = CalibratedTest(window).run(others=list(map(take, others)))
         pvalue = float(one_or_two_sided(sign, two_sided, self.alternative))
         return pvalue, trend_of(sign, pvalue, self.alternative, level)
 

@@ -116,6 +116,14 @@ def test_the_detector_sizes_a_trend_among_a_dozen_states():
     assert (row.kind, row.size) == ("increasing", approx(0.1, abs=0.02))
 
 
+def test_a_scan_follows_six_states_through_a_rise_of_three_times_their_distance():
+    x = switched(6, 0, 0, 240)[1] + np.interp(np.arange(240), [80, 160], [0, 30])
+    detector = sg.GMKTrendDetector(window=60, alpha=0.2, n_resamples=199)
+    (row,) = detector.fit(x).report(x).itertuples()
+    assert row.kind == "increasing"
+    assert (row.position, row.end) == approx((80, 160), abs=25)
+
+
 TESTS = [partial(t, n_resamples=99) for t in (sg.switched_trend_test, sg.generalized_mann_kendall)]
 each_test = pytest.mark.parametrize("test", TESTS)
 

@@ -23,7 +23,6 @@ from skchange_graph.kendall.results import normal_test
 from skchange_graph.kendall.scanning_detector import ScanningDetector
 
 _REFITS = 2  # more change little
-_MIN_BLOCK_ROWS = 20  # in simulations, states five deviations apart are told from this length on
 # A window with p above 2 level + 0.1 after 99 resamples would not reach the level with more.
 _SCREENING_RESAMPLES = 99
 _SCREENING_MARGIN = 0.1
@@ -219,12 +218,15 @@ class GMKTrendDetector(ScanningDetector):
 
     def _calibrated_values(self, tested: FloatArray, times: FloatArray) -> FloatArray:
         """The values without the switching, which would drown the trend."""
-        offsets = _switching(tested, times)
-        n_blocks = len(tested) // max(self.window or len(tested), _MIN_BLOCK_ROWS)
-        if n_blocks > 1 and not offsets.any():  # a trend that bends is straight within a window
-            blocks = np.array_split(np.arange(len(tested)), n_blocks)
-            offsets = np.concatenate([_switching(tested[rows], times[rows]) for rows in blocks])
-        return tested - offsets
+        return self._levelled(tested, times)
+
+    def _confirming_window(self, tested: Record, confirming: Record, part: slice) -> Record:
+        """By the window's own states, if it shows any: a trend that bends is straight within it."""
+        window = confirming.take(part)
+        if len(window.values) == len(tested.values):
+            return window
+        offsets = _switching(tested.values[part], window.times)
+        return window._replace(values=tested.values[part] - offsets) if offsets.any() else window
 
     def _levelled(self, values: FloatArray, times: FloatArray) -> FloatArray:
         return values - _switching(values, times)
