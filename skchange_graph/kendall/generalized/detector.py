@@ -40,7 +40,7 @@ class GMKTrendDetector(ScanningDetector):
     seen through a random switch. The generalized score is the largest S(A) + S(B) over all splits
     of the rows into halves, where S is Mann-Kendall's score. The report's p-value allows for the
     number of columns and windows, and its ``size`` is Sen's slope once the distances between the
-    states are taken out. Non-detects are refused; :class:`MannKendallTrendDetector` reads them.
+    states are taken out. Censored values are refused; :class:`MannKendallTrendDetector` reads them.
 
     Parameters
     ----------
@@ -51,9 +51,9 @@ class GMKTrendDetector(ScanningDetector):
         Scan windows of this many observations, and find where each trend starts and ends. By
         default the series is tested whole.
     dependence : {"auto", "independent"}, default="auto"
-        "auto" takes out a strong season. Under 200 values, the calibrated Mann-Kendall test must
-        then confirm a trend within the states; in longer records, autocorrelated noise is whitened.
-        The report's ``dependence`` says what was done.
+        "auto" takes out a season that the dates or the values show. The calibrated Mann-Kendall
+        test must then confirm a trend within the states, of which it finds up to a dozen. The
+        report's ``dependence`` says what was done.
     statistic : {"combined", "generalized"}, default="combined"
         That of :func:`switched_trend_test`, or the generalized score alone.
     solver : {"auto", "exact", "milp", "local"}, default="auto"
