@@ -57,6 +57,10 @@ def test_a_ramp_is_told_from_a_step_and_from_noise(test):
     assert "autocorrelated" not in str(test(WIDE["ramp"] + ROWS))
 
 
+def test_to_ranks_any_steady_rise_is_a_line():
+    assert sg.pettitt_test(np.arange(60), 1.3 ** np.arange(60)).trend_fits_as_well
+
+
 @pytest.mark.parametrize("test", [sg.pettitt_test, sg.snht_test])
 def test_how_often_a_trend_fits_as_well(test):
     noise = ar1(0, 200, 60).T

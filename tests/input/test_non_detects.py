@@ -199,6 +199,11 @@ def test_flags_that_mark_the_detections_get_a_warning(kind):
         read(values, ~below)
 
 
+def test_reversed_flags_are_noticed_also_if_the_low_values_vary():
+    with pytest.warns(SuspectInputWarning, match="look reversed"):
+        read(TRUTH, TRUTH > 0.7)
+
+
 def test_high_or_varied_limits_do_not_look_reversed():
     rng = np.random.default_rng(1)
     old_and_high = np.repeat([50, 20, 10, 8, 5, 0.1], 10)

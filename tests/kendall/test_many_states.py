@@ -13,6 +13,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 import skchange_graph as sg
+from skchange_graph.kendall.generalized import combination, levels
 from skchange_graph.kendall.generalized.kernels import level_partitions
 from skchange_graph.kendall.generalized.state_lines import LineMixture
 from tests.kendall import naive
@@ -79,6 +80,33 @@ def test_crossing_lines_are_two_states():
     x = noise - 10 * states + (2 * states - 1) * (ROWS - 30) / 2
     result = sg.generalized_mann_kendall(x, n_states="auto", n_resamples=0)
     assert sorted(result.slopes) == approx([-0.5, 0.5], abs=0.05)
+    assert sg.generalized_mann_kendall(x, alternative="mixed", n_resamples=19).trend == "mixed"
+
+
+def test_a_widely_scattered_group_must_lie_further_off_to_be_distinct():
+    states = np.repeat([0, 1], [56, 4])
+    for scatter, is_distinct in ((1, True), (4, False)):
+        x = 10 * states + np.tile([-1, 1], 30) * np.where(states, scatter, 1)
+        assert levels.are_distinct(levels.Scaled.of(x, 0 * ROWS), states, True) == is_distinct
+
+
+def test_the_evidence_for_a_slope_is_the_ratio_of_likelihoods_in_one_unit():
+    states = np.arange(60) % 2
+    x = 100 * states + ROWS / 4 + np.random.default_rng(0).normal(size=60)
+    order = np.argsort(states, kind="stable")
+    scaled = x[order] / np.ptp(x)
+    times = (ROWS[order] - ROWS.mean()) / 59
+    level, sloping = (
+        level_partitions.partition_criterion(scaled, t, np.array([0, 30, 60]), 1e-12)
+        for t in (0 * times, times)
+    )
+    # The priors' ranges are those of the residuals, which differ a little from that of x.
+    assert levels.evidence_for_slope(x, ROWS)[0] == approx((level - sloping) / 2, abs=1)
+
+
+def test_the_evidence_bounds_the_pvalue_at_a_thousand_times_its_inverse(monkeypatch):
+    monkeypatch.setattr(combination, "evidence_for_slope", lambda *_: (math.log(4e4), 1.0))
+    assert sg.switched_trend_test(switched(2, 0, 1, 20)[1], n_resamples=99).pvalue == approx(0.025)
 
 
 def test_six_states_that_drift_together_are_tested_nearly_as_well_as_known_ones():
