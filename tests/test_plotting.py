@@ -143,3 +143,9 @@ def test_durations_are_drawn_in_hours():
     ax = plotting.plot_sens_slope(x, sg.sens_slope(x))
     assert list(ax.lines[0].get_xdata()) == [0, 24, 48, 72, 96]
     assert ax.get_xlabel() == "hours"
+
+
+def test_values_above_the_range_are_drawn_with_a_detectors_findings():
+    x = [*range(20), ">20", ">20"]
+    ax = plotting.plot_detections(sg.MannKendallTrendDetector().fit(x), x)
+    assert labelled(ax, "above the range").get_xydata().tolist() == [[20, 20], [21, 20]]

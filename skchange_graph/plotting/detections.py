@@ -46,7 +46,7 @@ def plot_detections(detector: Any, X: Any, *, ax: Any = None) -> Any:
     X = as_pandas(X)
     censored = getattr(detector, "censored", None)
     detection_limit = getattr(detector, "detection_limit", None)
-    data = as_observations(X, non_detects=NonDetects(censored, detection_limit))
+    data = as_observations(X, non_detects=NonDetects(censored, detection_limit, takes_above=True))
     report = detector.report(X)
     x = canvas.draw_series(ax := canvas.axis(ax), data, "." if "end" in report else "-")
     for row in report.itertuples():
