@@ -71,7 +71,8 @@ def _is_stacked(X: Any, t: Any, non_detects: NonDetects) -> bool:
 
 def _side_by_side(panel: PanelSet, time_unit: str | None) -> Observations:
     """The series on the union of their times. A site's replicates get rows of their own."""
-    values, sides = [], []
+    values = []
+    sides = []
     for table in (member.table for member in panel.members):
         replicates = np.arange(len(table)) - np.searchsorted(table.times, table.times)
         rows = pd.MultiIndex.from_arrays([table.stamps, replicates])

@@ -42,8 +42,10 @@ class SlopeSearch:
         # Entry i of the search stands for the slopes between slopes[i] and slopes[i + 1].
         zero = int(np.searchsorted(self.slopes, 0.0))
         last = len(self.slopes) - 1
-        low, high = (zero, last) if sign > 0 else (0, zero)
-        at_low, at_high = (at_zero, math.nan) if sign > 0 else (math.nan, at_zero)
+        low = zero if sign > 0 else 0
+        high = last if sign > 0 else zero
+        at_low = at_zero if sign > 0 else math.nan
+        at_high = math.nan if sign > 0 else at_zero
         while low < high:
             # A score is nearly linear in the rank of the slope, so interpolation beats halving.
             share = at_low / (at_low - at_high)
