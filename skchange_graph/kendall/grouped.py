@@ -410,6 +410,7 @@ def _test_groups(
 def _test_given_covariate(
     procedure: Procedure, x: Any, t: Any, is_single: bool, layout: Layout, series: Observations
 ) -> dict[str, Any]:
+    series.require_rows(1, "x")
     given = layout.covariate
     table = as_pandas(given, "covariate")
     if not is_single and isinstance(table, pd.DataFrame) and series.columns[0] in table:

@@ -37,8 +37,9 @@ def test_little_power_is_lost_on_independent_data(cls):
 
 @pytest.mark.parametrize("cls", ADAPTIVE)
 def test_the_report_says_what_ran(cls):
+    is_always_calibrated = cls in (sg.MannKendallTrendDetector, sg.GMKTrendDetector)
     for memory, dependence, plain in (
-        (0, "auto", True),
+        (0, "auto", not is_always_calibrated),
         (0.6, "auto", False),
         (0.6, "independent", True),
     ):
@@ -49,7 +50,7 @@ def test_the_report_says_what_ran(cls):
 
 
 @pytest.mark.parametrize("cls", [sg.MannKendallTrendDetector, sg.GMKTrendDetector])
-def test_whitening_keeps_the_direction_of_a_curve_that_flattens(cls):
+def test_a_curve_that_flattens_keeps_its_direction(cls):
     assert cls().fit(np.log1p(T)).report(np.log1p(T))["kind"].tolist() == ["increasing"]
 
 

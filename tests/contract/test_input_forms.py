@@ -115,6 +115,12 @@ FUNCTIONS = [
     sg.monotone_trend,
     sg.StateSpaceModel(0.5, 1, 1, 1).filter,
 ]
+READ_LONG_TABLES = [
+    *(seasonal_test, seasonal_slope, partial_test, stratified_test),
+    *(sg.pettitt_test, sg.snht_test, sg.buishand_test),
+    *(sg.mann_kendall, sg.sens_slope, sg.regional_mann_kendall),
+    *(sg.switched_trend_test, sg.generalized_mann_kendall),
+]
 each_entry = pytest.mark.parametrize("entry", FUNCTIONS + ESTIMATORS, ids=lambda e: e.__name__)
 pytestmark = pytest.mark.filterwarnings("ignore:The local search")
 
@@ -150,8 +156,18 @@ def test_bad_input_names_its_cause(entry):
             "Sort|year-month|as numbers|of series|its index", message
         ):
             continue  # two samples have no time
+        if entry in READ_LONG_TABLES and message.startswith("'site'"):
+            continue
         with pytest.raises(ValueError, match=message):
             answer(entry, X)
+
+
+@pytest.mark.parametrize("entry", READ_LONG_TABLES, ids=lambda e: e.__name__)
+def test_a_column_of_sites_makes_a_long_table(entry):
+    for sites, per_day in ((["A"], 1), ([7, 8], 2)):
+        result = entry(TABLE.assign(day=DAYS.repeat(per_day)[:50], site=np.resize(sites, 50)))
+        table = result.groups if entry is sg.regional_mann_kendall else result.to_frame()
+        assert table.index.tolist() == sites
 
 
 @each_entry

@@ -348,7 +348,7 @@ def test_units_numbered_like_years_stay_a_panel(inner):
 def test_a_level_is_not_read_against_its_name(names):
     levels = [[2001, 2002], *[[1, 2, 3]] * (len(names) - 1)]
     series = ramp(pd.MultiIndex.from_product(levels, names=names))
-    with pytest.raises(ValueError, match="MultiIndex"):
-        sg.sens_slope(series)
+    with pytest.warns(SuspectInputWarning, match="only the last level is the time"):
+        assert len(sg.sens_slope(series).slope) == len(series) // 3
     with pytest.warns(SuspectInputWarning, match="only the last level is the time"):
         assert len(as_panel(series).rows) == len(series) // 3
