@@ -36,7 +36,7 @@ class Scaled(NamedTuple):
         """Scale a series without gaps."""
         values = _unit_range(values)
         times = _unit_range(times)
-        slope = times @ values / (times @ times or 1.0)
+        slope = float(times @ values / (times @ times or 1.0))
         residuals = values - slope * times
         # Rounding leaves a variance of step^2 / 12, or each distinct value would be a state.
         step = np.diff(np.unique(values)).min(initial=1.0)
