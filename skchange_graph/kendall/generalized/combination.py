@@ -14,6 +14,7 @@ from skchange_graph.kendall.generalized.kernels.pair_signs import scores_within_
 from skchange_graph.kendall.generalized.levels import (
     Scaled,
     best_distinct,
+    clearly_better,
     evidence_for_slope,
     level_partitions,
 )
@@ -107,8 +108,7 @@ def _groups_of_values(ordered: FloatArray) -> IntArray:
     partitions = level_partitions(series)
     two = partitions[1]
     shown = best_distinct(partitions, series)
-    is_clear = two.criterion - shown.criterion > 2 * math.log(STATES.clear_evidence)
-    groups = shown.states if is_clear and shown.states.any() else two.states
+    groups = clearly_better(shown, two).states if shown.states.any() else two.states
     _, first_rows = np.unique(ordered, return_index=True)
     return groups[first_rows]
 

@@ -78,6 +78,11 @@ def best_distinct(partitions: list[Levels], series: Scaled) -> Levels:
     )
 
 
+def clearly_better(found: Levels, simpler: Levels) -> Levels:
+    """``found`` if the evidence for it is clear, and else the ``simpler`` partition."""
+    return found if simpler.criterion - found.criterion > STATES.clear_gain else simpler
+
+
 def evidence_for_slope(values: FloatArray, times: FloatArray) -> tuple[float, float]:
     """The log Bayes factor of several distinct, sloping lines over any level ones; and the slope.
 

@@ -26,9 +26,9 @@ class StateSettings:
     # A Bayes factor B bounds a p-value by 1 / B under its own model. Chosen: a thousand times that
     # raises the rate of false alarms by a thousandth of itself, or a hundredth if B is off tenfold.
     evidence_discount: float = 1000.0
-    # The Bayes factor for more than two groups of values; strong, to Kass and Raftery (1995). Cuts
-    # made by chance would cost power where there are two states.
-    clear_evidence: float = 20.0
+    # Twice the log Bayes factor that further states need: strong, to Kass and Raftery (1995). Cuts
+    # made by chance would split noise, and cost power where there are two states.
+    clear_gain: float = 6.0
     sharpness: float = 2.0  # the likelihood ratio of a z score shifted by about a critical value
 
 

@@ -18,6 +18,7 @@ from skchange_graph.kendall.generalized.levels import (
     Scaled,
     are_distinct,
     best_distinct,
+    clearly_better,
     level_partitions,
     within_slope,
 )
@@ -40,20 +41,21 @@ class LineMixture:
     def __init__(self, values: FloatArray, times: FloatArray) -> None:
         self._series = Scaled.of(values, times)
         partitions = level_partitions(self._series)
-        distinct = _without_small_levels(best_distinct(partitions, self._series).states)
+        found = clearly_better(best_distinct(partitions, self._series), partitions[0])
+        distinct = _without_small_levels(found.states)
         self.n_parallel = int(distinct.max()) + 1  # the number of distinct parallel lines
         self._partitions = {k: each.states for k, each in enumerate(partitions, 1)}
         self._partitions[self.n_parallel] = distinct
 
     def count_states(self) -> int:
-        """The number of parallel lines, unless more with slopes of their own fit better."""
+        """The number of parallel lines, unless more with slopes of their own clearly fit better."""
         most = most_free_lines(len(self._series.times))
         criteria = {self.n_parallel: self.fit(self.n_parallel).criterion}
         for n_states in range(self.n_parallel + 1, most + 1):
             states, criterion = self.fit(n_states)
             has_rows = np.bincount(states, minlength=n_states).min() >= STATES.fewest_rows
             if has_rows and are_distinct(self._series, states, parallel=False):
-                criteria[n_states] = criterion
+                criteria[n_states] = criterion + STATES.clear_gain
         return min(criteria, key=criteria.__getitem__)
 
     def fit(self, n_states: int) -> StateLines:
