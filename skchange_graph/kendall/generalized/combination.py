@@ -108,7 +108,8 @@ def _groups_of_values(ordered: FloatArray) -> IntArray:
     partitions = level_partitions(series)
     two = partitions[1]
     shown = best_distinct(partitions, series)
-    groups = clearly_better(shown, two).states if shown.states.any() else two.states
+    found = clearly_better(shown, two, STATES.clear_blind_gain)
+    groups = found.states if found.states.any() else two.states
     _, first_rows = np.unique(ordered, return_index=True)
     return groups[first_rows]
 

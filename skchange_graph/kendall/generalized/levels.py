@@ -78,9 +78,9 @@ def best_distinct(partitions: list[Levels], series: Scaled) -> Levels:
     )
 
 
-def clearly_better(found: Levels, simpler: Levels) -> Levels:
-    """``found`` if the evidence for it is clear, and else the ``simpler`` partition."""
-    return found if simpler.criterion - found.criterion > STATES.clear_gain else simpler
+def clearly_better(found: Levels, simpler: Levels, gain: float) -> Levels:
+    """``found`` if its criterion is lower by ``gain``, and else the ``simpler`` partition."""
+    return found if simpler.criterion - found.criterion > gain else simpler
 
 
 def evidence_for_slope(values: FloatArray, times: FloatArray) -> tuple[float, float]:

@@ -26,9 +26,11 @@ class StateSettings:
     # A Bayes factor B bounds a p-value by 1 / B under its own model. Chosen: a thousand times that
     # raises the rate of false alarms by a thousandth of itself, or a hundredth if B is off tenfold.
     evidence_discount: float = 1000.0
-    # Twice the log Bayes factor that further states need: strong, to Kass and Raftery (1995). Cuts
-    # made by chance would split noise, and cost power where there are two states.
+    # Twice the log Bayes factors that Kass and Raftery (1995) call strong and very strong. Further
+    # states need the first. Further groups of values need the second: they are cut blind to time,
+    # so the early rows of a drifting state can pass for one, and that costs power.
     clear_gain: float = 6.0
+    clear_blind_gain: float = 10.0
     sharpness: float = 2.0  # the likelihood ratio of a z score shifted by about a critical value
 
 

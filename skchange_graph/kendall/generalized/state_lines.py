@@ -41,7 +41,9 @@ class LineMixture:
     def __init__(self, values: FloatArray, times: FloatArray) -> None:
         self._series = Scaled.of(values, times)
         partitions = level_partitions(self._series)
-        found = clearly_better(best_distinct(partitions, self._series), partitions[0])
+        found = clearly_better(
+            best_distinct(partitions, self._series), partitions[0], STATES.clear_gain
+        )
         distinct = _without_small_levels(found.states)
         self.n_parallel = int(distinct.max()) + 1  # the number of distinct parallel lines
         self._partitions = {k: each.states for k, each in enumerate(partitions, 1)}
