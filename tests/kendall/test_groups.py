@@ -160,7 +160,7 @@ def test_the_variance_of_correlated_seasons_is_that_of_all_orders_of_whole_years
     """The years have different numbers of values in a season, and bounds on both sides."""
     years = np.array([0, 0, 0, 0, 1, 1, 2, 2, 2, 3, 3, 4.0])
     season = np.array([0, 0, 1, 1, 0, 1, 0, 1, 1, 0, 0, 1])
-    x = np.array([1, 4, 2, 2, 3, 5, 3, 1, 6, 2, 7, 4.0])
+    x = np.array([1, 4, 2, 2, 3, 5, 3, 1, 6, 2, 4, 4.0])
     below = np.isin(range(12), [0, 6, 3])
     above = np.isin(range(12), [5, 9])
     signs = naive.known_signs(x, below, above) * (season[:, None] == season)

@@ -177,6 +177,15 @@ def test_a_rising_flow_invents_no_trend_once_adjusted_for(limit):
     assert np.mean(sg.trend_table(data, covariate="flow", **options)["pvalue"] <= 0.05) <= 0.07
 
 
+def test_a_covariate_that_trends_widens_the_interval_by_its_variance_inflation():
+    covariate = NOISE[1] + YEARS / 2 - 3
+    explained = np.polyval(np.polyfit(covariate, YEARS, 3), covariate)
+    plain = one_row(NOISE[2])
+    adjusted = one_row(NOISE[2], covariate=covariate)
+    ratio = (adjusted.high_slope - adjusted.low_slope) / (plain.high_slope - plain.low_slope)
+    assert ratio == approx(YEARS.std() / np.std(YEARS - explained), rel=0.2)
+
+
 def test_the_adjustment_reveals_a_trend_and_its_season():
     flow = np.exp(2 * NOISE[0])
     x = (10 + 0.2 * YEARS + 0.3 * WAVE + NOISE[1] / 5) * (flow / np.median(flow)) ** -0.5
