@@ -100,7 +100,7 @@ def calibrated(runs: int = 1000) -> None:
 
 
 def cost(runs: int = 4000) -> None:
-    """On independent values, against a slope that the plain test finds in about nine runs of ten."""
+    """On independent values, against a slope that the plain test finds nine times in ten."""
     rows = []
     for n in (10, 20, 30, 40, 60, 120, 240, 480):
         noise = ar1(0, runs, n, seed=2)
