@@ -5,6 +5,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 from sklearn.metrics import roc_auc_score
 
@@ -86,20 +87,42 @@ def weights(runs: int = 1000, n: int = 30) -> None:
 
 def n_states(runs: int = 100) -> None:
     rng, rows, lengths = np.random.default_rng(0), [], (20, 40, 100)
-    cases = [(f"{k}, Gaussian noise", k, rng.standard_normal) for k in (1, 2, 3, 4)]
+    cases = [(f"{k}, Gaussian noise", k, rng.standard_normal) for k in (1, 2, 3, 4, 6, 12)]
     cases += [("1, t(3) noise", 1, partial(rng.standard_t, 3))]
     cases += [("1, lognormal noise", 1, partial(rng.lognormal, 0, 1))]
+    cases += [("1, uniform noise", 1, partial(rng.uniform, 0, 12**0.5))]
     choose = partial(sg.generalized_mann_kendall, n_states="auto", solver="local", n_resamples=0)
     for name, k, noise in cases:
         rows.append([name])
         for n in lengths:
-            series = 10 * rng.integers(k, size=(runs, n)) + noise((runs, n)) + np.arange(n) / 10
+            states = rng.permuted(np.tile(np.arange(n) % k, (runs, 1)), axis=1)
+            series = 10 * states + noise((runs, n)) + np.arange(n) / 10
             rows[-1].append(np.mean([choose(x).n_states == k for x in series]))
     print_table(f"Share with the right number of states, {runs} runs", ["States", *lengths], rows)
     series = rng.normal(size=(10 * runs, 20)) + 10 * rng.integers(3, size=(10 * runs, 20))
     found = [sg.generalized_mann_kendall(x, n_states="auto").pvalue <= ALPHA for x in series]
     row = [len(series), np.mean(found)]
     print_table('n_states="auto" on three level states, n = 20', ["Runs", "False alarms"], [row])
+
+
+def many_states(runs: int = 200, n: int = 60) -> None:
+    rng, rows, rises = np.random.default_rng(0), [], (0, 1.5, 3, 10, 30)
+    for k in (3, 6, 12):
+        rows.append([k])
+        for rise in rises:
+            states = rng.integers(k, size=(runs, n))
+            series = 10 * states + np.linspace(0, rise, n) + rng.normal(size=(runs, n))
+            pvalues = [
+                sg.switched_trend_test(series, axis=1).pvalue,
+                [
+                    sg.stratified_mann_kendall(*run).pvalue
+                    for run in zip(series, states, strict=True)
+                ],
+            ]
+            found, oracle = np.mean(np.array(pvalues) <= ALPHA, axis=1)
+            rows[-1].append(f"{found:.3f} ({oracle:.3f})")
+    title = f"Detections by total rise, combined (and oracle), n = {n}, {runs} runs"
+    print_table(title, ["States", *rises], rows)
 
 
 def local_search(runs: int = 200) -> None:
@@ -135,9 +158,37 @@ def detector(runs: int = 1000) -> None:
     print_table(title, [*header, "Default", 'dependence="independent"'], powers)
 
 
+def monthly(runs: int = 200) -> None:
+    rng, rows, counts = np.random.default_rng(0), [], (1, 2, 6)
+    fitted = sg.GMKTrendDetector(progress=False)
+
+    def add(name: str, series: np.ndarray, kept: slice | np.ndarray = np.s_[:]) -> None:
+        dates = pd.date_range("1980", periods=series.shape[1], freq="MS")[kept]
+        rows.append([name])
+        for k in counts:
+            switched = (series + 10 * rng.integers(k, size=series.shape))[:, kept]
+            found = [len(fitted.fit_predict(pd.Series(x, dates))) > 0 for x in switched]
+            rows[-1].append(np.mean(found))
+
+    months = np.arange(120)
+    wave = np.sin(np.pi * months / 6)
+    for c in (0.3, 0.6, 0.8):
+        add(f"No trend: season of 2, AR({c})", 2 * wave + ar1(c, runs, 120, rng))
+    widening = (months >= 60) | (months % 12 < 4)
+    add("No trend: four months a year, then all", 2 * wave + ar1(0, runs, 120, rng), widening)
+    for n in (40, 120, 480):
+        add(
+            f"No trend: AR(0.9) under noise, n = {n}", ar1(0.9, runs, n, rng) + ar1(0, runs, n, rng)
+        )
+    for amplitude in (0, 1, 2, 3, 5):
+        rising = amplitude * wave + 1.5 * months / 119 + ar1(0.3, runs, 120, rng)
+        add(f"Rise of 1.5: season of {amplitude}, AR(0.3)", rising)
+    print_table(f"Detections by the number of states, {runs} runs", ["Series", *counts], rows)
+
+
 def main(names: tuple[str, ...] = ()) -> None:
     warnings.simplefilter("ignore", sg.ApproximationWarning)
-    for table in (power, slopes, weights, n_states, local_search, detector):
+    for table in (power, slopes, weights, n_states, many_states, local_search, detector, monthly):
         if not names or table.__name__ in names:
             table()
 

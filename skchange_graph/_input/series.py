@@ -1,7 +1,7 @@
 """The one reader of a series, for functions and estimators alike."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,13 @@ from skchange_graph._input.containers.tables import Cells, as_cells, index_of
 from skchange_graph._input.pairing import check_same_order
 from skchange_graph._input.times.clock import Clock
 from skchange_graph._input.times.timeline import split_off_time
-from skchange_graph._input.values.censoring import (
-    NonDetects,
-    apply_limit,
-    read_censored,
-    split_off_flags,
-)
+from skchange_graph._input.values.censoring import NonDetects, read_censored, split_off_flags
 from skchange_graph._input.values.floats import as_matrix
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
+
+
+class TooFewValuesError(ValueError):
+    """A series is too short for a method. Among many, it is skipped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +46,8 @@ class Observations:
         Converts between stamps and times.
     censored : ndarray of shape (n_rows, n_columns), or None
         Which values are non-detects, and hold their limit; None if there are none.
+    above : ndarray of shape (n_rows, n_columns), or None
+        Which values are above a measuring range, and hold its end; None if there are none.
     """
 
     values: FloatArray
@@ -56,6 +57,7 @@ class Observations:
     columns: pd.Index
     clock: Clock
     censored: BoolArray | None = None
+    above: BoolArray | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -68,6 +70,16 @@ class Observations:
     def as_table(self) -> pd.DataFrame:
         """The values on their time stamps, to hand to another estimator."""
         return pd.DataFrame(self.values, index=self.stamps, columns=self.columns)
+
+    def select(self, columns: Sequence[int] | IntArray) -> "Observations":
+        """The columns at these positions."""
+        return replace(
+            self,
+            values=self.values[:, columns],
+            columns=self.columns.take(columns),
+            censored=_some_columns(self.censored, columns),
+            above=_some_columns(self.above, columns),
+        )
 
     def require_rows(self, minimum: int, name: str) -> None:
         """Raise unless enough rows are observed."""
@@ -96,9 +108,10 @@ def as_observations(
     """Read anything that holds one series: its container, its time, its values, and the checks.
 
     ``dim`` names the time dimension of an xarray array. ``each_column`` says that the caller gives
-    each column a result of its own, so that columns named after months are in order. With a
-    ``period``, a table's columns may number the seasons. Without ``non_detects``, text such as
-    "<0.5" is refused. Columns that are known to be ``measured``, from a fit, are not doubted.
+    each column a result of its own, so that several are in order. If ``univariate``, a table of
+    years by months is one series, and with a ``period`` its columns may number the seasons. Without
+    ``non_detects``, text such as "<0.5" is refused. Columns that are known to be ``measured``, from
+    a fit, are not doubted.
     """
     # The container.
     if isinstance(t, str) and is_grid(X):
@@ -117,10 +130,9 @@ def as_observations(
     # The values. The checks see them as written, before a detection limit hides a code.
     if non_detects is None:
         values = written = as_matrix(cells, name)
-        censored = None
+        censored = above = None
     else:
-        written, flags = read_censored(cells, non_detects, name)
-        values, censored = apply_limit(written, flags, non_detects.detection_limit)
+        values, censored, above, written = read_censored(cells, non_detects, name)
 
     # The checks.
     empty_rows = _empty_rows(written)
@@ -133,13 +145,20 @@ def as_observations(
     is_harmless = each_column and (columns.dtype.kind != "O" or columns.nlevels > 1)
     if not (is_harmless or columns.tolist() == list(measured)):
         check_columns(cells, written, columns, timeline, name)
-    if univariate and len(columns) > 1:
+    if univariate and not each_column and len(columns) > 1:
         raise ValueError(f"{name} must be one series; got {len(columns)} columns. Select one.")
     layout.refuse_stacked_series(written, timeline.times, columns, name)
-    warn_of_missing_codes(_without_limits(written, censored), name)
+    warn_of_missing_codes(_without_limits(written, censored, above), name)
 
-    stamps = timeline.stamps
-    return Observations(values, timeline.times, index, stamps, columns, timeline.clock, censored)
+    return Observations(
+        values, timeline.times, index, timeline.stamps, columns, timeline.clock, censored, above
+    )
+
+
+def _some_columns(mask: BoolArray | None, columns: Sequence[int] | IntArray) -> BoolArray | None:
+    if mask is None or not mask[:, columns].any():
+        return None
+    return mask[:, columns]
 
 
 def _empty_rows(values: FloatArray) -> BoolArray:
@@ -150,7 +169,7 @@ def _empty_rows(values: FloatArray) -> BoolArray:
 
 def _require_rows(empty_rows: BoolArray, minimum: int, name: str) -> None:
     if minimum and (n_observed := len(empty_rows) - np.count_nonzero(empty_rows)) < minimum:
-        raise ValueError(
+        raise TooFewValuesError(
             f"{name} has {n_observed} sample(s) that are not missing, and at least {minimum} "
             "are needed. Pass a longer series."
         )
@@ -168,8 +187,9 @@ def _columns(cells: Cells, name: str) -> pd.Index:
     return pd.RangeIndex(1 if cells.ndim == 1 else cells.shape[1])
 
 
-def _without_limits(written: FloatArray, censored: BoolArray | None) -> FloatArray:
-    """A high detection limit is also one value repeated far outside the rest, but is no code."""
-    if censored is None:
-        return written
-    return np.where(censored & (written > 0), np.nan, written)
+def _without_limits(written: FloatArray, *masks: BoolArray | None) -> FloatArray:
+    """A high limit is also one value repeated far outside the rest, but is no code."""
+    for mask in masks:
+        if mask is not None:
+            written = np.where(mask & (written > 0), np.nan, written)
+    return written

@@ -9,8 +9,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from scipy.stats import rankdata
 
-from skchange_graph._input.parameters import check_choice
-from skchange_graph._input.series import as_observations
+from skchange_graph._input.series import Observations
+from skchange_graph._stats.calendar_seasons import Season, calendar_seasons
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 
 ShiftCorrection: TypeAlias = Literal["calibrated"] | None
@@ -27,12 +27,12 @@ class ShiftSeries:
     stamps: Any  # the time label of each row given
     ranked: bool
     calibrated: bool
+    seasons: list[Season]  # the cycles of the calendar that the dates repeat
 
     @classmethod
-    def read(cls, x: Any, t: Any, correction: ShiftCorrection, ranked: bool) -> "ShiftSeries":
-        """Validate a user's series and score it."""
-        check_choice("correction", correction, (None, "calibrated"))
-        data = as_observations(x, t, name="x", univariate=True, min_rows=3)
+    def of(cls, data: Observations, correction: ShiftCorrection, ranked: bool) -> "ShiftSeries":
+        """Score the one column of ``data``."""
+        data.require_rows(3, "x")
         values, times, rows = data.observed()
         if ranked:
             # The number of values below each one, less the number above it.
@@ -41,7 +41,9 @@ class ShiftSeries:
             # Scaled to [0, 1] first, so that the squares neither overflow nor vanish.
             scores = standardized((values - values.min()) / (np.ptp(values) or 1.0))
         calibrated = correction is not None
-        return cls(values, scores, times, rows, data.stamps, ranked, calibrated)
+        calendar = calendar_seasons(data.stamps, data.times, data.time_unit)
+        seasons = [season.take(rows) for season in calendar]
+        return cls(values, scores, times, rows, data.stamps, ranked, calibrated, seasons)
 
     @property
     def splittable(self) -> BoolArray:

@@ -10,21 +10,19 @@ from skchange_graph._input.series import Observations
 from skchange_graph._pace import check_operations, operations_per_second
 from skchange_graph._stats.autoregression import lag_one
 from skchange_graph._stats.resampling import resampled_pvalue, resamples_for
-from skchange_graph._stats.serial_correlation import serial_correlation
 from skchange_graph._typing import Alternative, Dependence, FloatArray, IntArray, Seed, TimeUnit
+from skchange_graph.kendall.calibrated import CalibratedTest, one_or_two_sided
+from skchange_graph.kendall.generalized.combination import combined_test
+from skchange_graph.kendall.generalized.levels import Scaled, best_distinct, level_partitions
 from skchange_graph.kendall.generalized.permutations import Permutations, dense_ranks
-from skchange_graph.kendall.generalized.state_lines import fit_lines, within_slope
 from skchange_graph.kendall.generalized.state_search import Solver, StateSearch
-from skchange_graph.kendall.generalized.switched_trend import combined_test
-from skchange_graph.kendall.kernels.score import kendall_score
+from skchange_graph.kendall.kernels.record import Record
 from skchange_graph.kendall.kernels.window_scan import count_windows, window_slices
 from skchange_graph.kendall.parameter_docs import with_shared_parameters
 from skchange_graph.kendall.results import normal_test
 from skchange_graph.kendall.scanning_detector import ScanningDetector
 
-_DISTINCT_STATES = 5.0  # noise deviations apart; halves of one distribution are under 3.5
 _REFITS = 2  # more change little
-_MIN_BLOCK_ROWS = 20  # in simulations, states five deviations apart are told from this length on
 # A window with p above 2 level + 0.1 after 99 resamples would not reach the level with more.
 _SCREENING_RESAMPLES = 99
 _SCREENING_MARGIN = 0.1
@@ -36,13 +34,13 @@ _LOOKUP_OPERATIONS = 30
 
 @with_shared_parameters
 class GMKTrendDetector(ScanningDetector):
-    """Label a series that switches between two states by its generalized Mann-Kendall trend.
+    """Label a series that switches between hidden states by its generalized Mann-Kendall trend.
 
     Each column, or each window of it, is tested against the null hypothesis of stationary noise
     seen through a random switch. The generalized score is the largest S(A) + S(B) over all splits
     of the rows into halves, where S is Mann-Kendall's score. The report's p-value allows for the
-    number of columns and windows, and its ``size`` is Sen's slope once the distance between the
-    states is taken out. Non-detects are refused; :class:`MannKendallTrendDetector` reads them.
+    number of columns and windows, and its ``size`` is Sen's slope once the distances between the
+    states are taken out. Censored values are refused; :class:`MannKendallTrendDetector` reads them.
 
     Parameters
     ----------
@@ -53,9 +51,9 @@ class GMKTrendDetector(ScanningDetector):
         Scan windows of this many observations, and find where each trend starts and ends. By
         default the series is tested whole.
     dependence : {"auto", "independent"}, default="auto"
-        "auto" takes out a strong season. Under 200 values, the calibrated Mann-Kendall test must
-        then confirm a trend within the states; in longer records, autocorrelated noise is whitened.
-        The report's ``dependence`` says what was done.
+        "auto" takes out a season that the dates or the values show. The calibrated Mann-Kendall
+        test must then confirm a trend within the states, of which it finds up to a dozen. The
+        report's ``dependence`` says what was done.
     statistic : {"combined", "generalized"}, default="combined"
         That of :func:`switched_trend_test`, or the generalized score alone.
     solver : {"auto", "exact", "milp", "local"}, default="auto"
@@ -168,7 +166,7 @@ class GMKTrendDetector(ScanningDetector):
     def _count_searches(self, data: Observations, level: float) -> int:
         """About how many resamples are searched. Windows share them only if their ties are alike.
 
-        Whitening breaks ties, and the plain test foretells which windows pass the screening.
+        A test without states foretells which windows pass the screening.
         """
         screened = set()
         resampled = set()
@@ -176,19 +174,22 @@ class GMKTrendDetector(ScanningDetector):
             values, times, _ = data.observed(column)
             if len(values) < self._min_rows or not np.ptp(times):
                 continue
-            values = self._tested(values, times)[0]
             for part in window_slices(len(values), self.window):
                 tied = [np.diff(np.sort(each[part])) == 0 for each in (values, times)]
                 pattern = np.packbits(tied).tobytes()
                 pvalue = 0.0
                 if tied[0].any():
                     screened.add(pattern)
-                    score = kendall_score(values[part], times[part])
-                    pvalue = normal_test(score.statistic, score.variance, self.alternative)[1]
+                    pvalue = self._foretold_pvalue(Record(values[part], times[part]))
                 if _passes_screening(pvalue, level):
                     resampled.add(pattern)
         n_resamples = resamples_for(level, self.n_resamples)
         return len(screened) * _SCREENING_RESAMPLES + len(resampled) * n_resamples
+
+    def _foretold_pvalue(self, window: Record) -> float:
+        if self.dependence == "independent":
+            return float(normal_test(*window.score()[:2], self.alternative)[1])
+        return float(one_or_two_sided(*CalibratedTest(window).run(), self.alternative))
 
     def _test(self, values: FloatArray, times: FloatArray, level: float) -> tuple[float, str]:
         n_resamples = resamples_for(level, self.n_resamples)
@@ -202,44 +203,33 @@ class GMKTrendDetector(ScanningDetector):
     def _resampled_test(
         self, values: FloatArray, times: FloatArray, n_resamples: int
     ) -> tuple[float, str]:
-        search, ranks, time_ranks = self._search(len(values)), *map(dense_ranks, (values, times))
+        search = self._search(len(values))
+        ranks = dense_ranks(values)
+        time_ranks = dense_ranks(times)
         permutations = Permutations.of(
             ranks, time_ranks, n_resamples, self.random_state, self.max_seconds, self.progress
         )
         if self.statistic == "combined":
-            return combined_test(values, times, search, permutations)[1:3]
+            combined = combined_test(values, times, [search], permutations)
+            return combined.pvalue, combined.direction
         split = search.split(ranks, time_ranks)
         search.warn_if_stopped(split)
         return resampled_pvalue(split.statistic, search.null(permutations)), split.direction
 
     def _calibrated_values(self, tested: FloatArray, times: FloatArray) -> FloatArray:
         """The values without the switching, which would drown the trend."""
-        offsets = _switching(tested, times)
-        n_blocks = len(tested) // max(self.window or len(tested), _MIN_BLOCK_ROWS)
-        if n_blocks > 1 and not offsets.any():  # a trend that bends is straight within a window
-            blocks = np.array_split(np.arange(len(tested)), n_blocks)
-            offsets = np.concatenate([_switching(tested[rows], times[rows]) for rows in blocks])
-        return tested - offsets
+        return self._levelled(tested, times)
+
+    def _confirming_window(self, tested: Record, confirming: Record, part: slice) -> Record:
+        """By the window's own states, if it shows any: a trend that bends is straight within it."""
+        window = confirming.take(part)
+        if len(window.values) == len(tested.values):
+            return window
+        offsets = _switching(tested.values[part], window.times)
+        return window._replace(values=tested.values[part] - offsets) if offsets.any() else window
 
     def _levelled(self, values: FloatArray, times: FloatArray) -> FloatArray:
-        states, distance = _two_states(values, times)
-        return values - distance * states
-
-    def _tested(self, values: FloatArray, times: FloatArray) -> tuple[FloatArray, str]:
-        tested, correction = super()._tested(values, times)
-        if self.dependence == "independent" or "calibrated" in correction:
-            return tested, correction
-        states, distance = _two_states(values, times)
-        levelled = values - distance * states
-        noise = levelled - serial_correlation(levelled, times).signal[:, 0]
-        if not distance or _DISTINCT_STATES * np.std(noise / distance) >= 1:
-            return tested, correction
-        # Whitening would blur distinct states, and they can hide the correlation of the noise.
-        whitened, within = super()._tested(levelled, times)
-        if "whitened" in correction:  # the states come in runs
-            states = parameters.as_generator(self.random_state).permutation(states)
-            within = correction
-        return (values if within == "independent" else whitened + distance * states), within
+        return values - _switching(values, times)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -251,24 +241,33 @@ def _passes_screening(pvalue: float, level: float) -> bool:
     return pvalue <= 2 * level + _SCREENING_MARGIN
 
 
-def _two_states(values: FloatArray, times: FloatArray) -> tuple[IntArray, float]:
-    """The states of two parallel lines, and the distance between the lines."""
-    states = fit_lines(values, times, 2, parallel=True).states
-    return states, _distance(values, times, states)
+def _switching(values: FloatArray, times: FloatArray) -> FloatArray:
+    """What its state adds to each value; nothing unless the series clearly switches.
 
-
-def _distance(values: FloatArray, times: FloatArray, states: IntArray) -> float:
-    """By least squares, refitted for AR(1) noise (Cochrane and Orcutt 1949).
-
-    An error in it would be left in the values as white noise, and hide their autocorrelation.
+    Autocorrelated noise can pass for states in runs, so the lines must beat one line with AR(1)
+    noise, which takes n log(1 - r^2) off its criterion. A staircase is a trend, and is kept.
     """
-    if not states.any():
-        return 0.0
+    series = Scaled.of(values, times)
+    partitions = level_partitions(series)
+    states, criterion = best_distinct(partitions, series)
+    ar1_coef = max(lag_one(series.residuals), 0.0)
+    rival = partitions[0].criterion + len(values) * np.log1p(-(ar1_coef**2))
+    comes_back = np.count_nonzero(np.diff(states)) > states.max()
+    if criterion >= rival or not comes_back:
+        return np.zeros(len(values))
+    return _heights(values, times, states)[states]
+
+
+def _heights(values: FloatArray, times: FloatArray, states: IntArray) -> FloatArray:
+    """Of each line over the lowest: least squares, refitted for AR(1) noise (Cochrane and Orcutt).
+
+    An error in them would be left in the values as white noise, and hide their autocorrelation.
+    """
     scale = float(np.ptp(values))
     target = (values - values.min()) / scale
-    design = np.column_stack(
-        [np.ones(len(times)), (times - times[0]) / (np.ptp(times) or 1), states]
-    )
+    elapsed = (times - times[0]) / (np.ptp(times) or 1)
+    is_in_upper_state = states[:, None] == np.arange(1, states.max() + 1)
+    design = np.column_stack([np.ones(len(times)), elapsed, is_in_upper_state])
     fit = np.linalg.lstsq(design, target)[0]
     for _ in range(_REFITS):
         residuals = target - design @ fit
@@ -276,20 +275,4 @@ def _distance(values: FloatArray, times: FloatArray, states: IntArray) -> float:
         if ar1_coef <= 0:
             break
         fit = np.linalg.lstsq(*(each[1:] - ar1_coef * each[:-1] for each in (design, target)))[0]
-    return scale * float(fit[2])
-
-
-def _switching(values: FloatArray, times: FloatArray) -> FloatArray:
-    """What the upper state adds to each value; nothing unless the series clearly switches.
-
-    Autocorrelated noise can pass for states in runs, so two lines must beat one line with AR(1)
-    noise, which takes n log(1 - r^2) off its criterion. A single switch is a shift, and is kept.
-    """
-    one, two = (fit_lines(values, times, n_states, parallel=True) for n_states in (1, 2))
-    scaled = values / (np.ptp(values) or 1.0)
-    residuals = scaled - within_slope(scaled, times, one.states) * times
-    ar1_coef = lag_one(residuals - residuals.mean()) if np.ptp(residuals) else 0.0
-    rival = one.criterion + len(values) * np.log1p(-(max(ar1_coef, 0.0) ** 2))
-    if two.criterion >= rival or np.count_nonzero(np.diff(two.states)) < 2:
-        return np.zeros(len(values))
-    return np.where(two.states, _distance(values, times, two.states), 0.0)
+    return scale * np.append(0.0, fit[2:])
