@@ -11,7 +11,7 @@ import pandas as pd
 from skchange_graph._input import parameters
 from skchange_graph._input.containers.foreign import converted_if_foreign, is_grid, is_polars
 from skchange_graph._input.containers.grids import as_data_array, split_off_named_time
-from skchange_graph._input.containers.panel import as_panel
+from skchange_graph._input.containers.panel import as_panel, rows_by_key
 from skchange_graph._input.containers.tables import as_pandas, series_in
 from skchange_graph._input.grid import Grid, read_grid
 from skchange_graph._input.many.long_tables import identifier_columns
@@ -139,8 +139,7 @@ def _read_table(x: Any, axis: Any, options: _Options, name: str = "x") -> TableS
 
 def _read_long_table(x: pd.DataFrame, identifiers: list[Hashable], options: _Options) -> PanelSet:
     names = x[identifiers].set_index(identifiers).index
-    codes, _ = names.factorize()
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    groups = list(rows_by_key(names).values())
     measured = x.drop(columns=identifiers)
     keys = names.take([rows[0] for rows in groups])
     return _read_panel(x, keys, groups, [measured.iloc[rows] for rows in groups], options)
