@@ -184,18 +184,22 @@ def outcomes(one: Labelled, detector: Any) -> Iterator[tuple[float, bool]]:
 
 
 def calibration(collections: list[Collection]) -> None:
-    def rows(collection: Collection) -> Iterator[list[object]]:
+    def outcomes_of(collection: Collection) -> pd.DataFrame:
         pairs = []
         for training, test in folds(collection):
             detector = fitted(collection, training)
             pairs += [pair for one in test for pair in outcomes(one, detector)]
-        table = pd.DataFrame(pairs, columns=["stated", "observed"])
-        for _, fifth in table.groupby((table["stated"] * 5).astype(int)):
-            yield [collection.name, len(fifth), *fifth.mean()]
+        return pd.DataFrame(pairs, columns=["stated", "observed"])
 
+    def rows(name: str, table: pd.DataFrame) -> Iterator[list[object]]:
+        for _, fifth in table.groupby((table["stated"] * 5).astype(int)):
+            yield [name, len(fifth), *fifth.mean()]
+
+    # The Turing series have several opinions each, which ``outcomes`` does not read.
+    tables = {c.name: outcomes_of(c) for c in collections if c.name != "Turing"}
+    tables["all"] = pd.concat(tables.values())
     header = ["Collection", "Findings", "Mean stated chance", "Share marked"]
-    single_opinion = [collection for collection in collections if collection.name != "Turing"]
-    print_table("By fifths of the chance", header, (r for c in single_opinion for r in rows(c)))
+    print_table("By fifths of the chance", header, (r for t in tables.items() for r in rows(*t)))
 
 
 TABLES = {table.__name__: table for table in (scores, peer, pump, curve, calibration)}

@@ -103,6 +103,13 @@ def test_it_has_more_power_than_prewhitening_in_a_hundred_autocorrelated_values(
     assert rejections(rows, correction="calibrated") > rejections(rows, correction="prewhiten")
 
 
+@pytest.mark.xfail(strict=True, reason="Thirty values cannot rule out slow memory under noise.")
+@pytest.mark.parametrize(("coef", "rise"), [(0, 1.5), (0.6, 3)])
+def test_it_has_more_power_than_prewhitening_in_thirty_values(coef, rise):
+    rows = naive.ar1(coef, 300, 30) + np.linspace(0, rise, 30)
+    assert rejections(rows, correction="calibrated") > rejections(rows, correction="prewhiten")
+
+
 @pytest.mark.parametrize(("coef", "rise", "least"), [(0, 1.5, 0.2), (0.6, 3, 0.25), (0, 3, 0.7)])
 def test_the_power_that_thirty_values_keep(coef, rise, least):
     """So few cannot rule out slow memory. Prewhitening, which ignores it, has 0.42 and 0.29."""
