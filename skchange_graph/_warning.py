@@ -6,7 +6,8 @@ from types import FrameType
 
 from skchange_graph.exceptions import SuspectInputWarning
 
-_OWN_FRAMES = ("skchange_graph.", "joblib.", "sklearn.", "sktime.")  # these call us for the user
+# These call us for the user; functools does so for a cached property.
+_OWN_FRAMES = ("skchange_graph.", "joblib.", "sklearn.", "sktime.", "functools")
 
 
 def warn(message: str | Warning, category: type[Warning] = SuspectInputWarning) -> None:

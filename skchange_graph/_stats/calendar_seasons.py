@@ -26,6 +26,7 @@ class CalendarSettings:
     # Sampled alike in c cycles, they explain 1 / c^2 of the time's variance: under 0.07 from 4 on.
     most_confounding: float = 0.07
     fewest_confounded_cycles: float = 4.0
+    drift_significance: float = 0.01  # chosen: a sparse record loses much power to seasons
     most_seasons: int = 12  # into which a faint cycle is cut; they keep 98% of a sine's variance
     n_backfits: int = 3  # chosen: evenly sampled seasons need one
 
@@ -60,7 +61,7 @@ class SeasonPvalues(NamedTuple):
 
 
 def calendar_seasons(stamps: pd.Index, times: FloatArray, time_unit: str) -> list[Season]:
-    """The months of the year, hours of the day and days of the week, if the dates repeat them."""
+    """The months of the year, hours of the day and days of the week, if they repeat or drift."""
     decimal = decimal_year_dates(stamps, by_calendar=True)
     stamps = stamps if decimal is None else decimal
     dates = calendar_dates(stamps)
@@ -78,7 +79,7 @@ def calendar_seasons(stamps: pd.Index, times: FloatArray, time_unit: str) -> lis
     for name, (steps, period) in cycles.items():
         n_visits = 1 + int(np.count_nonzero(np.diff(steps)))
         whole, codes = np.divmod(steps, period)
-        if not _repeats(n_visits, codes, whole):
+        if not (_repeats(n_visits, codes, whole) or _months_drift(name, codes, whole)):
             continue
         if name != "month":
             length = np.ptp(times) / n_days * (1 if name == "hour" else 7)
@@ -149,11 +150,30 @@ def season_pvalues(season: Season, scores: FloatArray) -> SeasonPvalues:
 def is_confounded(season: Season, times: FloatArray) -> bool:
     """Whether the seasons that were sampled change over the record."""
     n_visits = season.visits()[-1] + 1
+    if not _repeats(n_visits, season.codes, season.cycles):
+        return _months_drift(season.name, season.codes, season.cycles)
     if n_visits < CALENDAR.fewest_confounded_cycles * np.count_nonzero(np.bincount(season.codes)):
         return False
     within = _less_means(times, season.codes)
     explained = 1 - within.var() / times.var()
-    return explained > CALENDAR.most_confounding and _repeats(n_visits, season.codes, season.cycles)
+    return explained > CALENDAR.most_confounding
+
+
+def _months_drift(name: str | int, codes: IntArray, cycles: IntArray) -> bool:
+    """Whether the month of a sparse record, such as a yearly visit, moves with the years.
+
+    The months of yearly peaks differ too, but by chance; an F test tells the two apart.
+    """
+    if name != "month":
+        return False
+    years, months = np.divmod(np.unique(12 * cycles + codes), 12)  # of the visits
+    n_months = len(np.unique(months))
+    if n_months < 2 or len(months) < CALENDAR.fewest_repeats * n_months:
+        return False
+    within = _less_means(years.astype(np.float64), months).var()
+    gain = (years.var() - within) / max(within, SUM_ROUNDING)
+    df = len(months) - n_months
+    return bool(fdtrc(n_months - 1, df, gain * df / (n_months - 1)) <= CALENDAR.drift_significance)
 
 
 def without_season(values: FloatArray, times: FloatArray, season: Season) -> FloatArray:

@@ -5,6 +5,7 @@ The statistic is the tail of that one series' slope, averaged over the models of
 ``_stats.noise_models``. Its p-value comes from a table of simulated quantiles.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
@@ -146,12 +147,14 @@ class _Null(NamedTuple):
     critical_values: FloatArray
     log_pvalues: FloatArray
     tail_scale: float
+    least_log_pvalue: float
 
     def pvalues(self, statistics: Any) -> Any:
         """Interpolated in the logarithm, in which the statistic is nearly linear."""
         statistics = statistics - _TIE_TOLERANCE
         beyond = np.maximum(statistics - self.critical_values[-1], 0) / self.tail_scale
-        return np.exp(np.interp(statistics, self.critical_values, self.log_pvalues) - beyond)
+        log_pvalues = np.interp(statistics, self.critical_values, self.log_pvalues) - beyond
+        return np.exp(np.maximum(log_pvalues, self.least_log_pvalue))
 
 
 @cache
@@ -160,7 +163,10 @@ def _null(length: int) -> _Null:
     pvalues, table = _read_table()
     lengths, *columns = table.T
     *critical_values, tail_scale = (np.interp(length, lengths, column) for column in columns)
-    return _Null(np.array([0.0, *critical_values]), np.log([1.0, *pvalues]), float(tail_scale))
+    log_pvalues = np.log([1.0, *pvalues])
+    # Beyond the table, nothing is rarer than the two perfect orders of independent values.
+    least = min(math.log(2) - math.lgamma(length + 1), log_pvalues[-1])
+    return _Null(np.array([0.0, *critical_values]), log_pvalues, float(tail_scale), least)
 
 
 @cache

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc, log_ndtr
+from scipy.special import fdtrc, log_ndtr, ndtri
+from scipy.stats import rankdata
 
 from skchange_graph._stats.rounding import SUM_ROUNDING, rounding_error
 from skchange_graph._typing import FloatArray
@@ -69,9 +70,15 @@ def adjust_for_covariate(record: Record, covariate: FloatArray) -> Adjustment:
 
 
 def _powers(covariate: FloatArray) -> FloatArray:
-    """(row, degree): the powers of the standardised covariate, or of its logarithm if positive."""
+    """(row, degree): the powers of the standardised logarithm of the covariate.
+
+    If any value is negative, as a flow is under backwater, normal scores stand in for it. On the
+    plain scale a few floods, or one wild value, would decide the curve.
+    """
     if covariate.min() >= 0 and covariate.any():
         covariate = np.log(np.maximum(covariate, covariate[covariate > 0].min() / 2))
+    else:
+        covariate = ndtri((rankdata(covariate) - 0.5) / len(covariate))
     standardised = np.zeros(len(covariate))
     if np.ptp(covariate):
         standardised = (covariate - covariate.mean()) / covariate.std()

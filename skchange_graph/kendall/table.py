@@ -68,7 +68,8 @@ def trend_table(
         blank takes it as its value.
     covariate : str, optional
         The column of flow, or of another covariate to adjust for. Its effect is a cubic in its
-        logarithm, fitted beside the season and the trend; a factor, if all values are positive.
+        logarithm or, if any is negative, in its normal scores. It is fitted beside the season and
+        the trend; as a factor, if all values are positive.
     alpha : float, default=0.05
         The false discovery rate at which ``trend`` is declared. The limits have the confidence
         level ``1 - alpha``, each on its own.
@@ -205,9 +206,13 @@ def _row(
     has_time = samples.times[rows] >= 0
     used = rows[has_value & has_time]
     record = samples.take(used)
-    warn_of_missing_codes(record.values[record.measured, None], "data")
-    row = trend_row(record, stamps[used], None if flow is None else flow[used], confidence_level)
+    covariate = None if flow is None else flow[used]
+    row = trend_row(record, stamps[used], covariate, confidence_level)
     notes = row.pop("notes")
+    if warn_of_missing_codes(record.values[record.measured, None], "data"):
+        notes.append("A value looks like a missing-value code.")
+    if covariate is not None and warn_of_missing_codes(covariate[:, None], "The covariate"):
+        notes.append("A value of the covariate looks like a missing-value code.")
     if n_blank := np.count_nonzero(~has_value):
         notes.append(f"{n_blank} blank value(s) are left out.")
     if n_undated := np.count_nonzero(has_value & ~has_time):

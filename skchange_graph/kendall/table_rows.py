@@ -9,7 +9,12 @@ import pandas as pd
 
 from skchange_graph._input.times.calendars import holds_years
 from skchange_graph._input.times.clock import is_temporal, make_clock
-from skchange_graph._stats.calendar_seasons import Season, calendar_seasons, shown_season
+from skchange_graph._stats.calendar_seasons import (
+    Season,
+    calendar_seasons,
+    is_confounded,
+    shown_season,
+)
 from skchange_graph._typing import FloatArray
 from skchange_graph.kendall.calibrated import CalibratedTest, centred_scores
 from skchange_graph.kendall.covariate_model import Adjustment, adjust_for_covariate
@@ -40,7 +45,8 @@ def trend_row(
     notes = []
     if covariate is not None:
         paired = ~np.isnan(covariate)
-        if stamps[paired].nunique() >= TABLE.fewest_times:
+        is_most = 2 * paired.sum() >= len(paired)
+        if is_most and stamps[paired].nunique() >= TABLE.fewest_times:
             if not paired.all():
                 notes.append(f"{np.sum(~paired)} value(s) without the covariate are left out.")
             record = record.take(paired)
@@ -74,6 +80,8 @@ def trend_row(
     row["method"] = (
         "calibrated" + " seasonal" * bool(season) + ", adjusted" * (covariate is not None)
     )
+    if season is not None and is_confounded(season, record.times):
+        notes.append("The seasons sampled change over time; comparing like with like costs power.")
     if covariate is not None and not adjustment.has_effect:
         notes.append("The covariate has no clear effect, so the values are as given.")
     if adjustment.inflation > TABLE.noted_inflation:

@@ -96,7 +96,7 @@ def test_a_flag_on_a_blank_is_skipped_with_a_warning():
         (TABLE, None, NAN, "finite number"),
         ([1, 2], [0, 2], None, "censored holds 2"),
         ([1, 2], ["", "L"], None, "'L', which is no flag with one known meaning"),
-        ([1, 2], ["N", "Y"], None, "'Y', which is no flag"),
+        ([1, 2], ["N", "Y"], None, "'N', which is no flag"),
         ([1, 2], ["", "<, >"], None, "no flag"),
         ([1, 2], ["", "U, what"], None, "no flag"),
         (TABLE, None, "c", "detection_limit='c' must name a column"),

@@ -201,10 +201,12 @@ def test_the_adjustment_is_that_of_least_squares_beside_the_time():
     powers = covariate[:, None] ** [1, 2, 3]
     design = np.column_stack([powers, YEARS, np.ones(120)])
     effect = powers @ np.linalg.lstsq(design, x)[0][:3]
-    found = adjust_for_covariate(Record(x, YEARS), covariate)
+    found = adjust_for_covariate(Record(x, YEARS), np.exp(covariate))
     assert found.record.values == approx(x - effect + np.median(effect))
     assert found.inflation == approx(np.linalg.inv(design.T @ design)[3, 3] * 120 * YEARS.var())
-    spiked = adjust_for_covariate(Record(x + 1e4 * (YEARS == 5), YEARS), covariate).record.values
+    spiked = adjust_for_covariate(
+        Record(x + 1e4 * (YEARS == 5), YEARS), np.exp(covariate)
+    ).record.values
     assert np.median(abs(spiked - found.record.values)) < 0.1
 
 
@@ -233,3 +235,83 @@ def test_censoring_does_not_flatten_the_effect_of_the_covariate(sign):
 def test_what_cannot_be_read_is_refused(data, options, message):
     with pytest.raises(ValueError, match=message):
         sg.trend_table(data, **NAMES | options)
+
+
+UNEVEN_SEASONS = pytest.mark.xfail(
+    strict=True, reason="Ranks bend a steep line where seasons cover unlike spans, as memory would."
+)
+SPARSE = {
+    "a yearly visit drifts": [(year, 2 + year // 4) for year in range(24)],
+    "March, then August": [(year, 3 if year < 10 else 8) for year in range(20)],
+    "quarterly, then July": [(year, month) for year in range(4) for month in (1, 4, 7, 10)]
+    + [(year, 7) for year in range(4, 25)],
+}
+
+
+@pytest.mark.parametrize("visits", SPARSE.values(), ids=SPARSE)
+def test_a_sparse_record_whose_months_change_invents_no_trend(visits):
+    dates = pd.DatetimeIndex([f"{2000 + year}-{month}-15" for year, month in visits])
+    season = 10 - 2 * np.cos(2 * np.pi * (dates.month.to_numpy() - 1) / 12)
+    values = season + ar1(0, 100, len(dates))
+    data = pd.DataFrame(values.T, dates).melt(ignore_index=False).reset_index()
+    table = sg.trend_table(data, value="value", time="index", by="variable")
+    assert (table["pvalue"] <= 0.05).mean() <= 0.07
+    assert table["note"].str.contains("seasons sampled change").all()
+
+
+@pytest.mark.parametrize(
+    "sampling",
+    [
+        pytest.param("a yearly visit drifts", marks=UNEVEN_SEASONS),
+        "March, then August",
+        pytest.param("quarterly, then July", marks=UNEVEN_SEASONS),
+    ],
+)
+def test_a_steep_trend_shows_although_the_months_change(sampling):
+    dates = pd.DatetimeIndex([f"{2000 + year}-{month}-15" for year, month in SPARSE[sampling]])
+    x = NOISE[0, : len(dates)] + 2 * dates.year.to_numpy()
+    assert one_row(x, dates).trend == "increasing"
+
+
+def test_yearly_peaks_in_any_month_are_no_seasons():
+    months = np.random.default_rng(0).integers(3, 9, (20, 40))
+    peaks = [pd.to_datetime({"year": range(1980, 2020), "month": m, "day": 9}) for m in months]
+    assert {one_row(NOISE[0, :40], dates).method for dates in peaks} == {"calibrated"}
+
+
+def test_one_negative_flow_hardly_moves_the_adjustment():
+    flow = np.exp(3 - 0.2 * YEARS + 1.2 * NOISE[0])
+    x = np.exp(3 - 0.8 * np.log(flow) + 0.15 * NOISE[1])
+    flow[flow.argmin()] = -0.1
+    assert one_row(x).trend == "increasing"
+    assert abs(one_row(x, covariate=flow).percent_per_year) < 1.5
+    flow[flow.argmin()] = -999999
+    with pytest.warns(sg.SuspectInputWarning, match="The covariate holds -999999"):
+        assert "covariate looks like a missing" in one_row(x, covariate=flow).note
+
+
+def test_a_code_among_the_values_is_noted_in_its_row():
+    with pytest.warns(sg.SuspectInputWarning):
+        assert "missing-value code" in one_row(np.append(10 + NOISE[0, 1:], -999)).note
+
+
+def test_a_covariate_that_few_values_have_costs_no_values():
+    row = one_row(NOISE[0], covariate=np.where(YEARS < 1, NOISE[1], np.nan))
+    assert (row.n, "Not adjusted: only 12" in row.note) == (120, True)
+
+
+def test_a_lower_limit_is_not_taken_for_the_end_of_the_range():
+    counts = [*np.exp(6 + NOISE[0, 1:]).round(), "TNTC"]
+    with pytest.raises(ValueError, match="above a range without its limit"):
+        one_row(counts, detection_limit=1.0)
+
+
+def test_non_detects_stored_as_zero_get_a_warning():
+    x = np.exp(NOISE[0])
+    with pytest.warns(sg.SuspectInputWarning, match="taken to lie below 0"):
+        one_row(np.where(x < 0.5, 0, x), censored=np.where(x < 0.5, "U", ""))
+
+
+def test_no_order_is_rarer_than_a_perfect_one():
+    dates = pd.date_range("2000", periods=12, freq="YS")
+    assert one_row(np.arange(12.0) ** 2, dates).pvalue == approx(2 / 479_001_600)  # 2 / 12!

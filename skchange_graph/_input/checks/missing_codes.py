@@ -41,10 +41,10 @@ _MOST_DISSENTING = 3  # columns in other units may reach a code's size, and cann
 _MOST_TRIED = 20  # values, and columns for each, that are looked at closely
 
 
-def warn_of_missing_codes(values: FloatArray, name: str) -> None:
-    """Warn of missing-value codes in a table of shape (n_rows, n_columns)."""
+def warn_of_missing_codes(values: FloatArray, name: str) -> bool:
+    """Warn of missing-value codes in a table of shape (n_rows, n_columns); True if any."""
     if not values.size:
-        return
+        return False
     # numpy reduces short rows slowly, so a long table is laid on its side.
     series = np.ascontiguousarray(values.T) if len(values) > values.shape[1] else values.T
     lows = np.fmin.reduce(series, axis=1)
@@ -62,6 +62,7 @@ def warn_of_missing_codes(values: FloatArray, name: str) -> None:
             f"measurement. If it means missing, replace it with NaN, as read_csv(na_values=[{shown}"
             "]) does."
         )
+    return bool(codes)
 
 
 def _suspects(series: FloatArray, ends: FloatArray, side: int) -> set[float]:

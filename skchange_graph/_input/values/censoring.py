@@ -88,8 +88,12 @@ def read_censored(cells: Cells, non_detects: NonDetects, name: str) -> Censored:
     _warn_of_unflagged_blanks(is_unexplained, censored is not None, name)
     if censored is None:
         sides = np.where(is_unexplained, BELOW, sides)
-    # One limit for all rows is a lower one, and says nothing of where the range ends.
-    takes_limit = np.isnan(written) & ((sides == BELOW) | ((sides == ABOVE) & has_own_limit))
+    # One limit for all rows is a lower one, and so is one that some measurement with it exceeds.
+    ends_range = has_own_limit & (sides == ABOVE)
+    if ends_range.any():
+        by_value = np.broadcast_to(limits, written.shape)
+        ends_range &= ~np.isin(by_value, by_value[(sides == MEASURED) & (written > limits)])
+    takes_limit = np.isnan(written) & ((sides == BELOW) | ends_range)
     written = np.where(takes_limit, limits, written)
     _check_bounds_without_limit(written, sides, is_word, name)
 
@@ -104,6 +108,7 @@ def read_censored(cells: Cells, non_detects: NonDetects, name: str) -> Censored:
     is_within_limit &= ~above
     below = is_within_limit | ((sides == BELOW) & ~np.isnan(written))
     values = np.where(is_within_limit, limits, written)
+    _warn_of_limits_of_zero(values, below & ~is_within_limit, name)
     return Censored(values, below if below.any() else None, above if above.any() else None, written)
 
 
@@ -119,6 +124,17 @@ def _warn_of_unflagged_blanks(blanks: BoolArray, has_flags: bool, name: str) -> 
         warn(
             f"{found} of their own, and are taken for non-detects. Confirm that with flags in "
             "censored=; if they were not measured, leave their limits blank too."
+        )
+
+
+def _warn_of_limits_of_zero(values: FloatArray, flagged: BoolArray, name: str) -> None:
+    """Some databases store a non-detect as 0, which would be read as "below 0"."""
+    rows = np.nonzero(flagged & (values == 0))[0]
+    if len(rows) and not (values < 0).any():
+        warn(
+            f"{len(rows)} non-detect(s) of {name}, the first in row {rows[0]}, are 0, and so are "
+            "taken to lie below 0. Unless these are logarithms, give their limit in "
+            "detection_limit=."
         )
 
 

@@ -2,7 +2,7 @@
 
 They are the detection conditions of the Water Quality Portal, the remark codes of the US Geological
 Survey, and the qualifiers of contract laboratories. Codes that agencies use in opposite senses,
-such as "L" and "Y", are left out on purpose, and so are refused.
+such as "L", "N" and "Y", are left out on purpose, and so are refused.
 """
 
 import re
@@ -31,10 +31,10 @@ _ABOVE_WORDS = (
     r"|(present )?(above|>) ?(the )?(upper )?(operating|quanti|reporting|range|ql).*"
 )
 _WORDS = {BELOW: re.compile(_BELOW_WORDS), ABOVE: re.compile(_ABOVE_WORDS)}
-# U is "undetected", and may stand among other qualifiers. M and N are present, but not quantified.
+# U is "undetected", and may stand among other qualifiers. M is present, but not quantified.
 # The other letters qualify a number that was measured: estimated, averaged, diluted, held too long.
 _CODES = {
-    BELOW: re.compile(r"<=?|≤|true|1|m|n|[bdhjq*]*u[bdhjq*]*"),
+    BELOW: re.compile(r"<=?|≤|true|1|m|[bdhjq*]*u[bdhjq*]*"),
     ABOVE: re.compile(r">=?|≥"),
     MEASURED: re.compile(
         r"|=|false|0|[aesv]|[bdhjq*]+[+-]?|estimated|detect(ed)?( and quantified)?"
