@@ -243,6 +243,7 @@ def test_without_labels_it_reports_the_major_changes_of_the_default():
 
 def test_marks_that_lag_past_the_margin_get_a_warning():
     late = np.array(FALLS) + 7
+    quick().fit(X, np.vstack([late[:6], FALLS[6:]]))  # fewer than half get none
     with pytest.warns(UserWarning, match="raise margin"):
         quick().fit(X, late)
     assert quick(margin=7).fit(X, late).baseline_score_ == pytest.approx(2 / 3, abs=0.02)
