@@ -128,11 +128,11 @@ def _warn_of_unflagged_blanks(blanks: BoolArray, has_flags: bool, name: str) -> 
 
 
 def _warn_of_limits_of_zero(values: FloatArray, flagged: BoolArray, name: str) -> None:
-    """Some databases store a non-detect as 0, which would be read as "below 0"."""
-    rows = np.nonzero(flagged & (values == 0))[0]
-    if len(rows) and not (values < 0).any():
+    """Some databases store every non-detect as 0, which would be read as "below 0"."""
+    rows = np.nonzero(flagged)[0]
+    if len(rows) > 1 and not values[flagged].any() and not (values < 0).any():
         warn(
-            f"{len(rows)} non-detect(s) of {name}, the first in row {rows[0]}, are 0, and so are "
+            f"All {len(rows)} non-detects of {name}, the first in row {rows[0]}, are 0, and so are "
             "taken to lie below 0. Unless these are logarithms, give their limit in "
             "detection_limit=."
         )
