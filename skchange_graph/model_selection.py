@@ -101,7 +101,7 @@ class _ChangeScorer:
             if fold is not None:
                 fold = fold._replace(whole=as_series_list(fold.whole))
         panel = as_panel(X)
-        parts = truth.parts_of(panel, 0 if panel else len(as_pandas(X)))
+        parts = truth.parts_in(X, panel)
         places = places_in_whole(fold, parts)
         if self.true is None:
             true = self._changes(truth.paired("y", y, X), parts, panel)
@@ -158,7 +158,7 @@ class _ChangeScorer:
         """The changes of each series of the uncut data, as one opinion or several."""
         panel = as_panel(X)
         true = truth.paired("true", self.true, X)
-        parts = truth.parts_of(panel, 0 if panel else len(as_pandas(X)))
+        parts = truth.parts_in(X, panel)
         true = converted_if_foreign(true, "true")
         if panel is None and not is_events(true):
             has_several_opinions = isinstance(true, dict) or truth.is_nested(true)

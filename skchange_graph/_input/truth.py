@@ -9,6 +9,7 @@ import pandas as pd
 from skchange_graph._input.containers.foreign import converted_if_foreign
 from skchange_graph._input.containers.grids import in_panel_order
 from skchange_graph._input.containers.panel import Panel
+from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.labels import is_events, warn_of_truth
 from skchange_graph._input.pairing import check_same_order
 from skchange_graph._typing import IntArray
@@ -26,6 +27,11 @@ def parts_of(panel: Panel | None, n_rows: int) -> list[Part]:
     if panel is None:
         return [Part(None, np.arange(n_rows))]
     return [Part(key, rows) for key, rows in panel.rows.items()]
+
+
+def parts_in(X: Any, panel: Panel | None) -> list[Part]:
+    """The same for ``X``, whose ``panel`` it is."""
+    return parts_of(panel, len(as_pandas(X)) if panel is None else len(panel.table))
 
 
 def paired(name: str, given: Any, X: Any) -> Any:

@@ -291,9 +291,10 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         table = data.as_table()
         traced_to = table  # where the traces so far end
         traces = []
+        fits_anew = isinstance(_last(steps), SupervisedDetector)
         for _, step in steps[:-1]:
             given = table
-            if self._learns_from_labels:  # one detector serves all series, but no transformer can
+            if fits_anew:  # one detector serves all series, but no transformer can
                 transformer = step.clone()
                 table = fit_transform(transformer, given)
             else:

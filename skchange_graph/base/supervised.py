@@ -7,13 +7,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from skchange_graph._input.containers.panel import Panel
-from skchange_graph._input.containers.tables import as_pandas
 from skchange_graph._input.marks.opinions import read_opinions
 from skchange_graph._input.marks.panels import check_meant_as_one_series, labels_by_series
 from skchange_graph._input.marks.places import Marks
 from skchange_graph._input.series import Observations
-from skchange_graph._input.truth import parts_of, split_events
+from skchange_graph._input.truth import parts_in, split_events
 from skchange_graph.base import scoring
 from skchange_graph.base.detector_methods import DetectorMethods
 from skchange_graph.base.estimator import column_attributes
@@ -104,13 +102,9 @@ def read_examples(detector: DetectorMethods, X: Any, y: Any) -> list[Example]:
         return [Example(None, data, read_opinions(y, data))]
     labels = labels_by_series(y, X, panel)
     if labels:
-        panel = _only(panel, labels)
+        panel = replace(panel, rows={key: panel.rows[key] for key in labels})
     series, _ = run_each(panel, lambda key: parse, n_jobs=None, progress=False)
     return [_example(key, data, labels.get(key)) for key, data in series.items()]
-
-
-def _only(panel: Panel, keys: Any) -> Panel:
-    return replace(panel, rows={key: panel.rows[key] for key in keys})
 
 
 def _example(key: Hashable, data: Observations, labels: Any) -> Example:
@@ -132,7 +126,7 @@ def f1_of_marks(
         )
     panel = detector._as_panel(X)
     if panel is None or not isinstance(X, list | tuple):  # the items of a list have no order
-        scoring.refuse_shuffled_rows(X, parts_of(panel, 0 if panel else len(as_pandas(X))))
+        scoring.refuse_shuffled_rows(X, parts_in(X, panel))
     examples = [example for example in read_examples(detector, X, y) if example.opinions]
     if not examples:
         raise ValueError("y labels no series of X, so there is nothing to score. Give it labels.")

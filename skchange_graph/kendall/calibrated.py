@@ -94,8 +94,7 @@ def centred_scores(record: Record) -> FloatArray:
     """
     if record.is_censored:
         return record.rank_scores()
-    groups = np.zeros(len(record.values), np.int64) if record.groups is None else record.groups
-    return pooled_ranks(record.values, record.values.argsort(), groups)
+    return pooled_ranks(record.values, record.values.argsort(), record.group_codes)
 
 
 def _fit(

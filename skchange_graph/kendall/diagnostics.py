@@ -21,7 +21,7 @@ def diagnose(
     If the groups were taken for ``correlated``, only that from one occasion to the next is left.
     """
     residuals = rank_residuals(record, covariate)
-    groups = np.zeros(len(residuals), np.int64) if record.groups is None else record.groups
+    groups = record.group_codes
     n_groups = np.count_nonzero(np.bincount(groups))
     together = _codes(record.times if correlated else record.exact_times)
     followed = record.strata
@@ -55,7 +55,7 @@ def rank_residuals(record: Record, covariate: FloatArray | None = None) -> Float
 
 
 def _detrended_ranks(record: Record) -> FloatArray:
-    groups = np.zeros(len(record.values), np.int64) if record.groups is None else record.groups
+    groups = record.group_codes
     scores = record.rank_scores()
     times = record.less_group_means(record.times)
     spreads = np.bincount(groups, times**2)

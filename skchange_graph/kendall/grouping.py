@@ -121,7 +121,7 @@ class Layout:
             )
         times = series.times if seasons is None else seasons.elapsed * seasons.cycle_length
         below, above = (None if m is None else m[seen] for m in (series.censored, series.above))
-        record = Record(series.values[seen], times[rows], below, above=above).take(slice(None))
+        record = Record(series.values[seen], times[rows], below, above=above).without_empty_masks()
         if as_sites:
             record = record.in_strata(columns)
         elif self.states is not None:

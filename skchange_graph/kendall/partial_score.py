@@ -45,7 +45,7 @@ def _covariance_within_seasons(
     record: Record, covariate: FloatArray, procedure: Procedure
 ) -> float:
     """The rows of each season are permuted on their own."""
-    seasons = np.zeros(len(covariate), np.int64) if record.groups is None else record.groups
+    seasons = record.group_codes
     total = 0.0
     for season in np.unique(seasons):
         part = record.take(seasons == season)

@@ -272,8 +272,8 @@ class Procedure:
         fields = {"statistic": s, "variance": variance, "tau": tau}
         fields |= {"z": z, "pvalue": pvalue, "direction_confidence": confidence}
         fields |= {"slope": slope, "intercept": intercept}
-        fields["n_censored"] = 0 * abs(s)
-        fields["n_above"] = 0 * abs(s)
+        for count in ("n_censored", "n_above"):
+            fields[count] = np.where(np.isnan(s), np.nan, 0.0)
         fields["trend"] = trend_of(np.where(z, z, s), pvalue, self.alternative, self.alpha)
         fields["method"] = np.array(methods, dtype=object)[np.where(np.isnan(s), 2, exact)]
         fields["residual_autocorrelation"] = np.where(is_clear, coef, np.nan)

@@ -54,12 +54,8 @@ class ScanningDetector(TrendSegmentDetector):
         return self._test(record.values, record.times, level)
 
     def _levelled(self, values: FloatArray, times: FloatArray) -> FloatArray:
-        """The values from which a trend's ends and slope are read."""
+        """The values in which the calibrated test must see a trend, and that give its slope."""
         return values
-
-    def _calibrated_values(self, tested: FloatArray, times: FloatArray) -> FloatArray:
-        """The values in which the calibrated test must see the trend too."""
-        return tested
 
     def _confirming_window(self, tested: Record, confirming: Record, part: slice) -> Record:
         """One window of those values."""
@@ -80,7 +76,7 @@ class ScanningDetector(TrendSegmentDetector):
         span = min(self.window or len(record.values), len(record.values))
         steady = record
         if not record.is_censored:
-            steady = Record(self._calibrated_values(record.values, record.times), record.times)
+            steady = Record(self._levelled(record.values, record.times), record.times)
         # States can hide a season, and a strong season can pass for states.
         season = _find_season(record, calendar, span)
         if season is None and not np.array_equal(steady.values, record.values):
@@ -93,7 +89,7 @@ class ScanningDetector(TrendSegmentDetector):
         compared = season if n_cycles >= _SEASONAL_TEST_CYCLES else None
         if not record.is_censored:
             values = self._deseasonalised(record.values, steady.values, record.times, season)
-            steady = Record(self._calibrated_values(values, record.times), record.times)
+            steady = Record(self._levelled(values, record.times), record.times)
             return Record(values, record.times), in_season(steady, compared), done
         # No pattern can be taken from a bound, so its rank within its season stands in.
         record_to_test = in_season(record, compared)
@@ -111,7 +107,7 @@ class ScanningDetector(TrendSegmentDetector):
         within_states = without_season(steady, times, season) + (values - steady)
 
         def roughness(candidate: FloatArray) -> float:
-            return float(np.abs(np.diff(self._calibrated_values(candidate, times))).mean())
+            return float(np.abs(np.diff(self._levelled(candidate, times))).mean())
 
         return min(direct, within_states, key=roughness)
 
@@ -135,7 +131,7 @@ class ScanningDetector(TrendSegmentDetector):
             for i, (values, times, rows) in columns.items():
                 masks = (data.censored, data.above)
                 below, above = (None if mask is None else mask[rows, i] for mask in masks)
-                record = Record(values, times, below, above=above).take(slice(None))
+                record = Record(values, times, below, above=above).without_empty_masks()
                 seasons = [season.take(rows) for season in calendar]
                 tested, confirming, correction = self._prepared(record, seasons)
                 corrections.add(correction)

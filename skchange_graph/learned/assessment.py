@@ -32,7 +32,7 @@ def why_nothing_is_taught(lessons: list[Lesson], cases: Cases) -> str:
 
 
 def warn_if_marks_lag(lessons: list[Lesson], margin: int) -> None:
-    """The scan has a candidate near any mark, so marks that are all off would be learned so."""
+    """Marks that all come late still find candidates of the scan, and would teach that delay."""
     wider = LEARNING.lag_margins * (margin + 1)
     within = baseline_tally(lessons, margin)
     n_just_outside = baseline_tally(lessons, wider).hits - within.hits

@@ -68,12 +68,13 @@ def _steps(data: Observations, positions: IntArray) -> list[dict[str, Any]]:
         scores = np.abs(after.level - before.level) / spread / np.sqrt(1 / n_before + 1 / n_after)
         for index in np.flatnonzero(scores.max(axis=1) > clearest):
             best = scores[index].argmax()
-            levels = before.level[index, best], after.level[index, best]
-            low, high = _interval(column, places[index], widths[best], *levels)
+            old_level = before.level[index, best]
+            new_level = after.level[index, best]
+            low, high = _interval(column, places[index], widths[best], old_level, new_level)
             clearest[index] = scores[index, best]
             steps[index] = {
                 "kind": "jump",
-                "size": (after.level[index, best] - before.level[index, best]) * column.noise,
+                "size": (new_level - old_level) * column.noise,
                 "column": name,
                 "low_position": low,
                 "high_position": high,

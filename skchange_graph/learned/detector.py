@@ -21,7 +21,7 @@ from skchange_graph.learned import training
 from skchange_graph.learned.assessment import assess, warn_if_marks_lag, why_nothing_is_taught
 from skchange_graph.learned.candidates import Candidates, Findings, propose
 from skchange_graph.learned.description import describe
-from skchange_graph.learned.proposers import checked_proposers, named_entries
+from skchange_graph.learned.proposers import can_predict, checked_proposers, named_entries
 from skchange_graph.learned.rule import Rule
 from skchange_graph.learned.training import Lesson
 
@@ -130,7 +130,6 @@ class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):
     """
 
     _tags: ClassVar[dict[str, Any]] = {
-        "learning_type": "supervised",
         "capability:random_state": True,
         "property:randomness": "derandomized",
     }
@@ -209,7 +208,8 @@ class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):
             entries = named_entries(self.detectors)
             replaced = [(name, params.pop(name, entry)) for name, entry in entries]
             if any(new is not old for (_, new), (_, old) in zip(replaced, entries, strict=True)):
-                params["detectors"] = self.detectors = replaced
+                self.detectors = replaced
+                params["detectors"] = replaced
             self._check_components_named(params)
             return super().set_params(**params)
 
@@ -230,7 +230,7 @@ class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):
         parameters.as_generator(self.random_state)
         if self.threshold is not None:
             parameters.check_probability("threshold", self.threshold)
-        if self.classifier is not None and not _is_classifier(self.classifier):
+        if self.classifier is not None and not can_predict(self.classifier):
             raise ValueError(
                 f"classifier must be a scikit-learn classifier; got {self.classifier!r}."
             )
@@ -319,8 +319,3 @@ class LearnedChangeDetector(SupervisedDetector, ChangePointDetector):
             {},
             {"detectors": [KalmanLLRDetector(), "scan"], "classifier": LogisticRegression()},
         ]
-
-
-def _is_classifier(classifier: Any) -> bool:
-    has_methods = hasattr(classifier, "fit") and hasattr(classifier, "predict")
-    return has_methods and not isinstance(classifier, type)

@@ -47,7 +47,7 @@ def checked_proposers(detectors: Any, reserved: list[str], progress: bool) -> li
             f"no double underscore; got {names}."
         )
     proposers = [entry for _, entry in entries]
-    if not (_is_detector(proposers[0]) and all(is_scan(p) or _is_detector(p) for p in proposers)):
+    if not (can_predict(proposers[0]) and all(is_scan(p) or can_predict(p) for p in proposers)):
         raise ValueError(
             "detectors must be a detector, or a list that starts with one and may also hold "
             f"{SCAN!r}; got {detectors!r}."
@@ -55,7 +55,8 @@ def checked_proposers(detectors: Any, reserved: list[str], progress: bool) -> li
     return [entry if is_scan(entry) else clone(entry, safe=False) for entry in proposers]
 
 
-def _is_detector(entry: Any) -> bool:
+def can_predict(entry: Any) -> bool:
+    """Whether this is an estimator, and not its class, with ``fit`` and ``predict``."""
     return hasattr(entry, "fit") and hasattr(entry, "predict") and not isinstance(entry, type)
 
 

@@ -20,7 +20,7 @@ class LearningSettings:
     # Standard errors by which the classifier must lead the baseline to gain weight. Conventional.
     clear_lead: float = 2.0
     # The prior that leaves the chances as they are has the precision 1, plus this times the
-    # baseline's weight. Chosen so too.
+    # baseline's weight. Chosen on learning curves.
     calibration_precision: float = 100.0
     # Marks within so many margins of the baseline's changes may mean them. It decides a warning.
     lag_margins: int = 3

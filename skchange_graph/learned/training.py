@@ -161,6 +161,7 @@ def pooled_tally(lessons: list[Lesson], positions: list[IntArray], margin: int) 
 
 def baseline_tally(lessons: list[Lesson], margin: int) -> Tally:
     """The counts of the baseline detector on its own."""
-    rule = Rule()
-    found = [rule.findings(lesson.candidates, margin).above(rule.threshold) for lesson in lessons]
-    return pooled_tally(lessons, [findings.positions for findings in found], margin)
+    reported = [
+        lesson.candidates.positions[lesson.candidates.baseline >= EVEN_CUT] for lesson in lessons
+    ]
+    return pooled_tally(lessons, reported, margin)

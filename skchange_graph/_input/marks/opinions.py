@@ -13,12 +13,7 @@ from skchange_graph._input.labels import (
     true_changes,
     warn_of_truth,
 )
-from skchange_graph._input.marks.places import (
-    FORMS,
-    Marks,
-    marked_rows,
-    marks_at,
-)
+from skchange_graph._input.marks.places import FORMS, Marks, marked_rows, marks_at
 from skchange_graph._input.marks.regions import read_regions, regions_as_frame
 from skchange_graph._input.marks.row_labels import paired_with_rows, read_row_labels, read_some_rows
 from skchange_graph._input.series import Observations
@@ -66,6 +61,7 @@ def _read_marks(labels: Any, data: Observations) -> Marks:
     )
     if has_row_labels and len(entries):
         return read_some_rows(entries, data)
+    # [1] is a change at row 1, but a bare 1 or [True] only says that there is a change.
     is_row_one = len(entries) == 1 and np.ndim(labels) > 0 and entries.iloc[0] is not True
     if are_flags and not is_row_one:
         raise ValueError(

@@ -5,10 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.labels import (
-    true_rows,
-    warn_of_truth,
-)
+from skchange_graph._input.labels import true_rows, warn_of_truth
 from skchange_graph._input.series import Observations
 from skchange_graph._input.times.clock import is_temporal
 from skchange_graph._input.times.stamps import as_stamps, holds_dates
@@ -70,8 +67,8 @@ def rows_at(entries: pd.Index, data: Observations, name: str) -> IntArray:
 def times_of(dates: pd.Index, data: Observations) -> np.ndarray:
     """On the clock of the series. Where its rows are periods, a date stands for its period."""
     stamps = as_stamps(dates, "y")
-    are_zoned = [getattr(index, "tz", None) is not None for index in (stamps, data.stamps)]
-    if stamps is None or stamps.hasnans or not is_temporal(data.stamps) or are_zoned == [1, 0]:
+    has_lone_zone = _has_zone(stamps) and not _has_zone(data.stamps)
+    if stamps is None or stamps.hasnans or not is_temporal(data.stamps) or has_lone_zone:
         raise ValueError(
             f"y holds dates such as {dates[0]!r}, which cannot be placed among the times of X, "
             f"such as {data.stamps[0]!r}. Give both full dates, both with a time zone or without, "
@@ -80,3 +77,7 @@ def times_of(dates: pd.Index, data: Observations) -> np.ndarray:
     if isinstance(data.stamps, pd.PeriodIndex) and isinstance(stamps, pd.DatetimeIndex):
         stamps = stamps.to_period(data.stamps.freq)
     return data.clock.times(stamps)
+
+
+def _has_zone(stamps: pd.Index | None) -> bool:
+    return getattr(stamps, "tz", None) is not None

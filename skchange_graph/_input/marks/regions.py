@@ -5,13 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.labels import (
-    REGION_COLUMNS,
-)
-from skchange_graph._input.marks.places import (
-    Marks,
-    rows_at,
-)
+from skchange_graph._input.labels import REGION_COLUMNS
+from skchange_graph._input.marks.places import Marks, rows_at
 from skchange_graph._input.series import Observations
 from skchange_graph._input.times.stamps import holds_dates
 from skchange_graph._input.truth import is_nested

@@ -3,17 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from skchange_graph._input.labels import (
-    label_changes,
-    true_changes,
-)
-from skchange_graph._input.marks.places import (
-    FORMS,
-    Marks,
-    marked_rows,
-    marks_at,
-    times_of,
-)
+from skchange_graph._input.labels import label_changes, true_changes
+from skchange_graph._input.marks.places import FORMS, Marks, marked_rows, marks_at, times_of
 from skchange_graph._input.pairing import check_same_order
 from skchange_graph._input.series import Observations
 from skchange_graph._input.times.clock import is_temporal

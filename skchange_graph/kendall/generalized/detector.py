@@ -216,10 +216,6 @@ class GMKTrendDetector(ScanningDetector):
         search.warn_if_stopped(split)
         return resampled_pvalue(split.statistic, search.null(permutations)), split.direction
 
-    def _calibrated_values(self, tested: FloatArray, times: FloatArray) -> FloatArray:
-        """The values without the switching, which would drown the trend."""
-        return self._levelled(tested, times)
-
     def _confirming_window(self, tested: Record, confirming: Record, part: slice) -> Record:
         """By the window's own states, if it shows any: a trend that bends is straight within it."""
         window = confirming.take(part)
@@ -229,6 +225,7 @@ class GMKTrendDetector(ScanningDetector):
         return window._replace(values=tested.values[part] - offsets) if offsets.any() else window
 
     def _levelled(self, values: FloatArray, times: FloatArray) -> FloatArray:
+        """The values without the switching, which would drown the trend."""
         return values - _switching(values, times)
 
     @classmethod

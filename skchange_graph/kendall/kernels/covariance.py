@@ -52,7 +52,7 @@ def covariance_operations(record: Record, occasions: IntArray) -> float:
 def _operations(record: Record, occasions: IntArray) -> tuple[float, float]:
     """The work by pairs of occasions, and by pairs of groups, which needs one point in a cell."""
     n = int(occasions.max()) + 1
-    groups = np.zeros_like(occasions) if record.groups is None else record.groups
+    groups = record.group_codes
     n_groups = int(groups.max()) + 1
     products = math.comb(n, 2) * n_groups**2 / _PRODUCTS_AN_OPERATION
     by_occasions = _COUNTING_OPERATIONS * n * len(groups) + products

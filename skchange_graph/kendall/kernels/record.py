@@ -29,7 +29,11 @@ class Record(NamedTuple):
     def take(self, rows: Any) -> "Record":
         """Some of the observations; a mask of which none is set among them becomes None."""
         part = Record._make(None if field is None else field[rows] for field in self)
-        return part._replace(censored=_if_any(part.censored), above=_if_any(part.above))
+        return part.without_empty_masks()
+
+    def without_empty_masks(self) -> "Record":
+        """The record with None for a mask of which none is set, as ``is_censored`` expects."""
+        return self._replace(censored=_if_any(self.censored), above=_if_any(self.above))
 
     def in_strata(self, strata: IntArray) -> "Record":
         """The record, which has no groups yet, with a code for each row's site or state."""
@@ -97,6 +101,11 @@ class Record(NamedTuple):
             cells = keys[order] + (0 if self.groups is None else self.groups[order] * len(keys))
             keys[order] += np.arange(len(keys)) - np.searchsorted(cells, cells)
         return np.unique(keys, return_inverse=True)[1]
+
+    @property
+    def group_codes(self) -> IntArray:
+        """Each row's group; without groups, all rows are in group 0."""
+        return np.zeros(len(self.values), np.int64) if self.groups is None else self.groups
 
     @property
     def exact_times(self) -> FloatArray:
