@@ -25,6 +25,19 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return numba.njit(nogil=True, **options)(function)
 
 
+def step(function: _Function) -> _Function:
+    """A part of a kernel's loop that allocates nothing, and is not called from Python.
+
+    It needs no wrapper and is inlined late, which compiles several times sooner than a kernel.
+    """
+    return cast(_Function, register_jitable(forceinline=True, **NO_ALLOCATION)(function))
+
+
+def rare_step(function: _Function) -> _Function:
+    """A ``step`` that is seldom taken, and is not worth inlining."""
+    return cast(_Function, register_jitable(**NO_ALLOCATION)(function))
+
+
 def formula(function: _Function) -> _Function:
     """Arithmetic on finite numbers that is compiled into the kernels that call it.
 

@@ -8,6 +8,7 @@ import numpy as np
 from changepoint_online import Focus, Gaussian
 from scipy.signal import lfilter
 
+from benchmarks.experiments.kalman_level import fresh_stream
 from benchmarks.measure import print_table
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
 
@@ -28,7 +29,7 @@ def focus_statistics(white: np.ndarray, limit: float = np.inf) -> list[float]:
 
 
 def first_alarm(detector: KalmanLLRDetector, x: np.ndarray) -> int:
-    alarms = detector._fresh_stream(len(x)).feed(x[:, None].copy())
+    alarms = fresh_stream(detector, len(x)).feed(x[:, None].copy())
     return alarms[0]["alarm"] if alarms else len(x)
 
 

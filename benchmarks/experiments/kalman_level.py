@@ -4,15 +4,22 @@ import numpy as np
 
 from benchmarks.measure import print_table
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
+from skchange_graph.kalman.llr.schedule import Schedule
+from skchange_graph.kalman.llr.stream import Stream
 
 MODEL = StateSpaceModel(np.eye(2) / 2, np.eye(2) / 2, np.eye(2), np.eye(2))
 ALPHAS, LENGTH, RUN_LENGTH = (0.01, 0.05), 300, 1000
 
 
+def fresh_stream(detector: KalmanLLRDetector, n_rows: int) -> Stream:
+    """What ``predict`` feeds so many rows to. It makes no tables, which saves most of the time."""
+    return Stream(detector._fresh_test(n_rows), Schedule())
+
+
 def first_alarms(detector: KalmanLLRDetector, noise: np.ndarray) -> list[int]:
     """The rows until a fresh stream alarms, for one run after another."""
     lengths, start, chunk = [], 0, detector.run_length
-    fresh = detector._fresh_stream(chunk)
+    fresh = fresh_stream(detector, chunk)
     while True:
         stream, found, end = fresh.copy(), [], start
         while not found and end < len(noise):
@@ -25,7 +32,7 @@ def first_alarms(detector: KalmanLLRDetector, noise: np.ndarray) -> list[int]:
 
 def share_with_alarm(detector: KalmanLLRDetector, series: np.ndarray) -> float:
     """As ``predict`` on each of the series gives it, without making its table."""
-    fresh = detector._fresh_stream(series.shape[1])
+    fresh = fresh_stream(detector, series.shape[1])
     return float(np.mean([bool(fresh.copy().feed(X)) for X in series]))
 
 

@@ -6,7 +6,6 @@ it until it is fitted again.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -15,16 +14,19 @@ from scipy.special import chdtrc, fdtri
 from skchange_graph._stats.outliers import causal_hampel_filter, no_history
 from skchange_graph._typing import BoolArray, FloatArray
 from skchange_graph.kalman.llr.kernels.likelihood_ratio import Evidence
+from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.thresholds.choice import Target
-from skchange_graph.kalman.llr.windowed import Alternative, WindowedStream
+from skchange_graph.kalman.llr.windowed import Alternative, WindowedTest
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
 _EFFORT = 0.05  # an estimated model's own error dwarfs that of a shorter calibration
 _ROWS_PER_DEGREE = 3  # what a degree of freedom of an autoregression's long-run variance costs
 
 
-class Format1Stream(WindowedStream):
+class Format1Test(WindowedTest):
     """``gates`` has each column's distance from the recent median beyond which a value is held."""
+
+    name = "windowed, of release 0.1.0"
 
     def __init__(self, alternative: Alternative, limits: FloatArray, floor: float) -> None:
         super().__init__(alternative, limits, floor)
@@ -33,13 +35,12 @@ class Format1Stream(WindowedStream):
         self.gates = np.full(n_columns, np.inf)
         self.recent = no_history(n_columns)
         self.recently_held: BoolArray = np.zeros(0, dtype=bool)
-        self._to_pass = np.empty((0, n_columns))  # the rest of the chunk in hand, as it was given
 
     def fresh(self, limits: FloatArray, floor: float) -> Self:
-        """As ``WindowedStream.fresh``."""
-        stream = super().fresh(limits, floor)
-        stream.gates = self.gates
-        return stream
+        """As ``WindowedTest.fresh``."""
+        test = super().fresh(limits, floor)
+        test.gates = self.gates
+        return test
 
     def thresholds(self, target: Target, n_training_rows: int, outlier: float) -> FloatArray:
         """By age. ``outlier`` is the largest error of the fit in standard deviations, or 0."""
@@ -55,30 +56,31 @@ class Format1Stream(WindowedStream):
             return _beyond_outlier(limit, outlier, alternative.settled_evidence(window))
         return np.full(window, limit)
 
-    def feed(
-        self, rows: FloatArray, advance: Callable[[int], Any] | None = None
-    ) -> list[dict[str, Any]]:
-        """As ``WindowedStream.feed``."""
-        self._to_pass = rows
-        return super().feed(causal_hampel_filter(rows, self.gates, self.recent), advance)
-
-    def margins(self, rows: FloatArray, advance: Callable[[int], Any]) -> FloatArray:
-        """As ``WindowedStream.margins``."""
-        return super().margins(causal_hampel_filter(rows, self.gates, self.recent), advance)
+    def scan(self, rows: Rows, margins: FloatArray) -> tuple[int, bool]:
+        """As ``WindowedTest.scan``."""
+        screened = causal_hampel_filter(rows.values, self.gates, self.recent.copy())
+        n_taken, alarms = super().scan(rows._replace(values=screened), margins)
+        given = rows.values[:n_taken]
+        causal_hampel_filter(given, self.gates, self.recent)  # which notes the rows taken
+        window = len(self.limits)
+        held = (np.isnan(screened[:n_taken]) & ~np.isnan(given)).any(axis=1)
+        self.recently_held = np.append(self.recently_held, held)[-window:]
+        self.recently_seen[len(self.recently_seen) - len(held[-window:]) :] |= held[-window:]
+        return n_taken, alarms
 
     def save(self) -> dict[str, Any]:
-        """As ``WindowedStream.save``."""
+        """As ``WindowedTest.save``."""
         held = {"gates": self.gates, "recent": self.recent, "recently_held": self.recently_held}
         return super().save() | held
 
     @classmethod
     def load(cls, model: StateSpaceModel, saved: dict[str, Any]) -> Self:
-        """The stream that ``save`` described."""
-        stream = super().load(model, saved)
-        stream.gates = np.array(saved["gates"])
-        stream.recent = np.array(saved["recent"])
-        stream.recently_held = np.array(saved["recently_held"])
-        return stream
+        """The test that ``save`` described."""
+        test = super().load(model, saved)
+        test.gates = np.array(saved["gates"])
+        test.recent = np.array(saved["recent"])
+        test.recently_held = np.array(saved["recently_held"])
+        return test
 
     def _age_of_onset(self, age: int) -> int:
         """A large shift is held at first, so it began with the held rows just before."""
@@ -87,12 +89,6 @@ class Format1Stream(WindowedStream):
             age += 1
         self.recently_held[:] = False
         return age
-
-    def _passed(self, rows: FloatArray) -> None:
-        given, self._to_pass = np.split(self._to_pass, [len(rows)])
-        super()._passed(given)
-        held = (np.isnan(rows) & ~np.isnan(given)).any(axis=1)
-        self.recently_held = np.append(self.recently_held, held)[-len(self.limits) :]
 
 
 def _studentised(limit: float, n_columns: int, n_training_rows: int) -> float:

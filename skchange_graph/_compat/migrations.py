@@ -1,7 +1,7 @@
 """Bringing up to date an estimator that was saved in an earlier format.
 
 Format 1 is release 0.1.0's and format 2 is release 0.2.0's. Both hold internal records as objects,
-which ``modules.py`` finds. Format 3 holds them as plain values, so format 2 needs no step here.
+which ``modules.py`` finds. Format 3 holds them as plain values.
 """
 
 import warnings
@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from skchange_graph._compat.saved_streams import stream_of_format_3
+from skchange_graph.base.pipeline import DetectorPipeline
 from skchange_graph.kalman.llr.detector import KalmanLLRDetector
 from skchange_graph.kalman.state_space.innovations import KalmanInnovations
 from skchange_graph.monotone.resets import NotMonotoneWarning
@@ -19,6 +21,12 @@ def upgrade(estimator: Any, version: int) -> None:
     """Give a freshly loaded estimator the attributes that its format lacked."""
     if version == 1:
         _upgrade_format_1(estimator)
+    state = vars(estimator)
+    if isinstance(estimator, KalmanLLRDetector) and "stream_" in state:
+        state["stream_"] = stream_of_format_3(state["stream_"], state["model_"])
+        state["flicker_floor_"] = np.zeros(state["n_features_in_"])
+    if isinstance(estimator, DetectorPipeline) and "steps_" in state:
+        state["batch_steps_"] = []
 
 
 def _upgrade_format_1(estimator: Any) -> None:

@@ -30,12 +30,33 @@ def as_chunk(X: Any, fitted: Any) -> Any:
     if isinstance(X, pd.DataFrame):
         # A column of dates cannot be recognised when it is blank.
         is_blank = X.shape[1] > n_columns and X.isna().all(axis=None)
-        return np.full((len(X), n_columns), np.nan) if is_blank else X
+        return np.full((len(X), n_columns), np.nan) if is_blank else _in_order(X, names)
+    if isinstance(X, pd.Series) and isinstance(X.name, str) and len(names) == 1:
+        _in_order(X.to_frame(), names)
     if is_foreign_table(X):
         table = as_pandas(X)
         if table.ndim == 2 or n_columns == 1:
-            return X
+            is_ordered = table.ndim == 1 or _in_order(table, names) is table
+            return X if is_ordered else _in_order(table, names)
         X = table.tolist()
     if np.ndim(X) == 1 and n_columns > 1 and not isinstance(X, pd.Series):
         return [X] if len(X) else np.empty((0, n_columns))
     return [X] if X is None or np.isscalar(X) else X
+
+
+def _in_order(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """With the measured columns in the order of ``names``, if it has names; others stay put."""
+    labels = table.columns.tolist()
+    if not (names and all(isinstance(label, str) for label in labels)) or len(labels) < len(names):
+        return table
+    if absent := [name for name in names if name not in labels]:
+        raise ValueError(
+            f"X has columns {labels}, but fit saw {names}. Pass {absent[0]!r} by that name, with "
+            "NaN if it has no value."
+        )
+    places = [labels.index(name) for name in names]
+    if places == sorted(places):
+        return table
+    order = np.arange(len(labels))
+    order[sorted(places)] = places
+    return table.iloc[:, order]

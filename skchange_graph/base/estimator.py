@@ -6,15 +6,18 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from skchange_graph._compat.sklearn_callers import check_panel_is_intact
 from skchange_graph._input.containers.panel import Panel, as_panel
 from skchange_graph._input.marks.panels import as_series_list
 from skchange_graph._input.series import Observations, as_observations
 from skchange_graph._input.values.censoring import NonDetects
+from skchange_graph._warning import warn
 from skchange_graph.base.bridge import SklearnBridge
 from skchange_graph.base.parallel import run_each, worker_options
-from skchange_graph.base.skipped import is_fault_of_data
+from skchange_graph.base.skipped import is_fault_of_data, skipped_series
+from skchange_graph.exceptions import SkippedSeriesWarning, describe_failures
 
 _COLUMN_ATTRIBUTES = ("n_features_in_", "feature_names_in_")
 
@@ -168,6 +171,8 @@ class SeriesEstimator(SklearnBridge):
             return self._run_each(panel, lambda key: partial(method, self))
         if continues:
             members = self._require_members(panel)
+            for key in panel.rows:
+                self._member(key)
         elif panel.keyed and self.keyed_:
             members = self.estimators_
         else:
@@ -202,25 +207,47 @@ class SeriesEstimator(SklearnBridge):
                 f"X holds {len(panel.rows)} series without names, which cannot be matched with the "
                 f"{len(members)} that {name} was fitted on. Name them in a MultiIndex."
             )
-        if new := [key for key in panel.rows if key not in members]:
-            raise ValueError(f"This {name} was not fitted on series {new[0]!r}. Fit it first.")
         return members
+
+    def _member(self, key: Hashable) -> Self:
+        if key not in self.estimators_:
+            raise ValueError(
+                f"This {type(self).__name__} was not fitted on series {key!r}. Fit it first."
+            )
+        return self.estimators_[key]
 
     def _update_members(
         self, panel: Panel, step: Callable[[Self, Any], Any]
-    ) -> dict[Hashable, Any]:
-        """Give ``step`` a shallow copy of each series' estimator; keep them if all succeed."""
+    ) -> tuple[dict[Hashable, Any], Mapping[Hashable, str]]:
+        """Give ``step`` a shallow copy of each series' estimator, and keep those that succeed.
+
+        Returns the results, and the reason for each series that refused its rows. If all do, or
+        on any other error, nothing changes.
+        """
         members = dict(self._require_members(panel))
         results = {}
+        refusals: dict[Hashable, str] = {}
         for key in panel.rows:
-            members[key] = copy.copy(members[key])
             try:
-                results[key] = step(members[key], panel.series(key))
+                member = copy.copy(self._member(key))
+                results[key] = step(member, panel.series(key))
+                members[key] = member
             except Exception as error:
-                error.add_note(f"This is the error of series {key!r}; no series was updated.")
-                raise
+                refusals[key] = str(error)
+                if not is_fault_of_data(error) or len(refusals) == len(panel.rows):
+                    error.add_note(f"This is the error of series {key!r}; no series was updated.")
+                    raise
+        if refusals:
+            warn(describe_failures(refusals, len(panel.rows)), SkippedSeriesWarning)
         self.estimators_ = members
-        return results
+        return results, skipped_series(refusals)
+
+    def _report_update(self, panel: Panel, step: Callable[[Self, Any], Any]) -> pd.DataFrame:
+        """The tables of findings from ``_update_members``, stacked under their series' keys."""
+        tables, refusals = self._update_members(panel, step)
+        joined = panel.join_events(tables)
+        joined.attrs["skipped"] = refusals
+        return joined
 
     def _check_new_rows(self, X: Any) -> Self:
         """The ``update`` of an estimator that learns nothing from new rows."""

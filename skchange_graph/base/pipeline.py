@@ -23,8 +23,15 @@ from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.detector_methods import DetectorMethods
 from skchange_graph.base.estimator import column_attributes
+from skchange_graph.base.locking import one_at_a_time
 from skchange_graph.base.parallel import worker_options
-from skchange_graph.base.steps import adapted, fit_transform, transform, update_transform
+from skchange_graph.base.steps import (
+    adapted,
+    fit_transform,
+    transform,
+    update_transform,
+    uses_other_rows,
+)
 from skchange_graph.base.supervised import Example, SupervisedDetector, f1_of_marks, read_examples
 from skchange_graph.base.tracing import PoolsRows, Trace, trace_labels, trace_windows
 
@@ -54,6 +61,8 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         Fitted copies of the steps.
     estimator_ : detector
         The fitted last step.
+    batch_steps_ : list of str
+        The scikit-learn steps that were seen to use other rows, which a stream refuses.
     estimators_ : dict
         After fitting on a panel, a fitted pipeline for each series instead.
 
@@ -72,6 +81,7 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
     """
 
     steps_: list[tuple[str, Any]]
+    batch_steps_: list[str]
 
     def __init__(self, steps: list[Any]) -> None:
         self.steps = steps
@@ -186,8 +196,7 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         """
         if not self._streams:
             return super().update_predict(X)
-        positions = self._feed(X)["position"]
-        return pd.DataFrame({"ilocs": positions.to_numpy()}, index=positions.index)
+        return self._feed(X)[["position"]].rename(columns={"position": "ilocs"})
 
     def update_report(self, X: Any) -> pd.DataFrame:
         """Take in new rows, and describe what the detector finds in them.
@@ -218,11 +227,12 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
     def _learns_from_labels(self) -> bool:
         return bool(self._steps) and isinstance(_last(self._steps), SupervisedDetector)
 
+    @one_at_a_time
     def _feed(self, X: Any) -> pd.DataFrame:
         """Take in the next rows of a stream, and return the detector's report on them."""
         panel = as_panel(X)
         if panel is not None:
-            return panel.join_events(self._update_members(panel, DetectorPipeline._feed))
+            return self._report_update(panel, DetectorPipeline._feed)
         data = self._read(as_chunk(X, self), min_rows=0)
         if not len(data):  # scikit-learn's transformers refuse a table without rows
             return self.estimator_.update_report([])
@@ -230,7 +240,7 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
         steps = [(name, copy.copy(step)) for name, step in self.steps_]
         table = data.as_table()
         for name, transformer in steps[:-1]:
-            table = update_transform(name, transformer, table)
+            table = update_transform(name, transformer, table, name in self.batch_steps_)
         findings = _last(steps).update_report(table)
         self.steps_ = steps
         return findings
@@ -257,10 +267,14 @@ class DetectorPipeline(DetectorMethods, SktimeDetectorPipeline):
     def _learn(self, data: Observations) -> dict[str, Any]:
         steps = [(name, step.clone()) for name, step in self._adapted_steps()]
         table = data.as_table()
-        for _, transformer in steps[:-1]:
-            table = fit_transform(transformer, table)
+        batch_steps = []
+        for name, transformer in steps[:-1]:
+            given = table
+            table = fit_transform(transformer, given)
+            if self._streams and uses_other_rows(transformer, given, table):
+                batch_steps.append(name)
         _last(steps).fit(table)
-        return {"steps_": steps}
+        return {"steps_": steps, "batch_steps_": batch_steps}
 
     def _components(self, base_class: type | None = None) -> dict[str, Any]:
         return dict(getattr(self, "steps_", ()))  # a panel keeps its steps in estimators_

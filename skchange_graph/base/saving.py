@@ -4,6 +4,7 @@ A record is a dataclass or a named tuple. Its plain form is a dictionary of its 
 """
 
 import dataclasses
+from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 
@@ -22,6 +23,8 @@ def from_plain(plain: Any, kind: Any) -> Any:
     if get_origin(kind) is list:
         (item_kind,) = get_args(kind)
         return [from_plain(item, item_kind) for item in plain]
+    if get_origin(kind) is UnionType:  # a record, or None
+        kind = get_args(kind)[0]
     if not (isinstance(plain, dict) and _field_names(kind)):
         return plain
     kinds = get_type_hints(kind)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sktime.base import BaseEstimator
 from sktime.detection.base import BaseDetector
@@ -13,6 +14,8 @@ from sktime.utils.sklearn import is_sklearn_transformer
 from skchange_graph._input.times.clock import is_temporal
 from skchange_graph.base.tracing import untraceable
 from skchange_graph.base.transformer import Transformer
+
+_SINGLE_ROUNDING = 1e-6  # of a column's largest value: a step may work in 32 bits
 
 
 def adapted(step: Any) -> Any:
@@ -35,11 +38,33 @@ def transform(transformer: BaseTransformer, table: pd.DataFrame) -> pd.DataFrame
     return _on_row_numbers(transformer.transform, table)
 
 
-def update_transform(name: str, transformer: BaseTransformer, table: pd.DataFrame) -> pd.DataFrame:
+def uses_other_rows(transformer: BaseTransformer, table: pd.DataFrame, whole: pd.DataFrame) -> bool:
+    """Whether a scikit-learn step gives a few rows alone other values than in the ``whole``."""
+    if not isinstance(transformer, TabularToSeriesAdaptor):
+        return False
+    middle = len(table) // 2
+    for rows in (slice(middle, middle + 2), slice(-3, None)):
+        try:
+            with np.errstate(all="ignore"):
+                alone = transform(transformer, table.iloc[rows]).to_numpy(float)
+        except Exception:  # whatever it raises, it needs more rows than a chunk may have
+            return True
+        expected = whole.iloc[rows].to_numpy(float)
+        rounding = _SINGLE_ROUNDING * whole.abs().max().to_numpy(float)
+        if alone.shape != expected.shape or (np.isnan(alone) != np.isnan(expected)).any():
+            return True
+        if (np.abs(alone - expected) > rounding).any():
+            return True
+    return False
+
+
+def update_transform(
+    name: str, transformer: BaseTransformer, table: pd.DataFrame, needs_batch: bool = False
+) -> pd.DataFrame:
     """Transform the next rows of a stream as they would be in one batch, or raise."""
     if hasattr(transformer, "update_transform"):
         return transformer.update_transform(table)
-    if _works_row_by_row(transformer, _has_pandas_dates(table.index)):
+    if not needs_batch and _works_row_by_row(transformer, _has_pandas_dates(table.index)):
         result = transform(transformer, table)
         if len(result) == len(table):
             return result
@@ -47,7 +72,8 @@ def update_transform(name: str, transformer: BaseTransformer, table: pd.DataFram
     raise ValueError(
         f"Step {name!r} cannot be streamed: what it makes of a row may depend on other rows or on "
         "its position. Apply it first and stream its output, or use KalmanInnovations, a "
-        f"scikit-learn transformer, {', '.join(cls.__name__ for cls in by_value)} or, on dates, "
+        "scikit-learn transformer that treats each row by itself, "
+        f"{', '.join(cls.__name__ for cls in by_value)} or, on dates, "
         f"{' or '.join(cls.__name__ for cls in by_date)}."
     )
 

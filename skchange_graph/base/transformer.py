@@ -1,6 +1,6 @@
 """The public methods of every transformer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -123,6 +123,10 @@ class SeriesTransformer(Transformer):
             data = self._read(X)
             return self._like(X, data, method(self, data))
         results, _ = self._run_panel(method, panel, continues=continues)
+        return self._like_panel(X, panel, results)
+
+    def _like_panel(self, X: Any, panel: Panel, results: dict[Hashable, FloatArray]) -> Any:
+        """Put the values of each series in the form of ``X``; those of a skipped one are NaN."""
         values = panel.join_rows(results)
         if isinstance(X, np.ndarray):
             n_series, _, n_rows = X.shape

@@ -18,6 +18,7 @@ from skchange_graph._input.series import Observations
 from skchange_graph._input.times.clock import Clock, is_temporal
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray
+from skchange_graph.base.locking import one_at_a_time
 from skchange_graph.base.transformer import SeriesTransformer
 from skchange_graph.monotone.moving_windows import (
     MAX_SECONDS,
@@ -60,8 +61,9 @@ class TrendFilter(SeriesTransformer):
         """What fits one column whose times are on this clock."""
         raise NotImplementedError
 
+    @one_at_a_time
     def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
-        """Remember new rows; if any series refuses them, nothing changes.
+        """Remember new rows; a series that refuses them stays as it was.
 
         Parameters
         ----------
@@ -91,6 +93,7 @@ class TrendFilter(SeriesTransformer):
             self._check_new_rows(X)
         return self
 
+    @one_at_a_time
     def update_transform(self, X: Any) -> Any:
         """Go on with a causal filter of one series.
 

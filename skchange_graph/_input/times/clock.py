@@ -20,9 +20,10 @@ from skchange_graph._input.times.calendars import (
 from skchange_graph._input.times.date_numbers import dates_if_readable
 from skchange_graph._typing import FloatArray
 
-_DAY = 86400.0
+DAY = 86400.0
+_SECOND = np.timedelta64(1, "s")
 _MONTHS = {"decade": 120.0, "year": 12.0, "quarter": 3.0, "month": 1.0}
-_SECONDS = {"week": 7 * _DAY, "day": _DAY, "hour": 3600.0, "minute": 60.0, "second": 1.0}
+_SECONDS = {"week": 7 * DAY, "day": DAY, "hour": 3600.0, "minute": 60.0, "second": 1.0}
 _UNITS = (None, *reversed(_SECONDS), *reversed(_MONTHS))
 
 
@@ -42,7 +43,9 @@ class Clock:
     offset: Any = None
 
     def times(self, stamps: Any) -> FloatArray:
-        """Measure stamps of the kind that this clock was made from."""
+        """Measure stamps of the kind that this clock was made from; one gives one time."""
+        if isinstance(stamps, pd.Timestamp):
+            return self._time_of(stamps)
         stamps = without_arrow(stamps if isinstance(stamps, pd.Index) else pd.Index(stamps))
         if self.basis != "number":  # a short chunk cannot show that its digits are dates
             stamps = dates_if_readable(stamps)
@@ -73,11 +76,22 @@ class Clock:
         elif self.basis == "offset":
             moment = frequencies.date_at(origin, self.offset, count)
         elif self.basis == "wall":
-            moment = origin + pd.DateOffset(days=int(count // _DAY))
-            moment += pd.Timedelta(seconds=count % _DAY)
+            moment = origin + pd.DateOffset(days=int(count // DAY))
+            moment += pd.Timedelta(seconds=count % DAY)
         else:
             moment = origin + pd.Timedelta(seconds=count)
         return pd.Period(moment, self.origin.freq) if isinstance(self.origin, pd.Period) else moment
+
+    def _time_of(self, stamp: pd.Timestamp) -> FloatArray:
+        """As ``times``, without the cost of an index where the clock counts seconds."""
+        origin = self.origin
+        is_alike = isinstance(origin, pd.Timestamp) and (origin.tz is None) == (stamp.tz is None)
+        if not (is_alike and self.basis in ("elapsed", "wall")):
+            return self.times(pd.DatetimeIndex([stamp]))
+        if self.basis == "wall" and origin.tz is not None:
+            stamp = stamp.tz_convert(origin.tz).tz_localize(None)
+            origin = origin.tz_localize(None)
+        return np.array([(stamp.asm8 - origin.asm8) / _SECOND / self.step])
 
     def _count(self, stamps: pd.Index) -> FloatArray:
         """How many of ``basis`` each stamp lies after the origin."""
@@ -105,7 +119,7 @@ class Clock:
             return np.array([(date - origin).total_seconds() for date in dates])
         if getattr(dates, "tz", None) is not None:
             dates = dates.tz_convert(None)
-        return (dates.values - origin.asm8) / np.timedelta64(1, "s")
+        return (dates.values - origin.asm8) / _SECOND
 
     def _cftime_stamp(self, count: float) -> Any:
         origin = self.origin
@@ -147,7 +161,7 @@ def make_clock(stamps: pd.Index, time_unit: str | None) -> Clock:
     by_seconds = "elapsed" if basis == "elapsed" else "wall"
     if time_unit in _MONTHS:
         months = _MONTHS[time_unit]
-        step = months if basis == "month" else months * days_in_year(origin) * _DAY / 12
+        step = months if basis == "month" else months * days_in_year(origin) * DAY / 12
         return Clock(origin, basis, step, time_unit)
     if time_unit is not None:
         return Clock(origin, by_seconds, _SECONDS[time_unit], time_unit)
@@ -156,13 +170,13 @@ def make_clock(stamps: pd.Index, time_unit: str | None) -> Clock:
         step = float(steps[0])
         return Clock(origin, basis, step, _name(step, _MONTHS if basis == "month" else _SECONDS))
     if isinstance(dates, pd.DatetimeIndex) and steps.size and steps.all():
-        if basis == "wall" and steps.max() <= 3 * _DAY and (dates.day_of_week < 5).all():
+        if basis == "wall" and steps.max() <= 3 * DAY and (dates.day_of_week < 5).all():
             weekdays = _offset_clock(origin, pd.offsets.BDay())
             if (np.diff(weekdays.times(dates)) == 1).all():
                 return weekdays
         if (offset := frequencies.find_offset(dates)) is not None:
             return _offset_clock(origin, offset)
-    return Clock(origin, by_seconds, _DAY, "day")
+    return Clock(origin, by_seconds, DAY, "day")
 
 
 def _offset_clock(origin: Any, offset: Any) -> Clock:
@@ -199,7 +213,7 @@ def _number_clock(stamps: pd.Index, time_unit: str | None) -> Clock:
         return Clock(origin, "number", 1.0, unit)
     check_time_unit(time_unit)
     counted = "year" if holds_years(stamps) else role_of(stamps.name)
-    seconds = _SECONDS | {name: months * 365.25 * _DAY / 12 for name, months in _MONTHS.items()}
+    seconds = _SECONDS | {name: months * 365.25 * DAY / 12 for name, months in _MONTHS.items()}
     if time_unit is None or counted not in seconds:
         raise ValueError(
             f"time_unit={time_unit!r} needs dates, but the times are plain numbers. Give the data "

@@ -78,25 +78,6 @@ def no_time(row: int, name: str) -> ValueError:
     )
 
 
-def latest_date(stamps: pd.Index, before: Any = None) -> Any:
-    """The last date of a stream that had reached ``before``; raise if ``stamps`` go back."""
-    if not (len(stamps) and is_temporal(stamps)):
-        return before
-    try:
-        goes_back = before is not None and stamps[0] < before
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"X starts at {stamps[0]!r}, which cannot be compared with the stream's last time, "
-            f"{before!r}. Give every chunk times of one kind."
-        ) from None
-    if goes_back:
-        raise ValueError(
-            f"X starts at {stamps[0]}, but the stream has reached {before}. Pass only the rows "
-            "after that, or use predict to analyse a series apart."
-        )
-    return stamps[-1]
-
-
 def _as_index(labels: Any, name: str) -> pd.Index:
     labels = converted_if_foreign(labels, name)
     if np.ndim(labels) != 1:

@@ -1,36 +1,44 @@
 """Detection of mean shifts by the likelihood ratio of the Kalman innovations."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from skchange_graph._compat.kalman_streams import Format1Stream
+from skchange_graph._compat.kalman_streams import Format1Test
 from skchange_graph._input import parameters
 from skchange_graph._input.chunks import as_chunk
 from skchange_graph._input.containers.answers import table_like
 from skchange_graph._input.containers.panel import as_panel
+from skchange_graph._input.plain_rows import PlainRow, as_plain_row
 from skchange_graph._input.series import Observations
-from skchange_graph._input.times.stamps import latest_date
-from skchange_graph._input.values.floats import LARGEST, require_no_overflow
+from skchange_graph._input.times import stream_times
+from skchange_graph._input.values.floats import require_no_overflow
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.base.detector import ChangePointDetector
-from skchange_graph.kalman.llr.estimated_stream import EstimatedStream
-from skchange_graph.kalman.llr.model_stream import ModelStream
-from skchange_graph.kalman.llr.shifts import KnownShift
+from skchange_graph.base.locking import one_at_a_time
+from skchange_graph.kalman.llr.calendar_cycles import warn_of_short_cycle
+from skchange_graph.kalman.llr.lookback import LookbackTest
+from skchange_graph.kalman.llr.promise import check_promise
+from skchange_graph.kalman.llr.schedule import Schedule, Stamps
+from skchange_graph.kalman.llr.shifts import KnownShift, shifted_columns
+from skchange_graph.kalman.llr.stream import Findings, SequentialTest, Stream
 from skchange_graph.kalman.llr.thresholds.choice import Target
-from skchange_graph.kalman.llr.windowed import Alternative, WindowedStream
-from skchange_graph.kalman.state_space.estimation import estimate_for_stream, phase_of
+from skchange_graph.kalman.llr.training import train
+from skchange_graph.kalman.llr.windowed import Alternative, WindowedTest
+from skchange_graph.kalman.state_space.cycles import phase_of
+from skchange_graph.kalman.state_space.estimation import Estimate
 from skchange_graph.kalman.state_space.given_model import as_model, check_columns, check_model
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
 _LEAST_FLOOR = 3.0  # a likelihood ratio of 20
 _MAX_WINDOW = 2000  # calibration is quadratic in it
 _FEWEST_ROWS_FOR_BAR = 100  # making a bar takes longer than fewer rows do
-
-AnyStream = EstimatedStream | ModelStream | WindowedStream
-Findings = list[dict[str, Any]]
+_TESTS: tuple[type[SequentialTest], ...] = (LookbackTest, WindowedTest, Format1Test)
 
 
 class KalmanLLRDetector(ChangePointDetector):
@@ -45,11 +53,17 @@ class KalmanLLRDetector(ChangePointDetector):
     An alarm is raised when that passes a threshold for some :math:`k`; an unknown shift takes its
     most likely size. The stream then learns the mean and noise of the new regime.
 
+    Time follows the dates, or an index that is named as a time: absent rows are a gap, and a row
+    that is sent again adds nothing. Nor does a value that a sensor merely holds.
+
     The report gives each change's ``position``, a 90% interval from ``low_position`` to
     ``high_position``, and the row of its ``alarm``. Its ``kind`` is "state" or "sensor" where a
     given model tells them apart, and else "shift". Its ``size`` is the estimated shift of the
     ``coordinate`` (the column or, for "state", the state) that moved most. For a known shift it is
-    the norm of the limiting signature in standard deviations, with coordinate -1.
+    the norm of the limiting signature in standard deviations, with coordinate -1. For the kind
+    "spread" it is the ratio of the deviations of the one-step errors, after to before. ``columns``
+    names the columns behind the alarm, the surest first. ``continues`` marks a change that begins
+    within ``window`` rows of the last alarm and goes the same way, so it may be the rest of that.
 
     ``transform_scores`` is the ratio's margin over its threshold, with no restart after an alarm:
     positive means that the rows up to there alarm.
@@ -63,6 +77,9 @@ class KalmanLLRDetector(ChangePointDetector):
         A known shift M, which is added to the state at every step after the change.
     observation_shift : float or array-like, optional
         A known shift N of the observations. With neither, any shift is looked for.
+    kinds : "shift", "all" or sequence of str, default="shift"
+        "all" also alarms on "spread": a column whose errors grow, shrink or begin to oscillate.
+        The two kinds then share the false alarms.
     window : int, default=50
         Every start up to so many rows back is tried, with its own signature; at most 2,000.
     alpha : float, default=0.05
@@ -74,7 +91,7 @@ class KalmanLLRDetector(ChangePointDetector):
         and Brownian approximations for a known shift. A number applies to the ratio itself.
     run_length : int, optional
         The mean number of rows between false alarms. It replaces ``alpha``, for an endless stream,
-        and must be at least five windows.
+        and must be at least five windows. ``fit`` checks an estimated model against it.
     llr : {"exact", "steady"}, default="exact"
         Whether a known shift has its own signature at each age, or the limiting one from the start.
     lookback : bool or "auto", default="auto"
@@ -84,7 +101,11 @@ class KalmanLLRDetector(ChangePointDetector):
     trend : bool, default=False
         Whether the estimated model has a linear drift, which is learned anew after each alarm.
     period : int, optional
-        The length in rows of a cycle in the estimated model. ``fit`` needs two cycles.
+        The length in rows of a cycle in the estimated model. ``fit`` needs two cycles. By default,
+        dated rows get the daily or weekly one that they show. Both follow the local clock.
+    late_rows : {"raise", "drop"}, default="raise"
+        What an update does with rows from before ``latest_date_``. "drop" leaves out those, and
+        the rows at that time, for a source that delivers again; they are not counted in positions.
     positions : {"stream", "chunk"}, default="stream"
         Whether ``update_predict`` counts from the first row of ``fit``, or within the chunk as
         sktime does. Then a change that began in an earlier chunk is given as 0.
@@ -100,9 +121,9 @@ class KalmanLLRDetector(ChangePointDetector):
     model_ : StateSpaceModel
         The model that was given or, without its drift and cycle, the one estimated.
     drift_ : ndarray of shape (n_columns,)
-        The estimated change of each column per row; zeros without ``trend``.
+        The estimated change of each column per step; zeros without ``trend``.
     cycle_ : ndarray of shape (period, n_columns)
-        The estimated cycle, from the first row of ``fit``; it has no rows without ``period``.
+        The estimated cycle, from the first row of ``fit``; it has no rows if there is none.
     wandering_ : ndarray of bool of shape (n_columns,)
         Whether the estimated mean of each column wanders, so that only its jumps are changes.
     outlier_ : float
@@ -110,8 +131,11 @@ class KalmanLLRDetector(ChangePointDetector):
         hardly give it; else 0.
     threshold_ : ndarray of shape (window,)
         For each age of a change, the threshold of the stream and of a series as long as in ``fit``.
-    latest_date_ : Timestamp, Period, Timedelta or None
-        The last date that the stream has taken in. A chunk that starts earlier is refused.
+    flicker_floor_ : ndarray of shape (n_columns,)
+        The slow noise that the check of ``run_length`` found: the variance that stays in the mean
+        of any number of a column's errors, over that of one. Smaller shifts are not alarmed on.
+    latest_date_ : Timestamp, Period, Timedelta, number or None
+        The last time that the stream has taken in. After a wrong stamp, set it to None.
 
     See Also
     --------
@@ -143,6 +167,8 @@ class KalmanLLRDetector(ChangePointDetector):
         "alarm": "int64",
         "low_position": "int64",
         "high_position": "int64",
+        "columns": "object",
+        "continues": "bool",
     }
     model_: StateSpaceModel
     drift_: FloatArray
@@ -150,7 +176,8 @@ class KalmanLLRDetector(ChangePointDetector):
     wandering_: np.ndarray
     outlier_: float
     threshold_: FloatArray
-    stream_: AnyStream
+    flicker_floor_: FloatArray
+    stream_: Stream
     training_changes_: IntArray
     n_training_rows_: int
     latest_date_: Any
@@ -161,6 +188,7 @@ class KalmanLLRDetector(ChangePointDetector):
         *,
         state_shift: Any = None,
         observation_shift: Any = None,
+        kinds: Literal["shift", "all"] | Sequence[Literal["shift", "spread"]] = "shift",
         window: int = 50,
         alpha: float = 0.05,
         alpha_scope: Literal["series", "window"] = "series",
@@ -170,6 +198,7 @@ class KalmanLLRDetector(ChangePointDetector):
         lookback: bool | Literal["auto"] = "auto",
         trend: bool = False,
         period: int | None = None,
+        late_rows: Literal["raise", "drop"] = "raise",
         positions: Literal["stream", "chunk"] = "stream",
         max_size: int = 500,
         n_jobs: int | None = None,
@@ -178,6 +207,7 @@ class KalmanLLRDetector(ChangePointDetector):
         self.model = model
         self.state_shift = state_shift
         self.observation_shift = observation_shift
+        self.kinds = kinds
         self.window = window
         self.alpha = alpha
         self.alpha_scope = alpha_scope
@@ -187,6 +217,7 @@ class KalmanLLRDetector(ChangePointDetector):
         self.lookback = lookback
         self.trend = trend
         self.period = period
+        self.late_rows = late_rows
         self.positions = positions
         self.max_size = max_size
         self.n_jobs = n_jobs
@@ -208,8 +239,9 @@ class KalmanLLRDetector(ChangePointDetector):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if (saved := state.get("stream_")) is not None:
-            self.stream_ = _kind_of_stream(saved).load(self.model_, saved)
+        if (saved := vars(self).get("stream_")) is not None:
+            (kind,) = (test for test in _TESTS if test.name == saved["name"])
+            self.stream_ = Stream.load(self.model_, saved, kind)
 
     @property
     def _shift_is_known(self) -> bool:
@@ -226,8 +258,17 @@ class KalmanLLRDetector(ChangePointDetector):
             return not (windowed or self.alpha_scope == "window")
         return bool(self.lookback)
 
+    def _wanted_kinds(self) -> set[str]:
+        if isinstance(self.kinds, str) and self.kinds == "all":
+            return {"shift", "spread"}
+        kinds = self.kinds if isinstance(self.kinds, tuple | list | set) else [self.kinds]
+        name = "kinds, if not 'all', lists at least one kind, and each"
+        known = ("shift", "spread")
+        return {str(parameters.check_choice(name, kind, known)) for kind in kinds or [self.kinds]}
+
     def _check_params(self) -> None:
         check_model(self.model)
+        parameters.check_choice("late_rows", self.late_rows, ("raise", "drop"))
         parameters.check_integer("window", self.window, minimum=1, maximum=_MAX_WINDOW)
         parameters.check_probability("alpha", self.alpha)
         parameters.check_choice("alpha_scope", self.alpha_scope, ("series", "window"))
@@ -257,6 +298,11 @@ class KalmanLLRDetector(ChangePointDetector):
                 f"threshold={self.threshold!r} with alpha_scope={self.alpha_scope!r} is for one "
                 "window, and cannot have lookback=True. Leave lookback at 'auto'."
             )
+        if "spread" in self._wanted_kinds() and self.model is not None and not self._looks_back:
+            raise ValueError(
+                f"kinds={self.kinds!r} is not for the windowed test, which looks only for shifts. "
+                "Pass lookback=True with threshold='exact', or leave kinds out."
+            )
         if self.model is not None and (self.trend or self.period):
             raise ValueError(
                 f"trend={self.trend!r} and period={self.period!r} are for a model that is "
@@ -282,6 +328,7 @@ class KalmanLLRDetector(ChangePointDetector):
             return self.predict(X)
         return pd.DataFrame({"ilocs": self.training_changes_})
 
+    @one_at_a_time
     def update(self, X: Any, y: Any = None) -> Self:
         """Go on from the rows of ``fit`` and of earlier updates.
 
@@ -295,16 +342,17 @@ class KalmanLLRDetector(ChangePointDetector):
         Returns
         -------
         self
-            The detector. If the rows are refused, it is as it was.
+            The detector. A series whose rows are refused is as it was.
         """
         if (row := self._plain_row(X)) is not None:
-            self.stream_.feed(row)
+            self._feed_row(row)
         elif (panel := as_panel(X)) is not None:
             self._update_members(panel, KalmanLLRDetector._feed)
         else:
             self._feed(X)
         return self
 
+    @one_at_a_time
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Take in new rows, and give the changes whose alarms lie among them.
 
@@ -322,12 +370,13 @@ class KalmanLLRDetector(ChangePointDetector):
             that it may lie in an earlier chunk.
         """
         if (panel := as_panel(X)) is not None:
-            return panel.join_events(self._update_members(panel, KalmanLLRDetector.update_predict))
+            return self._report_update(panel, KalmanLLRDetector.update_predict)
         self.check_is_fitted()
         counts_within = self.positions == "chunk" and hasattr(self, "stream_")
         first = self.stream_.n_rows if counts_within else 0
         return pd.DataFrame({"ilocs": np.unique((_positions(self._feed(X)) - first).clip(0))})
 
+    @one_at_a_time
     def update_report(self, X: Any) -> pd.DataFrame:
         """Take in new rows, and describe the changes whose alarms lie among them.
 
@@ -343,9 +392,10 @@ class KalmanLLRDetector(ChangePointDetector):
             of ``fit``.
         """
         if (panel := as_panel(X)) is not None:
-            reports = self._update_members(panel, KalmanLLRDetector.update_report)
-            return table_like(X, panel.join_events(reports))
-        return table_like(X, self._findings(self._feed(X)))
+            return table_like(X, self._report_update(panel, KalmanLLRDetector.update_report))
+        findings = self._feed(X)
+        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
+        return table_like(X, self._named(findings, list(names)))
 
     def get_thresholds(self, n_rows: int) -> FloatArray:
         """Give the thresholds that ``predict`` applies to a series of this length.
@@ -361,106 +411,159 @@ class KalmanLLRDetector(ChangePointDetector):
             The threshold of the log-likelihood ratio for a change of each age.
         """
         self.check_is_fitted()
-        return self._fresh_stream(parameters.check_integer("n_rows", n_rows, minimum=1)).limits
+        return self._fresh_test(parameters.check_integer("n_rows", n_rows, minimum=1)).limits
 
-    def _plain_row(self, X: Any) -> FloatArray | None:
-        """One row of ordinary floats, which needs no further reading; else None."""
-        if isinstance(X, float):
-            X = [X]
-        elif type(X) is np.ndarray and X.dtype == np.float64 and X.ndim and X.size == X.shape[-1]:
-            X = X.tolist() if X.ndim == 1 else X[0].tolist() if X.ndim == 2 else []
-        if type(X) is not list or "stream_" not in vars(self) or len(X) != self.n_features_in_:
+    def _plain_row(self, X: Any) -> PlainRow | None:
+        """One row that needs no further reading, and does not go back in time."""
+        if "stream_" not in vars(self):
             return None
-        plain = all(isinstance(value, float) and -LARGEST <= value <= LARGEST for value in X)
-        return np.array([X]) if plain else None
+        row = as_plain_row(X, self.n_features_in_, vars(self).get("feature_names_in_"))
+        if row is None or row.stamp is None or self.latest_date_ is None:
+            return row
+        return None if stream_times.is_before(row.stamp, self.latest_date_, inclusive=True) else row
+
+    def _feed_row(self, row: PlainRow) -> Findings:
+        findings = self.stream_.feed(row.values, row.stamp)
+        self.latest_date_ = self.latest_date_ if row.stamp is None else row.stamp
+        return self._wanted(findings)
 
     def _feed(self, X: Any) -> Findings:
         if (row := self._plain_row(X)) is not None:
-            return self.stream_.feed(row)
+            return self._feed_row(row)
         data = self._read(as_chunk(X, self), min_rows=0)
-        latest = latest_date(data.stamps, self.latest_date_)
+        stamps = stream_times.times_to_follow(data.stamps, self.latest_date_)
+        n_late = 0 if stamps is None else self._count_late(stamps)
+        latest = stream_times.latest_date(data.stamps[n_late:], self.latest_date_)
         stream = self.stream_.copy()  # so that a failure halfway loses nothing
-        findings = self._scan(stream, data)
+        new_stamps = None if stamps is None else stamps[n_late:]
+        findings = self._scan(stream, data.values[n_late:], new_stamps)
         self.stream_ = stream
         self.latest_date_ = latest
         return findings
 
-    def _scan(self, stream: AnyStream, data: Observations) -> Findings:
-        require_no_overflow(rows := np.ascontiguousarray(data.values))
-        if rows.size < _FEWEST_ROWS_FOR_BAR:
-            return stream.feed(rows)
-        with progress_bar(len(rows), "row", self.progress) as bar:
-            return stream.feed(rows, bar.update)
+    def _count_late(self, stamps: pd.Index) -> int:
+        """The rows to drop; none if they lie before all that was fed, as after a wrong stamp."""
+        if self.late_rows == "raise" or self.latest_date_ is None:
+            return 0
+        n_late = np.count_nonzero(stream_times.is_before(stamps, self.latest_date_, inclusive=True))
+        is_lost = self.stream_.schedule.steps_back(stamps[-1:]) > self.stream_.n_rows
+        return 0 if is_lost else int(n_late)
+
+    def _scan(self, stream: Stream, values: FloatArray, stamps: Stamps) -> Findings:
+        require_no_overflow(values := np.ascontiguousarray(values))
+        if values.size < _FEWEST_ROWS_FOR_BAR:
+            return self._wanted(stream.feed(values, stamps))
+        with progress_bar(len(values), "row", self.progress) as bar:
+            return self._wanted(stream.feed(values, stamps, bar.update))
+
+    def _wanted(self, findings: Findings) -> Findings:
+        if not findings or "shift" in self._wanted_kinds():
+            return findings
+        return [finding for finding in findings if finding["kind"] == "spread"]
+
+    def _named(self, findings: Findings, names: list[Any]) -> pd.DataFrame:
+        """The table of findings, with the names of the columns behind each."""
+        known: Any = ()
+        if findings and self._shift_is_known:
+            shift = self.state_shift, self.observation_shift
+            known = shifted_columns(self.model_, *shift, self.window)
+        for finding in findings:
+            finding["columns"] = tuple(names[column] for column in finding["signs"] or known)
+        return self._findings(findings)
 
     def _learn(self, data: Observations) -> dict[str, Any]:
         check_columns(data.values, self.max_size)
+        target = self._target(len(data))
         learned = _nothing_estimated(len(data.columns))
-        n_rows = len(data)
-        stream: AnyStream
+        test: SequentialTest
         if self.model is None:
-            wander = not self._needs_lasting_shift
-            estimate = estimate_for_stream(
-                data.values, self.trend, self.period, wander, self.progress
+            wanders = not self._needs_lasting_shift
+            schedule, rows, terms, estimate = train(
+                data, self.trend, self.period, wanders, self.progress
             )
+            test_of = partial(self._estimated_test, target=target)
+            if self.run_length:
+                warn_of_short_cycle(schedule, data.stamps, data.values)
+                floors = check_promise(rows, terms, test_of, self.run_length)
+                estimate = estimate._replace(flicker_floors=floors)
+                learned["flicker_floor_"] = floors
             model = estimate.model
-            shift = self._known_shift(estimate.model)
-            stream = EstimatedStream.start(estimate, data.values, self.window, shift)
+            test = test_of(estimate)
             learned["drift_"] = estimate.drift
             learned["cycle_"] = estimate.cycle
             learned["wandering_"] = estimate.gains > 0
             learned["outlier_"] = estimate.outlier
         else:
-            shift = self._known_shift(model := as_model(self.model, data.values))
-            if self._looks_back:
-                stream = ModelStream.start(model, self.window, shift)
-            else:
-                alternative = Alternative.of(model, shift)
-                limits = self._target(n_rows).windowed(alternative, self.window)
-                stream = WindowedStream(alternative, limits, self._floor(limits))
-        if not isinstance(stream, WindowedStream):
-            self._target(n_rows).calibrate(stream, self._looks_back)
+            model = as_model(self.model, data.values)
+            schedule = Schedule.of(data) if self._looks_back else Schedule()
+            test = self._given_test(model, target)
+        stream = Stream(test, schedule)
+        findings = self._scan(stream, data.values, _times(data))
         return learned | {
             "model_": model,
-            "threshold_": stream.limits,
+            "threshold_": test.limits,
             "stream_": stream,
-            "training_changes_": _positions(self._scan(stream, data)),
-            "n_training_rows_": n_rows,
-            "latest_date_": latest_date(data.stamps),
+            "training_changes_": _positions(findings),
+            "n_training_rows_": len(data),
+            "latest_date_": stream_times.latest_date(data.stamps),
         }
 
+    def _estimated_test(self, estimate: Estimate, target: Target) -> LookbackTest:
+        shift = self._known_shift(estimate.model)
+        watches_spread = "spread" in self._wanted_kinds()
+        test = LookbackTest.of_estimate(estimate, self.window, shift, watches_spread)
+        target.calibrate(test, self._looks_back)
+        return test
+
+    def _given_test(self, model: StateSpaceModel, target: Target) -> SequentialTest:
+        shift = self._known_shift(model)
+        if not self._looks_back:
+            alternative = Alternative.of(model, shift)
+            limits = target.windowed(alternative, self.window)
+            return WindowedTest(alternative, limits, self._floor(limits))
+        test = LookbackTest.of_model(model, self.window, shift, "spread" in self._wanted_kinds())
+        target.calibrate(test, looks_back=True)
+        return test
+
     def _detect(self, data: Observations) -> pd.DataFrame:
-        return self._findings(self._scan(self._fresh_stream(len(data), data.values), data))
+        findings = self._scan(self._fresh_stream(data), data.values, _times(data))
+        return self._named(findings, data.columns.tolist())
 
     def _score_rows(self, data: Observations) -> FloatArray:
         require_no_overflow(data.values)
-        stream = self._fresh_stream(len(data), data.values)
+        stream = self._fresh_stream(data)
         per_window = self.alpha_scope == "window" and self.model is not None
-        if per_window and isinstance(stream, WindowedStream):
-            stream.floor = -np.inf
+        if per_window and isinstance(stream.test, WindowedTest):
+            stream.test.floor = -np.inf
         with progress_bar(len(data), "row", self.progress) as bar:
-            return stream.margins(np.ascontiguousarray(data.values), bar.update)
+            return stream.margins(np.ascontiguousarray(data.values), _times(data), bar.update)
 
-    def _fresh_stream(self, n_rows: int, values: FloatArray | None = None) -> AnyStream:
-        """The stream before its first row, with the thresholds for so many rows."""
-        fitted = self.stream_
+    def _fresh_stream(self, data: Observations) -> Stream:
+        """The stream before the first row of a series, which may start anywhere in the cycle."""
+        schedule = self.stream_.schedule.fresh()
+        if self.cycle_.any() and not schedule.tells_phase(_times(data)):
+            rows = replace(schedule).place(data.values, _times(data))
+            schedule.phase += phase_of(rows, self.drift_, self.cycle_)
+        return Stream(self._fresh_test(len(data)), schedule)
+
+    def _fresh_test(self, n_rows: int) -> SequentialTest:
+        """The test before its first row, with the thresholds for so many rows."""
+        fitted = self.stream_.test
         target = self._target(n_rows)
-        same = target == self._target(self.n_training_rows_)
-        if isinstance(fitted, WindowedStream):
-            if same:
-                limits = self.threshold_
-            elif isinstance(fitted, Format1Stream):
-                limits = fitted.thresholds(target, self.n_training_rows_, self.outlier_)
-            else:
-                limits = target.windowed(fitted.alternative, self.window)
-            return fitted.fresh(limits, self._floor(limits))
-        stream = fitted.fresh()
-        if isinstance(stream, EstimatedStream) and values is not None and self.cycle_.any():
-            stream.phase = phase_of(values, self.drift_, self.cycle_)
-        if same:
-            stream.share_limits(fitted)
+        is_same = target == self._target(self.n_training_rows_)
+        if isinstance(fitted, LookbackTest):
+            test = fitted.fresh()
+            if not is_same:
+                target.calibrate(test, self._looks_back)
+            return test
+        assert isinstance(fitted, WindowedTest)
+        if is_same:
+            limits = self.threshold_
+        elif isinstance(fitted, Format1Test):
+            limits = fitted.thresholds(target, self.n_training_rows_, self.outlier_)
         else:
-            target.calibrate(stream, self._looks_back)
-        return stream
+            limits = target.windowed(fitted.alternative, self.window)
+        return fitted.fresh(limits, self._floor(limits))
 
     def _floor(self, limits: FloatArray) -> float:
         """The least threshold of the windowed test while its filter is unsettled."""
@@ -485,13 +588,8 @@ class KalmanLLRDetector(ChangePointDetector):
         return [{}, {"model": model, "observation_shift": 2.0, "threshold": "ld", "llr": "steady"}]
 
 
-def _kind_of_stream(saved: dict[str, Any]) -> type[AnyStream]:
-    """The class whose ``save`` gives these keys."""
-    if "fitted" in saved:
-        return EstimatedStream
-    if "filter" in saved:
-        return ModelStream
-    return Format1Stream if saved["estimated"] else WindowedStream
+def _times(data: Observations) -> Stamps:
+    return data.stamps if stream_times.are_times(data.stamps) else None
 
 
 def _positions(findings: Findings) -> IntArray:
@@ -504,4 +602,5 @@ def _nothing_estimated(n_columns: int) -> dict[str, Any]:
         "cycle_": np.zeros((0, n_columns)),
         "wandering_": np.zeros(n_columns, dtype=bool),
         "outlier_": 0.0,
+        "flicker_floor_": np.zeros(n_columns),
     }

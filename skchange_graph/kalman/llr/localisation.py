@@ -1,8 +1,11 @@
 """Where a change lies and how large it is, from the evidence at its alarm."""
 
 import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from skchange_graph._typing import FloatArray, IntArray
 
@@ -12,6 +15,47 @@ _DROP_FOR_90 = -math.log(1 - math.sqrt(0.9))
 DECISIVE = math.log(20)  # the lead in log-likelihood that names the state or the sensor
 # A walk stopped at a boundary overstates its drift by 2 / z^2, and so does the choice of its start.
 _SELECTION_BIAS = 4.0
+FALSE_NAMES = 0.05  # the chance that an alarm names a column that did not move
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A row of the report. ``signs`` has the way that each column behind it moved, strongest first.
+
+    It is empty for a known shift. ``is_ramp`` says that the mean has been moving so, rather than
+    jumped, since the regime began.
+    """
+
+    position: int
+    low_position: int
+    high_position: int
+    alarm: int
+    kind: str
+    size: float
+    coordinate: int
+    signs: dict[int, float] = field(default_factory=dict)
+    is_ramp: bool = False
+
+
+class Moved(NamedTuple):
+    """The directions that moved, the surest first, with their sizes and the variances of those."""
+
+    directions: IntArray
+    sizes: FloatArray
+    variances: FloatArray
+
+    def signs(self) -> dict[int, float]:
+        """As in ``Alarm``."""
+        return dict(zip(self.directions.tolist(), np.sign(self.sizes).tolist(), strict=True))
+
+    def first_size(self, needed: float) -> float:
+        """The size of the surest, less what being selected has added to it.
+
+        ``needed`` is the share of the evidence that the alarm required: a shift that is found at
+        once, with evidence to spare, has not been selected.
+        """
+        bias = _SELECTION_BIAS * self.variances[0] / max(self.sizes[0] ** 2, 1e-300)
+        return float(self.sizes[0] / (1 + bias * min(needed, 1.0) ** 2))
 
 
 def position_interval(rows: IntArray, ratios: FloatArray, position: int) -> dict[str, int]:
@@ -25,18 +69,23 @@ def position_interval(rows: IntArray, ratios: FloatArray, position: int) -> dict
     }
 
 
-def largest_shift(
-    response: FloatArray, errors: FloatArray, units: FloatArray, needed: float
-) -> tuple[int, float]:
-    """The direction that moved most surely, and its size, by least squares in these ``units``.
-
-    ``response`` (value, direction) is what a unit shift does to the standardised ``errors``.
-    ``needed`` is the share of the evidence that the alarm required: a shift that is found at once,
-    with evidence to spare, has not been selected.
-    """
-    response = response * units
-    covariance = np.linalg.pinv(response.T @ response, 1e-9, hermitian=True)
-    sizes = covariance @ response.T @ errors
-    most = int(np.argmax(sizes**2 / covariance.diagonal().clip(1e-300)))
-    bias = _SELECTION_BIAS * covariance[most, most] / max(sizes[most] ** 2, 1e-300)
-    return most, sizes[most] * units[most] / (1 + bias * min(needed, 1.0) ** 2)
+def moved_directions(information: FloatArray, score: FloatArray) -> Moved:
+    """Least squares, from which the least sure direction is dropped until all are significant."""
+    units = np.sqrt(information.diagonal()).clip(1e-150)
+    covariance = np.linalg.pinv(information / units / units[:, None], 1e-9, hermitian=True)
+    sizes = covariance @ (score / units)
+    significant = chdtri(1, FALSE_NAMES / len(score))
+    kept = np.arange(len(score))
+    while True:
+        variances = covariance.diagonal()[kept].clip(1e-300)
+        evidence = sizes[kept] ** 2 / variances
+        least = evidence.argmin()
+        if len(kept) == 1 or evidence[least] > significant:
+            break
+        weights = covariance[kept[least]] / variances[least]
+        sizes = sizes - weights * sizes[kept[least]]
+        covariance = covariance - np.outer(weights, covariance[kept[least]])
+        kept = np.delete(kept, least)
+    order = np.argsort(-evidence, kind="stable")
+    kept = kept[order]
+    return Moved(kept, sizes[kept] / units[kept], variances[order] / units[kept] ** 2)

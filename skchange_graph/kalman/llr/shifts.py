@@ -4,7 +4,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skchange_graph._typing import FloatArray
+from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph.kalman.llr.kernels.matched_filters import Bank
 from skchange_graph.kalman.state_space.initialisation import noise_variances, system_of
 from skchange_graph.kalman.state_space.kernels.filtering import start_filter, whiten_rows
 from skchange_graph.kalman.state_space.model import (
@@ -15,7 +16,17 @@ from skchange_graph.kalman.state_space.model import (
 )
 
 SETTLING_ROWS = 5000  # after which a filter that never settles, as for a fixed season, all but has
+FADED = 0.01  # a signature that has fallen to this share of its largest value does not last
 _LEAST_STRENGTH = 1e-12  # a squared signature that is only rounding
+
+
+class Sought(NamedTuple):
+    """The shifts that a test looks for, as the whitened errors show them."""
+
+    bank: Bank  # of a known shift, with fewer ages than the window if it has settled by then
+    settled: FloatArray  # a known shift's last signature; else 1 for columns whose signature lasts
+    size: float  # of a known shift
+    window: int
 
 
 class KnownShift(NamedTuple):
@@ -59,6 +70,20 @@ class KnownShift(NamedTuple):
         if self.steady_signature is not None:
             return np.tile(self.steady_signature, (window, 1))
         return shift_signature(model, self.steady.gain, self.into_state, self.into_sensor, window)
+
+
+def shifted_columns(
+    model: StateSpaceModel, state_shift: Any, observation_shift: Any, n_rows: int
+) -> IntArray:
+    """The columns that a known shift moves within so many rows, the most in deviations first."""
+    into_state, into_sensor = as_shifts(model, state_shift, observation_shift)
+    state = np.zeros(len(into_state))
+    most = np.abs(into_sensor)
+    for _ in range(n_rows if into_state.any() else 0):
+        state = model.transition @ state + into_state
+        most = np.maximum(most, np.abs(into_sensor + model.observation @ state))
+    order = np.argsort(-most / np.sqrt(noise_variances(model)), kind="stable")
+    return order[most[order] > 0]
 
 
 def _settled_gains(model: StateSpaceModel) -> tuple[FloatArray, FloatArray]:

@@ -1,17 +1,15 @@
 """The windowed test of Kuhn, Mandjes and Taimre, with its exact ratio, alarm after alarm.
 
-Signatures follow the filter through its start and through gaps.
+Signatures follow the filter through its start and through missing values. Each row is one step.
 """
 
 import copy
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from skchange_graph._stats.outliers import no_history
 from skchange_graph._typing import BoolArray, FloatArray
 from skchange_graph.kalman.llr.kernels.likelihood_ratio import (
     Evidence,
@@ -20,8 +18,13 @@ from skchange_graph.kalman.llr.kernels.likelihood_ratio import (
     start_evidence,
 )
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
-from skchange_graph.kalman.llr.kernels.steady_state_scan import BLOCK, skip_blocks_without_alarm
-from skchange_graph.kalman.llr.localisation import DECISIVE, position_interval
+from skchange_graph.kalman.llr.kernels.self_starting import Rows
+from skchange_graph.kalman.llr.localisation import (
+    DECISIVE,
+    Alarm,
+    moved_directions,
+    position_interval,
+)
 from skchange_graph.kalman.llr.shifts import SETTLING_ROWS, KnownShift
 from skchange_graph.kalman.state_space.initialisation import (
     first_filter,
@@ -41,7 +44,7 @@ _SOLVER_TOLERANCE = 1e-8  # of a ratio: what two ways of solving for it may diff
 _BLOCK_COST = 100_000_000  # products between returns to Python
 _LEARNING_WINDOWS = 100  # the level's error then adds 1% to the variance of a score
 _NO_MARGINS = np.empty(0)
-# These names are the stored form of a stream: changing one needs a new format version.
+# These names are the stored form of the test: changing one needs a new format version.
 _SAVED_OF_EVIDENCE = ("bias", "signature", "information", "root", "score", "ages")
 
 
@@ -121,18 +124,7 @@ class Run:
     ) -> int:
         """See ``scan_rows``."""
         state = self.system, self.running, self.hypotheses, self.evidence
-        if len(margins) or self.hypotheses.n_free:
-            return scan_rows(*state, rows, limits, floor, margins)
-        done = 0
-        while done < len(rows):
-            if self.running.settled[0] > len(limits) and len(rows) - done >= BLOCK:
-                done += skip_blocks_without_alarm(
-                    self.system, self.running, self.evidence, rows[done:], limits
-                )
-            if (found := scan_rows(*state, rows[done : done + BLOCK], limits, floor, margins)) >= 0:
-                return done + found
-            done += BLOCK
-        return -1
+        return scan_rows(*state, rows, limits, floor, margins)
 
     def describe(self, known_size: float) -> tuple[int, dict[str, Any]]:
         """The age of the most likely shift; its kind, and the coordinate that moved most."""
@@ -142,6 +134,9 @@ class Run:
         age = int(ratios.argmax())
         if not n_free:
             return age, {"kind": "shift", "size": known_size, "coordinate": -1}
+        moved = moved_directions(
+            evidence.information[:n_free, :n_free, age], evidence.score[:n_free, age]
+        )
         root = evidence.root[..., age]
         kind = "shift"
         # In standard deviations of the noise, so that units do not decide which moved most.
@@ -160,11 +155,14 @@ class Run:
             elif ratios[age] - of_state.max() > decisive:
                 kind = "sensor"
         most = int(np.abs(standard).argmax())
-        return age, {"kind": kind, "size": standard[most] * units[most], "coordinate": most}
+        size = standard[most] * units[most]
+        return age, {"kind": kind, "size": size, "coordinate": most, "signs": moved.signs()}
 
 
-class WindowedStream:
-    """Rows seen so far, reduced to what the next alarm needs."""
+class WindowedTest:
+    """The starts within one window, for a model that is trusted throughout."""
+
+    name = "windowed"
 
     def __init__(
         self, alternative: Alternative, limits: FloatArray, floor: float = -math.inf
@@ -185,57 +183,46 @@ class WindowedStream:
         self.recently_seen: BoolArray = np.zeros(0, dtype=bool)
 
     def fresh(self, limits: FloatArray, floor: float) -> Self:
-        """The same stream before its first row, with these thresholds."""
+        """The same test before its first row, with these thresholds."""
         return type(self)(self.alternative, limits, floor)
 
-    def feed(
-        self, rows: FloatArray, advance: Callable[[int], Any] | None = None
-    ) -> list[dict[str, Any]]:
-        """Take in rows, and return the changes that they reveal, with positions in the stream."""
-        findings = []
-        start = self._start_exactly(rows)
-        self._passed(rows[:start])
-        while start < len(rows):
-            end = min(start + self._next_block(), len(rows))
-            found = self.run.scan(rows[start:end], self.limits, floor=self.floor)
-            end = end if found < 0 else start + found + 1
-            self._passed(rows[start:end])
-            if advance:
-                advance(end - start)
-            start = end
-            if found < 0:
-                continue
-            age, what = self.run.describe(self.alternative.size)
-            age = self._age_of_onset(age)
-            alarm = self.n_rows - 1
-            ratios = self.run.evidence.ratio[: self.run.evidence.ages[0]]
-            ratios = np.append(ratios, np.full(max(age + 1 - len(ratios), 0), -np.inf))
-            what |= position_interval(alarm - np.arange(len(ratios)), ratios, alarm - age)
-            findings.append({"position": alarm - age, "alarm": alarm, **what})
-            self.restarted = self.n_rows
-            self.run = self.alternative.start(
-                len(self.limits), known_state=False, known_level=False
-            )
-        return findings
+    @property
+    def idle_margin(self) -> float:
+        """The margin before any evidence."""
+        return -max(self.limits[0], self.floor)
 
-    def margins(self, rows: FloatArray, advance: Callable[[int], Any]) -> FloatArray:
-        """At each row of a fresh stream, the largest ratio less its threshold, with no restart."""
-        margins = np.full(len(rows), -max(self.limits[0], self.floor))
-        for start in range(self._start_exactly(rows), len(rows), self.block):
-            part = slice(start, start + self.block)
-            self.run.scan(rows[part], self.limits, margins[part], self.floor)
-            advance(len(margins[part]))
-        return margins
+    def scan(self, rows: Rows, margins: FloatArray) -> tuple[int, bool]:
+        """See ``SequentialTest``."""
+        values = rows.values
+        n_taken = self._start_exactly(values)
+        found = -1
+        if not n_taken:
+            values = values[: self._next_block()]
+            found = self.run.scan(values, self.limits, margins[self.n_rows :], self.floor)
+            n_taken = len(values) if found < 0 else found + 1
+        self._passed(values[:n_taken])
+        return n_taken, found >= 0
+
+    def alarm(self) -> Alarm:
+        """See ``SequentialTest``."""
+        age, what = self.run.describe(self.alternative.size)
+        age = self._age_of_onset(age)
+        last = self.n_rows - 1
+        ratios = self.run.evidence.ratio[: self.run.evidence.ages[0]]
+        ratios = np.append(ratios, np.full(max(age + 1 - len(ratios), 0), -np.inf))
+        interval = position_interval(last - np.arange(len(ratios)), ratios, last - age)
+        self.restarted = self.n_rows
+        self.run = self.alternative.start(len(self.limits), known_state=False, known_level=False)
+        return Alarm(position=last - age, alarm=last, **interval, **what)
 
     def copy(self) -> Self:
-        """A stream that goes on by itself."""
+        """A test that goes on by itself."""
         return copy.deepcopy(self)
 
     def save(self) -> dict[str, Any]:
         """All but the model, as named numbers and arrays, so that no internal class is stored."""
         alternative = self.alternative
         run = self.run
-        n_columns = len(alternative.model.mean)
         return {
             "shift": alternative.shift,
             "steady_signature": alternative.signature,
@@ -249,32 +236,28 @@ class WindowedStream:
             "recently_seen": self.recently_seen,
             **{name: getattr(run.running, name) for name in SAVED_OF_FILTER},
             **{name: getattr(run.evidence, name) for name in _SAVED_OF_EVIDENCE},
-            # The stored form has room for an estimated model, and for rows held as outliers.
-            "estimated": not alternative.follows_state,
-            "gates": np.full(n_columns, np.inf),
-            "recent": no_history(n_columns),
-            "recently_held": np.zeros_like(self.recently_seen),
+            "follows_state": alternative.follows_state,
         }
 
     @classmethod
     def load(cls, model: StateSpaceModel, saved: dict[str, Any]) -> Self:
-        """The stream that ``save`` described."""
+        """The test that ``save`` described."""
         alternative = Alternative(
-            model, not saved["estimated"], saved["shift"], saved["steady_signature"], saved["size"]
+            model, saved["follows_state"], saved["shift"], saved["steady_signature"], saved["size"]
         )
-        stream = cls(alternative, np.array(saved["limits"]), saved["floor"])
-        stream.n_rows = saved["n_rows"]
-        stream.restarted = saved.get("restarted", 0)
-        stream.n_learning = saved.get("n_learning")
-        start = saved.get("diffuse_start")
-        stream.diffuse_start = start and DiffuseFilter.load(system_of(model), start)
-        stream.recently_seen = np.array(saved["recently_seen"])
+        test = cls(alternative, np.array(saved["limits"]), saved["floor"])
+        test.n_rows = saved["n_rows"]
+        test.restarted = saved["restarted"]
+        test.n_learning = saved["n_learning"]
+        start = saved["diffuse_start"]
+        test.diffuse_start = start and DiffuseFilter.load(system_of(model), start)
+        test.recently_seen = np.array(saved["recently_seen"])
         known_level = len(saved["state"]) == len(model.transition)
-        run = stream.run = alternative.start(len(stream.limits), False, known_level)
+        run = test.run = alternative.start(len(test.limits), False, known_level)
         for part, names in ((run.running, SAVED_OF_FILTER), (run.evidence, _SAVED_OF_EVIDENCE)):
             for name in names:
                 getattr(part, name)[...] = saved[name]
-        return stream
+        return test
 
     def _start_exactly(self, rows: FloatArray) -> int:
         """Give the first rows to the diffuse start, if there is one; return how many it took."""

@@ -10,7 +10,7 @@ from skchange_graph._stats.autoregression import (
     fit_autoregressions,
     lag_table,
 )
-from skchange_graph._typing import FloatArray
+from skchange_graph._typing import BoolArray, FloatArray
 
 MAX_ORDER = 4  # two damped cycles; higher orders seldom pay on the length of a training series
 NOISE_FLOOR = 1e-8  # a variance relative to the column's, so that exact data keep a likelihood
@@ -34,8 +34,7 @@ def fit_autoregression(
         order = lags.shape[1] // d
         errors = now - past[:, : order * d] @ lags.T
         cov = errors.T @ errors / max(n - n_levels.max() - order, 1)
-        # Shrinking keeps the covariance invertible when there are few rows for the columns.
-        return cov * n / (n + d) + np.diag(cov.diagonal() * d / (n + d) + NOISE_FLOOR)
+        return _shrunk(cov, n) + NOISE_FLOOR * np.eye(d)
 
     candidates = _candidates(table)
     bics = [
@@ -49,6 +48,57 @@ def fit_autoregression(
     lags[:, :d] += np.diag(corrected_for_bias(own_sums, n, n_levels) - own_sums)
     lags = _stationary(lags)
     return lags, noise_of(lags)
+
+
+def fit_with_gaps(
+    deviations: FloatArray, n_levels: FloatArray, is_sparse: BoolArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """As ``fit_autoregression``, and the errors (row, column), where values may often be missing.
+
+    Unless the columns drive one another, each is fitted on the rows that it has. For one that
+    ``is_sparse``, a lag is the value before, however long ago.
+    """
+    n, d = deviations.shape
+    if d > 1 and n >= _ROWS_PER_COEFFICIENT * d and not is_sparse.any():
+        lags, noise = fit_autoregression(deviations, n_levels)
+        if (lags.reshape(d, -1, d) * (1 - np.eye(d))[:, None]).any():
+            return lags, noise, _errors(deviations, lags)
+    own = np.zeros((d, MAX_ORDER))
+    variances = np.zeros(d)
+    errors = np.full((n, d), np.nan)
+    for j, series in enumerate(deviations.T):
+        rows = np.flatnonzero(~(np.isnan(series) & is_sparse[j]))
+        lags, noise = fit_autoregression(series[rows, None], n_levels[j : j + 1])
+        own[j, : lags.size] = lags
+        variances[j] = noise.item()
+        errors[rows, j] = _errors(series[rows, None], lags)[:, 0]
+    order = np.flatnonzero(own.any(axis=0)).max(initial=0) + 1
+    lags = np.hstack([np.diag(own[:, lag]) for lag in range(order)])
+    noise = correlations(errors) * np.sqrt(np.outer(variances, variances))
+    return lags, _shrunk(noise, n), errors
+
+
+def correlations(errors: FloatArray) -> FloatArray:
+    """About zero. A missing error counts as 0, which understates them but keeps them consistent."""
+    filled = np.nan_to_num(errors)
+    unit = filled / np.linalg.norm(filled, axis=0).clip(1e-150)
+    found = unit.T @ unit
+    np.fill_diagonal(found, 1.0)
+    return found
+
+
+def _errors(deviations: FloatArray, lags: FloatArray) -> FloatArray:
+    """NaN where a value or one of its lags is missing."""
+    n, d = deviations.shape
+    order = lags.shape[1] // d
+    past = lag_table(deviations, order)[:, 1:].reshape(n - order, -1)
+    return np.vstack([np.full((order, d), np.nan), deviations[order:] - past @ lags.T])
+
+
+def _shrunk(cov: FloatArray, n_rows: int) -> FloatArray:
+    """Towards its diagonal, which keeps it invertible when there are few rows for the columns."""
+    share = n_rows / (n_rows + len(cov))
+    return cov * share + np.diag(cov.diagonal() * (1 - share))
 
 
 def _usable_rows(deviations: FloatArray) -> FloatArray:

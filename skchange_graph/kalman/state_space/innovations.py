@@ -1,6 +1,5 @@
 """Whitening a series, for a detector that needs independent observations."""
 
-import copy
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +8,10 @@ from skchange_graph._input.chunks import as_chunk
 from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.parameters import check_flag
 from skchange_graph._input.series import Observations
-from skchange_graph._input.times.stamps import latest_date
+from skchange_graph._input.times.stream_times import latest_date
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray
+from skchange_graph.base.locking import one_at_a_time
 from skchange_graph.base.transformer import SeriesTransformer
 from skchange_graph.kalman.state_space.estimation import estimate_stationary
 from skchange_graph.kalman.state_space.given_model import as_model, check_columns, check_model
@@ -48,8 +48,8 @@ class KalmanInnovations(SeriesTransformer):
         The covariance of that prediction's error.
     next_state_diffuse_ : ndarray
         Its columns span the directions of the state of which nothing is known yet.
-    latest_date_ : Timestamp, Period, Timedelta or None
-        The last date that the stream has taken in. A chunk that starts earlier is refused.
+    latest_date_ : Timestamp, Period, Timedelta, number or None
+        The last time taken in. A chunk that starts earlier is refused, unless this is set to None.
 
     See Also
     --------
@@ -100,6 +100,7 @@ class KalmanInnovations(SeriesTransformer):
         self.update_transform(X)
         return self
 
+    @one_at_a_time
     def update_transform(self, X: Any) -> Any:
         """Take new rows into the filter, and give their innovations.
 
@@ -114,19 +115,19 @@ class KalmanInnovations(SeriesTransformer):
             A row for each row of ``X``, in the kind of container that ``X`` is.
         """
         if (panel := as_panel(X)) is not None:
-            before = copy.copy(self)
-            self._update_members(panel, KalmanInnovations.update_transform)
-            return before._per_row(KalmanInnovations._continued, X, continues=True)
+            whitened, _ = self._update_members(panel, KalmanInnovations._feed)
+            return self._like_panel(X, panel, whitened)
         chunk = as_chunk(X, self)
         data = self._read(chunk, min_rows=0)
+        return self._like(chunk, data, self._feed(data))
+
+    def _feed(self, X: Any) -> FloatArray:
+        data = X if isinstance(X, Observations) else self._read(as_chunk(X, self), min_rows=0)
         latest = latest_date(data.stamps, self.latest_date_)
         running = self._resumed()
         whitened = _whiten(running, data.values)
         self.__dict__.update(_next_state(running), latest_date_=latest)
-        return self._like(chunk, data, whitened)
-
-    def _continued(self, X: Any) -> FloatArray:
-        return _whiten(self._resumed(), self._read(X, min_rows=0).values)
+        return whitened
 
     def _resumed(self) -> DiffuseFilter:
         resumed = first_filter(self.model_)

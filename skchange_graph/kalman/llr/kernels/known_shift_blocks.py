@@ -6,89 +6,94 @@ two ran. Here the inner loops run along time, which is three times as fast for a
 
 import numpy as np
 
-from skchange_graph._compilation import NO_ALLOCATION, kernel
+from skchange_graph._compilation import NO_ALLOCATION, kernel, rare_step
 from skchange_graph._typing import FloatArray
-from skchange_graph.kalman.llr.kernels.lookback import Scan, open_old_start
+from skchange_graph.kalman.llr.kernels.decorrelation import Correlations
+from skchange_graph.kalman.llr.kernels.evidence import Scan
+from skchange_graph.kalman.llr.kernels.lookback import open_old_start
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
-from skchange_graph.kalman.llr.kernels.self_starting import Noise
+from skchange_graph.kalman.llr.kernels.noise import Noise
+from skchange_graph.kalman.llr.kernels.self_starting import fixed_scale
+from skchange_graph.kalman.llr.kernels.settings import STREAM
 
 BLOCK = 512
 
 
-def skip_blocks_below_threshold(noise: Noise, bank: Bank, scan: Scan, rows: FloatArray) -> int:
+def skip_blocks_below_threshold(
+    noise: Noise, correlations: Correlations, bank: Bank, scan: Scan, values: FloatArray
+) -> int:
     """Take in whole blocks until one holds a gap or a ratio above its threshold; count the rows."""
-    d = rows.shape[1]
+    d = values.shape[1]
     status = scan.status[0]
-    is_fixed = status["n_seen"] > max(bank.window, status["learns"] * status["learning_rows"])
-    if len(bank.roots) or not is_fixed:
+    if len(bank.roots) or status["n_seen"] <= max(bank.window, status["learning_rows"]):
         return 0
-    work = np.empty((3, d, BLOCK)), np.empty((2, d)), np.empty(bank.window + BLOCK)
-    return _skip_blocks(noise, bank, scan, rows, *work)
+    work = np.empty((2, d, BLOCK)), np.empty((2, d)), np.empty(bank.window + BLOCK)
+    return _skip_blocks(noise, correlations.root, bank, scan, values, *work)
 
 
 @kernel(**NO_ALLOCATION)
 def _skip_blocks(
     noise: Noise,
+    root: FloatArray,
     bank: Bank,
     scan: Scan,
-    rows: FloatArray,
+    values: FloatArray,
     errors: FloatArray,
     ends: FloatArray,
     by_start: FloatArray,
 ) -> int:
     """Nothing is changed until a block is known to pass."""
-    for done in range(0, len(rows) - BLOCK + 1, BLOCK):
-        _standardise(noise, scan.status[0].learns, rows[done : done + BLOCK], errors, ends)
-        white = errors[2]
+    standard = errors[0]
+    white = errors[1]
+    for done in range(0, len(values) - BLOCK + 1, BLOCK):
+        _standardise(noise, values[done : done + BLOCK], standard, ends)
+        _decorrelate(root, standard, white)
         if not (
             _window_stays_below(bank, scan, white, by_start)
             and _advance_cusum_if_below(bank, scan, white, by_start)
         ):
             return done
-        _keep_noise(noise, scan, errors, ends)
+        _keep_noise(noise, scan, standard, ends)
         _keep_evidence(scan, white, by_start)
-    return len(rows) // BLOCK * BLOCK
+    return len(values) // BLOCK * BLOCK
 
 
-@kernel(**NO_ALLOCATION)
-def _standardise(
-    noise: Noise, learns: int, rows: FloatArray, errors: FloatArray, ends: FloatArray
-) -> None:
-    """As ``standardise_row``: fill the standardised, plain and white errors, (column, row).
-
-    ``ends`` takes each column's last mean and centred value. Before any alarm, rows pass unchanged.
-    """
-    for j in range(rows.shape[1]):
+@rare_step
+def _standardise(noise: Noise, values: FloatArray, standard: FloatArray, ends: FloatArray) -> None:
+    """As ``standardise_row``, (column, row). ``ends`` takes each last mean and centred value."""
+    for j in range(values.shape[1]):
         column = noise.columns[j]
-        standard = errors[0, j]
-        plain = errors[1, j]
-        level = column.level
+        errors = standard[j]
+        reference = column.reference
         mean = column.mean
         n = column.mean_rows
         last = column.last_centred
         fits = column.fits_mean
         coef = column.ar1_coef
-        weight = column.weight if learns else 1.0
+        weight = 1 / fixed_scale(column)
         for row in range(BLOCK):
-            centred = rows[row, j] - level - mean
+            centred = values[row, j] - reference - mean
             n = n + 1
             mean += centred * (fits / n)
-            plain[row] = centred - coef * last
+            errors[row] = (centred - coef * last) * weight
             last = centred
-            standard[row] = plain[row] * weight
         ends[0, j] = mean
         ends[1, j] = last
-    for j in range(rows.shape[1]):
-        white = errors[2, j]
-        white[:] = 0.0
-        for other in range(rows.shape[1]):
-            weight = noise.decorrelator[j, other]
-            standard = errors[0, other]
+
+
+@rare_step
+def _decorrelate(root: FloatArray, standard: FloatArray, white: FloatArray) -> None:
+    for j in range(len(white)):
+        sums = white[j]
+        sums[:] = 0.0
+        for other in range(len(white)):
+            weight = root[j, other]
+            errors = standard[other]
             for row in range(BLOCK):
-                white[row] += weight * standard[row]
+                sums[row] += weight * errors[row]
 
 
-@kernel(**NO_ALLOCATION)
+@rare_step
 def _window_stays_below(bank: Bank, scan: Scan, white: FloatArray, by_start: FloatArray) -> bool:
     """Sum the score of each start, from the oldest in the window to the block's last row."""
     window = scan.score.shape[1]
@@ -111,7 +116,7 @@ def _window_stays_below(bank: Bank, scan: Scan, white: FloatArray, by_start: Flo
     return n_below == window * BLOCK
 
 
-@kernel(**NO_ALLOCATION)
+@rare_step
 def _advance_cusum_if_below(
     bank: Bank, scan: Scan, white: FloatArray, by_start: FloatArray
 ) -> bool:
@@ -123,7 +128,9 @@ def _advance_cusum_if_below(
     half = bank.information[0, window - 1] / 2
     for row in range(BLOCK):
         ratio = by_start[row] - half
-        best, cusum = (row, ratio) if ratio >= cusum else (best, cusum)
+        if ratio >= cusum:
+            best = row
+            cusum = ratio
         for j in range(len(white)):
             cusum += scan.settled[j] * (white[j, row] - scan.settled[j] / 2)
         if not cusum <= status.old_limit:
@@ -131,44 +138,44 @@ def _advance_cusum_if_below(
     status.cusum = cusum
     status.cusum_age = status.cusum_age + BLOCK
     if best >= 0:
-        status.cusum_row = status.time + best - window
+        status.cusum_row = status.position + best - window
         status.cusum_age = window + BLOCK - best
         if best < window:  # it began before the block, where rows may be missing
             status.cusum_row = scan.row_of_slot[(2 * window - 1 - best - status.first_age) % window]
     return True
 
 
-@kernel(**NO_ALLOCATION)
-def _keep_noise(noise: Noise, scan: Scan, errors: FloatArray, ends: FloatArray) -> None:
-    n = scan.status[0].n_seen
-    n_recent = noise.recent.shape[1]
+@rare_step
+def _keep_noise(noise: Noise, scan: Scan, standard: FloatArray, ends: FloatArray) -> None:
+    status = scan.status[0]
     for j in range(len(noise.columns)):
-        for row in range(BLOCK - n_recent, BLOCK):
-            for kind in range(2):
-                noise.recent[kind, (n + row) & (n_recent - 1), j] = errors[kind, j, row]
-        if scan.status[0].learns:
-            column = noise.columns[j]
-            column.mean = ends[0, j]
-            column.last_centred = ends[1, j]
-            column.error = errors[1, j, -1]
-            column.mean_rows += BLOCK
+        column = noise.columns[j]
+        scale = fixed_scale(column)
+        for row in range(BLOCK - STREAM.recent_rows, BLOCK):
+            place = (status.n_seen + row) % STREAM.recent_rows
+            noise.recent[0, place, j] = standard[j, row]
+            noise.recent[1, place, j] = scale
+            noise.recent_rows[place] = status.position + row
+        column.mean = ends[0, j]
+        column.last_centred = ends[1, j]
+        column.mean_rows += BLOCK
 
 
-@kernel(**NO_ALLOCATION)
+@rare_step
 def _keep_evidence(scan: Scan, white: FloatArray, by_start: FloatArray) -> None:
     status = scan.status[0]
     window = scan.score.shape[1]
     for row in range(BLOCK):
-        open_old_start(scan, status.n_seen + row, status.time + row)
+        open_old_start(scan, status.n_seen + row, status.position + row)
         for j in range(len(white)):
             scan.totals[0, j] += white[j, row]
             scan.totals[1, j] += 1
     status.first_age = (status.first_age + BLOCK) % window
-    status.time = status.time + BLOCK
+    status.position = status.position + BLOCK
     status.n_seen = status.n_seen + BLOCK
     status.is_due = 0
     for slot in range(window):
         age = (slot + status.first_age) % window
         scan.score[0, slot] = by_start[window + BLOCK - 1 - age]
         if age < BLOCK:
-            scan.row_of_slot[slot] = status.time - 1 - age
+            scan.row_of_slot[slot] = status.position - 1 - age

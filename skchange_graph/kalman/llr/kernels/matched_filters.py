@@ -29,8 +29,8 @@ class Bank(NamedTuple):
     root_places: IntArray  # (entry, 2): its row and column, both directions
     family: IntArray  # of each direction
     information: FloatArray  # (direction, age)
-    # How much of the skewness and kurtosis of the noise a score keeps, and whose they are.
-    shape_weights: FloatArray  # (direction, 2, age)
+    # How much of the skewness, the kurtosis and the flicker of the noise a score keeps, and whose.
+    shape_weights: FloatArray  # (direction, 3, age)
     main_column: IntArray
 
     @classmethod
@@ -43,16 +43,16 @@ class Bank(NamedTuple):
         family: IntArray,
     ) -> Self:
         """The bank with these entries, each given once for every age."""
-        powers = np.zeros((3, len(family), taps.shape[1]))
+        sums = np.zeros((4, len(family), taps.shape[1]))  # of the first to the fourth power
         weight = np.sum(taps**2, axis=1)
-        for power, sums in zip((2, 3, 4), powers, strict=True):
-            np.add.at(sums, tap_places[:, 0], np.cumsum(taps**power, axis=1))
-        information = np.maximum(powers[0], 1e-100)
-        shape = np.stack([powers[1] / information**1.5, powers[2] / information**2], axis=1)
+        for power, by_direction in enumerate(sums, 1):
+            np.add.at(by_direction, tap_places[:, 0], np.cumsum(taps**power, axis=1))
+        squares = np.maximum(sums[1], 1e-100)
+        shape = np.stack([sums[2] / squares**1.5, sums[3] / squares**2, sums[0] ** 2 / squares], 1)
         main_column = np.zeros(len(family), np.int64)
         ascending = tap_places[np.argsort(weight)]
         main_column[ascending[:, 0]] = ascending[:, 1]
-        taps, roots, information, shape = map(twice, (taps, roots, powers[0], shape))
+        taps, roots, information, shape = map(twice, (taps, roots, sums[1], shape))
         places = [np.array(p, np.int64, order="C") for p in (tap_places, root_places, family)]
         return cls(taps, places[0], roots, places[1], places[2], information, shape, main_column)
 

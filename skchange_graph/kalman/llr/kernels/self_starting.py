@@ -1,8 +1,8 @@
-"""Turning rows into independent standard errors, while learning the level and noise of the regime.
+"""Turning rows into standard errors, while learning the level and noise of the regime.
 
-Each column is predicted from the fitted autoregression and from what the regime has shown so far.
-The errors are the recursive residuals of Brown, Durbin and Evans (1975), which are independent
-whatever the level is; charting them is the self-starting scheme of Hawkins (1987).
+Each column is predicted from the fitted model and from what the regime has shown so far. The errors
+are the recursive residuals of Brown, Durbin and Evans (1975), which are independent whatever the
+level is; charting them is the self-starting scheme of Hawkins (1987).
 """
 
 import math
@@ -10,232 +10,249 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skchange_graph._compilation import NO_ALLOCATION, kernel
-from skchange_graph._typing import FloatArray
-
-CLIP = 3.5  # standard deviations: Gaussian noise passes it in one row of 2,000
-LASTING_ROWS = 3  # so one or two stray values in a row are outliers, as in Hampel's filter
-_MOST_ROWS_AHEAD = 10  # within which a column with gaps must show that an error lasts
-DELAY = 16  # rows before an error teaches its correlation and shape, so that a shift does not
-MEMORY = 2000.0  # rows: the noise is learned to 2% from these, and can still change
-_LARGEST_ERROR = 1e8  # standard deviations; its fourth power must not overflow
-MOST_AR1_COEF = 0.95
-
-# The fields, in this order, are part of the stored form of a stream.
-COLUMN = np.dtype(
-    [
-        (name, np.float64)
-        for name in (
-            *("gain", "level", "level_rows"),  # exponential smoothing of a level that wanders
-            *("fits_mean", "mean", "mean_rows"),  # of the errors that the fitted model leaves
-            *("fits_slope", "mean_time", "time_scatter", "joint_scatter"),
-            *("variance", "least_variance", "variance_rows", "white_variance", "resolution"),
-            *("ar1_coef", "shape_rows", "moment1", "moment2", "moment3", "moment4"),
-            *("last_value", "last_centred", "last_error", "last_white", "gap", "rows_to_skip"),
-            *("lasts_until", "lasting_bound"),
-            "weight",  # the inverse of the standard deviation, once that is fixed
-            *("predicted", "offset", "error", "spread", "seen"),  # of the row in hand
-        )
-    ]
+from skchange_graph._compilation import rare_step, step
+from skchange_graph._stats.autoregression import MAX_AR1_COEF
+from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph.kalman.llr.kernels.forecast import (
+    Filters,
+    advance_state,
+    forecast_block,
+    steps_between,
+    update_block,
 )
+from skchange_graph.kalman.llr.kernels.noise import Noise
+from skchange_graph.kalman.llr.kernels.settings import STREAM
+
+MUST_WAIT = -1
+_LARGEST_ERROR = 1e8  # standard deviations; the sums of its square must keep some digits
 
 
-class Noise(NamedTuple):
-    """The fitted dynamics, and the running state."""
+class Rows(NamedTuple):
+    """Rows, and their place in time."""
 
-    columns: np.ndarray  # of COLUMN
-    own_lags: FloatArray  # (column, lag)
-    cross_lags: FloatArray  # (column, lag, other column); no lags if there are none
-    gap_variances: FloatArray  # (column, rows missed): of the error, relative to no gap
-    past: FloatArray  # (lag, column): distances from the level
-    season: FloatArray  # (2, phase, column): the mean error at each phase, and its weight in rows
-    recent: FloatArray  # (2, row in a ring, column): errors, standardised and in the data's units
-    decorrelator: FloatArray
-    scatter: FloatArray  # of the standardised errors, from which the decorrelator is renewed
-    standard: FloatArray
-    white: FloatArray
+    values: FloatArray  # (row, column)
+    times: FloatArray  # in usual steps
+    phases: IntArray  # in the cycle
+
+    def part(self, start: int, stop: int) -> "Rows":
+        """Some of them."""
+        if not start and stop >= len(self.times):
+            return self
+        return Rows(self.values[start:stop], self.times[start:stop], self.phases[start:stop])
 
 
-@kernel(inline="always", **NO_ALLOCATION)
-def predict_row(
-    noise: Noise, rows: FloatArray, row: int, time: int, screens: bool, may_wait: bool
-) -> int:
-    """Find each column's error. Return how many later rows it took to judge it, or -1 to wait."""
-    n_ahead = 0
-    n_phases = noise.season.shape[1]
-    for j in range(rows.shape[1]):
-        column = noise.columns[j]
-        value = rows[row, j]
-        predicted = 0.0
-        for lag in range(len(noise.past)):
-            predicted += noise.own_lags[j, lag] * noise.past[lag, j]
-        for lag in range(noise.cross_lags.shape[1]):
-            for other in range(rows.shape[1]):
-                predicted += noise.cross_lags[j, lag, other] * noise.past[lag, other]
-        offset = column.mean
-        variance = 1.0
-        if column.gap:
-            last = noise.gap_variances.shape[1] - 1
-            growth = noise.gap_variances[j, last] - noise.gap_variances[j, last - 1]
-            variance = noise.gap_variances[j, min(int(column.gap), last)]
-            variance += growth * max(column.gap - last, 0.0)
-        if column.fits_mean:
-            variance += 1 / max(column.mean_rows, 1.0)
-        if column.fits_slope and column.mean_rows:
-            since = time - column.mean_time
-            offset += column.joint_scatter / column.time_scatter * since
-            variance += since * since / column.time_scatter
-        if column.gain:
-            variance += max(1 / column.level_rows - column.gain, 0.0) / (1 + column.gap)
-        if n_phases:
-            offset += noise.season[0, time % n_phases, j]
-        column.predicted = predicted
-        column.offset = offset
-        column.seen = not math.isnan(value)
-        column.spread = math.sqrt(variance)
-        column.error = value - column.level - predicted - offset
-        column.error -= column.ar1_coef * column.last_centred
-        if math.isnan(column.error):
-            column.error = 0.0
-        if not screens or column.error**2 <= CLIP**2 * variance * column.variance:
+@step
+def find_errors(noise: Noise, filters: Filters, rows: Rows, row: int) -> bool:
+    """Fill each column's fields of the row in hand; return whether any error is beyond the clip."""
+    columns = noise.columns
+    time = rows.times[row]
+    _, size, levels = filters.lags.shape
+    any_far = False
+    for b in range(len(filters.blocks)):
+        block = filters.blocks[b]
+        block.n_steps = 0
+        any_seen = False
+        for j in range(b * size, (b + 1) * size):
+            column = columns[j]
+            column.seen = _is_news(column, rows.values[row, j], time - block.last_time, block)
+            column.is_far = False
+            column.intercept = column.mean + _slope(column) * (time - column.mean_time)
+            any_seen = any_seen or column.seen
+        if not any_seen:
             continue
-        bound = CLIP * column.spread * _scale(column, value)
-        if not may_wait:  # a column whose errors have just lasted is taken to go on so
-            if 0 <= column.lasts_until >= time - _MOST_ROWS_AHEAD:
-                column.lasts_until = max(column.lasts_until, time)
-        elif abs(column.error) > max(bound, column.lasting_bound * (time <= column.lasts_until)):
-            lasting, used = _lasting_error(noise, rows, row, j, bound)
-            if used < 0:
-                return -1
-            n_ahead = max(n_ahead, used)
-            if lasting > bound:
-                column.lasts_until = time + used
-                column.lasting_bound = 2 * lasting
-        if time <= column.lasts_until:
-            bound = max(bound, column.lasting_bound)
-            n_ahead = max(n_ahead, int(column.lasts_until) - time)
-        column.error = min(max(column.error, -bound), bound)
-    return n_ahead
+        forecast_block(filters, columns, b, time)
+        for i in range(size):
+            j = b * size + i
+            column = columns[j]
+            if len(noise.cycle):
+                filters.forecast[b, i] += noise.season[0, rows.phases[row], j]
+            if not column.seen:
+                continue
+            if math.isnan(column.reference):
+                column.reference = _less_baseline(noise, rows, row, j)
+            forecast = filters.forecast[b, i] + filters.forecast[b, levels + i]
+            innovation = _less_baseline(noise, rows, row, j) - column.reference - forecast
+            column.carried = column.ar1_coef * column.last_centred
+            variance = 1.0
+            if block.n_steps > 1:
+                innovation /= column.gap_spread
+                column.carried *= column.ar1_coef ** (block.n_steps - 1)
+                variance = (1 - column.ar1_coef ** (2 * block.n_steps)) / (1 - column.ar1_coef**2)
+            elif not block.is_certain:
+                innovation /= column.gap_spread
+            if column.fits_mean:
+                variance += 1 / max(column.mean_rows, 1.0)
+            if column.fits_slope and column.mean_rows:
+                variance += (time - column.mean_time) ** 2 / column.time_scatter
+            column.spread = math.sqrt(variance)
+            column.error = innovation - column.carried
+            if column.error**2 > STREAM.clip**2 * variance * column.variance:
+                column.is_far = abs(column.error) > _clip(column, rows.values[row, j])
+                any_far = any_far or column.is_far
+    return any_far
 
 
-@kernel(inline="always", **NO_ALLOCATION)
-def _scale(column: Any, value: float) -> float:
-    """The standard deviation, which is at least that of rounding to the least step seen."""
-    step = abs(value - column.last_value)
-    resolution = column.resolution
-    if step > 0 and (step < resolution or resolution < 0):
-        resolution = step
+@step
+def _is_news(column: Any, value: float, waited: float, block: Any) -> bool:
+    """False for a missing value and a held one. One that is held far out is read again when due."""
+    if value != column.last_value:
+        return not math.isnan(value)
+    by_right = value == column.lowest or value == column.highest
+    is_due = column.was_far and waited >= block.spacing
+    return column.repeats < column.free_repeats or by_right or is_due
+
+
+@step
+def _slope(column: Any) -> float:
+    return column.joint_scatter / column.time_scatter if column.fits_slope else 0.0
+
+
+@step
+def _less_baseline(noise: Noise, rows: Rows, row: int, j: int) -> float:
+    """A value without the fitted drift and cycle."""
+    rest = rows.values[row, j] - noise.columns[j].drift * rows.times[row]
+    return rest - noise.cycle[rows.phases[row], j] if len(noise.cycle) else rest
+
+
+@step
+def _clip(column: Any, value: float) -> float:
+    return STREAM.clip * column.spread * _scale(column, _resolution(column, value))
+
+
+@step
+def _resolution(column: Any, value: float) -> float:
+    """The least step seen, with this value."""
+    change = abs(value - column.last_value)
+    is_less = change > 0 and (change < column.resolution or column.resolution < 0)
+    return change if is_less else column.resolution
+
+
+@step
+def _scale(column: Any, resolution: float) -> float:
+    """The standard deviation, which is at least that of rounding."""
     rounding = max(resolution, 0.0) ** 2 / 12
     return math.sqrt(max(column.variance, column.least_variance, rounding))
 
 
-@kernel(**NO_ALLOCATION)
+@rare_step
+def clip_outliers(
+    noise: Noise, filters: Filters, rows: Rows, row: int, position: int, may_look: bool
+) -> int:
+    """Pull in the far errors that do not last. Return how many later rows it took, or MUST_WAIT."""
+    n_ahead = 0
+    for j in range(len(noise.columns)):
+        column = noise.columns[j]
+        if not column.is_far:
+            continue
+        bound = _clip(column, rows.values[row, j])
+        allowed = column.lasting_bound if position <= column.lasts_until else 0.0
+        if may_look and abs(column.error) > allowed:
+            lasting, n_used = _lasting_error(noise, filters, rows, row, j, bound)
+            if n_used == MUST_WAIT:
+                return MUST_WAIT
+            n_ahead = max(n_ahead, n_used)
+            if lasting > bound:
+                column.lasts_until = position + n_used
+                column.lasting_bound = 2 * lasting
+        elif not may_look and column.lasts_until >= max(position - STREAM.most_rows_ahead, 0):
+            column.lasts_until = max(column.lasts_until, position)  # taken to go on as it has
+        if position <= column.lasts_until:
+            bound = max(bound, column.lasting_bound)
+            n_ahead = max(n_ahead, int(column.lasts_until) - position)
+        column.error = min(max(column.error, -bound), bound)
+    return n_ahead
+
+
+@rare_step
 def _lasting_error(
-    noise: Noise, rows: FloatArray, row: int, j: int, bound: float
+    noise: Noise, filters: Filters, rows: Rows, row: int, j: int, bound: float
 ) -> tuple[float, int]:
-    """The least error of this row and the next, all forecast from the rows before; rows used."""
-    column, forecasts = noise.columns[j], noise.white  # which is free until the row is taken
+    """The least error of this value and the next, all forecast from the rows before; rows used."""
+    column = noise.columns[j]
+    _, size, levels = filters.lags.shape
+    b, i = divmod(j, size)
+    spacing = filters.blocks[b].spacing
+    state = filters.work[1]
+    for k in range(len(state)):
+        state[k] = filters.forecast[b, k]
+    state[i] += column.carried * column.gap_spread
     sign = math.copysign(1.0, column.error)
     lasting = abs(column.error)
+    last = row
     n_seen = 1
-    level = column.level
-    first = rows[row, j] - column.error - column.level
-    drive = first  # what the forecast owes to all but the column's own past is held constant
-    for lag in range(len(noise.past)):
-        drive -= noise.own_lags[j, lag] * noise.past[lag, j]
-    forecasts[0] = first
-    for ahead in range(1, _MOST_ROWS_AHEAD + 1):
-        if row + ahead >= len(rows):
-            return 0.0, -1
-        level += column.gain * forecasts[ahead - 1]
-        forecasts[ahead] = drive
-        for lag in range(len(noise.past)):
-            before = ahead - 1 - lag
-            value = forecasts[before] if before >= 0 else noise.past[-before - 1, j]
-            forecasts[ahead] += noise.own_lags[j, lag] * value
-        if not math.isnan(rows[row + ahead, j]):
-            lasting = min(lasting, sign * (rows[row + ahead, j] - level - forecasts[ahead]))
-            n_seen += 1
-            if n_seen == LASTING_ROWS or lasting <= bound:
-                return lasting, ahead
-    return 0.0, _MOST_ROWS_AHEAD
+    for later in range(row + 1, row + STREAM.most_rows_ahead + 1):
+        if later >= len(rows.values):
+            return 0.0, MUST_WAIT
+        value = rows.values[later, j]
+        is_early = spacing > 1 and rows.times[later] - rows.times[last] < spacing
+        if math.isnan(value) or (is_early and value == rows.values[last, j]):
+            continue
+        n_steps = steps_between(rows.times[last], rows.times[later], spacing)
+        advance_state(filters, noise.columns, b, state, n_steps)
+        error = _less_baseline(noise, rows, later, j) - column.reference
+        error -= state[i] + state[levels + i]
+        lasting = min(lasting, sign * error / column.gap_spread)
+        last = later
+        n_seen += 1
+        if n_seen == STREAM.lasting_rows or lasting <= bound:
+            return lasting, later - row
+    return 0.0, STREAM.most_rows_ahead
 
 
-WHITE_ROOM = _MOST_ROWS_AHEAD + 1  # ``white`` has at least this many cells
-
-
-@kernel(inline="always", **NO_ALLOCATION)
-def learn_row(noise: Noise, rows: FloatArray, row: int, time: int, n: int) -> bool:
-    """Take in the errors of ``predict_row`` as row ``n`` of the regime; return if any counts."""
+@step
+def learn_row(noise: Noise, filters: Filters, rows: Rows, row: int, position: int, n: int) -> bool:
+    """Take in the errors as row ``n`` of the regime, and standardise them; return if any counts."""
+    time = rows.times[row]
+    for b in range(len(filters.blocks)):
+        if filters.blocks[b].n_steps:
+            update_block(filters, noise.columns, b, time)
     any_seen = False
-    n_phases = noise.season.shape[1]
-    ring = noise.recent.shape[1] - 1
-    for j in range(rows.shape[1]):
+    place = n % STREAM.recent_rows
+    for j in range(len(noise.columns)):
         column = noise.columns[j]
-        value = rows[row, j]
-        centred = column.error + column.ar1_coef * column.last_centred
-        distance = column.predicted + column.offset + centred
-        for lag in range(len(noise.past) - 1, 0, -1):
-            noise.past[lag, j] = noise.past[lag - 1, j]
-        if len(noise.past):
-            noise.past[0, j] = distance
         noise.standard[j] = 0.0
-        column.last_centred = centred
         if not column.seen:
-            column.gap += 1
-            column.level += column.gain * distance
-            column.level_rows = 1 / min(1 / column.level_rows + column.gain**2, 1.0)
             continue
-        scale = _scale(column, value)
-        step = abs(value - column.last_value)
-        if step > 0 and (step < column.resolution or column.resolution < 0):
-            column.resolution = step
+        value = rows.values[row, j]
+        column.resolution = _resolution(column, value)
+        column.repeats = column.repeats + 1 if value == column.last_value else 0
         column.last_value = value
-        column.gap = 0.0
-        if math.isnan(column.level):
-            column.level = value
-        if column.gain:
-            column.level_rows = min(column.level_rows + 1, 1 / column.gain)
-            column.level += distance / column.level_rows
-        if column.rows_to_skip:  # the lags are not yet known
-            column.rows_to_skip -= 1
-            column.seen = column.last_centred = 0.0
-            continue
-        if n_phases:
-            weight = noise.season[1, time % n_phases, j] = noise.season[1, time % n_phases, j] + 1
-            noise.season[0, time % n_phases, j] += centred / (weight * column.spread**2)
+        column.was_far = column.is_far
+        centred = column.error + column.carried
+        column.last_centred = centred
+        if len(noise.cycle):
+            phase = rows.phases[row]
+            noise.season[1, phase, j] += 1
+            noise.season[0, phase, j] += centred / (noise.season[1, phase, j] * column.spread**2)
         if column.fits_mean and not _learn_mean(column, centred, time):
-            column.seen = column.last_centred = 0.0
+            column.seen = False
+            column.last_centred = 0.0
             continue
         any_seen = True
+        scale = _scale(column, column.resolution)
         error = column.error / column.spread
         noise.standard[j] = min(max(error / scale, -_LARGEST_ERROR), _LARGEST_ERROR)
-        if time > column.lasts_until:
-            # Successive differences (von Neumann, 1941) are all but blind to a shift.
-            error = min(max(error, -CLIP * scale), CLIP * scale)
-            square = (error - column.last_error) ** 2 / 2
-            column.variance_rows = min(column.variance_rows + 1, MEMORY)
-            column.variance += (square - column.variance) / column.variance_rows
-            column.last_error = error
-    for j in range(rows.shape[1] if any_seen else 0):
+        noise.recent[1, place, j] = scale * column.spread * column.gap_spread
+        if position > column.lasts_until:
+            _learn_variance(column, min(max(error, -STREAM.clip * scale), STREAM.clip * scale))
+    for j in range(len(noise.columns) if any_seen else 0):
         column = noise.columns[j]
-        noise.recent[0, n & ring, j] = noise.standard[j] if column.seen else np.nan
-        noise.recent[1, n & ring, j] = column.error
-        if n > DELAY:
-            old = n - DELAY
-            older = n - DELAY - 1
-            _learn_shape(column, noise.recent[0, old & ring, j], noise.recent[0, older & ring, j])
+        noise.recent[0, place, j] = noise.standard[j] if column.seen else np.nan
+        if n > STREAM.delay:
+            old = noise.recent[0, (n - STREAM.delay) % STREAM.recent_rows, j]
+            older = noise.recent[0, (n - STREAM.delay - 1) % STREAM.recent_rows, j]
+            _learn_shape(column, old, older)
     return any_seen
 
 
-@kernel(inline="always", **NO_ALLOCATION)
-def _learn_mean(column: Any, centred: float, time: int) -> bool:
+@step
+def _learn_mean(column: Any, centred: float, time: float) -> bool:
     """Welford's update of the mean, and of the line; False if there was nothing to go by."""
     distance = centred
-    since = time - column.mean_time
     column.mean_rows += 1
     if column.fits_slope:
-        distance += column.joint_scatter / column.time_scatter * since
+        since = time - column.mean_time
+        distance += _slope(column) * since
         column.mean_time += since / column.mean_rows
         column.time_scatter += since * (time - column.mean_time)
         column.joint_scatter += distance * (time - column.mean_time)
@@ -243,13 +260,22 @@ def _learn_mean(column: Any, centred: float, time: int) -> bool:
     return column.mean_rows > 1 + column.fits_slope
 
 
-@kernel(inline="always", **NO_ALLOCATION)
+@step
+def _learn_variance(column: Any, error: float) -> None:
+    """From successive differences (von Neumann, 1941), which are all but blind to a shift."""
+    square = (error - column.last_error) ** 2 / 2
+    column.variance_rows = min(column.variance_rows + 1, STREAM.memory)
+    column.variance += (square - column.variance) / column.variance_rows
+    column.last_error = error
+
+
+@step
 def _learn_shape(column: Any, error: float, before: float) -> None:
     """Running moments, and a stochastic approximation of the correlation that is left."""
     if math.isnan(error):
         return
-    column.shape_rows = min(column.shape_rows + 1, MEMORY)
-    error = min(max(error, -CLIP), CLIP)
+    column.shape_rows = min(column.shape_rows + 1, STREAM.memory)
+    error = clipped(error)
     weight = 1 / column.shape_rows
     square = error * error
     column.moment1 += (error - column.moment1) * weight
@@ -257,71 +283,42 @@ def _learn_shape(column: Any, error: float, before: float) -> None:
     column.moment3 += (square * error - column.moment3) * weight
     column.moment4 += (square * square - column.moment4) * weight
     if not math.isnan(before):
-        step = (error - column.moment1) * (min(max(before, -CLIP), CLIP) - column.moment1) * weight
-        column.ar1_coef = min(max(column.ar1_coef + step, -MOST_AR1_COEF), MOST_AR1_COEF)
+        change = (error - column.moment1) * (clipped(before) - column.moment1) * weight
+        column.ar1_coef = min(max(column.ar1_coef + change, -MAX_AR1_COEF), MAX_AR1_COEF)
 
 
-@kernel(inline="always", **NO_ALLOCATION)
-def standardise_row(noise: Noise, rows: FloatArray, row: int, n: int, is_first: bool) -> bool:
-    """Fill ``white`` for innovations whose noise has been learned; only their mean still is."""
+@step
+def clipped(standard: float) -> float:
+    """A standard error, held within the clip."""
+    return min(max(standard, -STREAM.clip), STREAM.clip)
+
+
+@step
+def standardise_row(noise: Noise, rows: Rows, row: int, n: int) -> bool:
+    """In place of the other kernels, for innovations whose noise is known; their mean may not be.
+
+    Returns whether any value counts.
+    """
     any_seen = False
-    d = rows.shape[1]
-    place = n & (noise.recent.shape[1] - 1)
-    for j in range(d):
+    place = n % STREAM.recent_rows
+    for j in range(len(noise.columns)):
         column = noise.columns[j]
-        centred = rows[row, j] - noise.columns[j].level
-        if is_first:
-            column.weight = 1 / math.sqrt(max(column.variance, column.least_variance))
+        centred = rows.values[row, j] - column.reference - column.mean
+        scale = fixed_scale(column)
         column.seen = not math.isnan(centred)
         noise.standard[j] = 0.0
         if column.seen:
             any_seen = True
-            centred = centred - column.mean
             column.mean_rows += 1
             column.mean += centred * (column.fits_mean / column.mean_rows)
-            column.error = centred - column.ar1_coef * column.last_centred
+            noise.standard[j] = (centred - column.ar1_coef * column.last_centred) * (1 / scale)
             column.last_centred = centred
-            noise.standard[j] = column.error * column.weight
         noise.recent[0, place, j] = noise.standard[j] if column.seen else np.nan
-        noise.recent[1, place, j] = column.error
-    for j in range(d):
-        total = 0.0
-        for other in range(d):
-            total += noise.decorrelator[j, other] * noise.standard[other]
-        noise.white[j] = total * noise.columns[j].seen
+        noise.recent[1, place, j] = scale
     return any_seen
 
 
-@kernel(inline="always", **NO_ALLOCATION)
-def decorrelate(noise: Noise, time: int, largest_square: float) -> None:
-    """Fill ``white``. A row of errors that do not last is held to the given squared norm."""
-    d = len(noise.standard)
-    standard = noise.standard
-    white = noise.white
-    if d == 1:
-        white[0] = standard[0]
-        return
-    square = 0.0
-    lasts = False
-    for j in range(d):
-        column = noise.columns[j]
-        total = 0.0
-        own = min(max(standard[j], -CLIP), CLIP)
-        for other in range(d):
-            total += noise.decorrelator[j, other] * standard[other]
-            noise.scatter[j, other] += own * min(max(standard[other], -CLIP), CLIP)
-        white[j] = 0.0
-        if not column.seen:
-            continue
-        # Correlations that are out of date, or fitted to few rows, leave too large a variance.
-        scale = math.sqrt(max(column.white_variance, 1.0))
-        white[j] = total / scale
-        square = square + white[j] ** 2
-        lasts = lasts or time <= column.lasts_until
-        total = min(max(total, -CLIP * scale), CLIP * scale)
-        change = (total - column.last_white) ** 2 / 2 - column.white_variance
-        column.white_variance += change / column.variance_rows
-        column.last_white = total
-    if square > largest_square and not lasts:
-        for j in range(d):
-            white[j] *= math.sqrt(largest_square / square)
+@step
+def fixed_scale(column: Any) -> float:
+    """The standard deviation of innovations, which are not rounded."""
+    return _scale(column, 0.0)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skchange_graph._typing import FloatArray
-from skchange_graph.kalman.llr.model_stream import ModelStream
-from skchange_graph.kalman.llr.stream import Stream
+from skchange_graph.kalman.llr.lookback import LookbackTest
+from skchange_graph.kalman.llr.shifts import Sought
 from skchange_graph.kalman.llr.thresholds import approximations
 from skchange_graph.kalman.llr.thresholds.clumping import Clumps
 from skchange_graph.kalman.llr.thresholds.importance_sampling import sampled_threshold
@@ -18,10 +18,11 @@ _DRAW_BUDGET = 1_000_000
 _DRAW_RANGE = (200, 20_000)
 _SERIES_DRAWS = (1000, 10_000)  # which give alpha to 10% and to 3% of itself
 _LONG_SERIES = 200_000  # rows, in which the clumping heuristic for a known shift is as accurate
-_MANY_COLUMNS = 10  # from here, a shift of one column needs a third less evidence if tested alone
-# Half of this holds alpha on simulated local levels of 300 to 1,000 rows. The rest is for real
-# sensors, which wander less evenly; it was chosen on the runs of a pump.
-_WANDER_WIDENING = 0.5
+# A sum of spread passes h about this often in exp(h) rows of Gaussian noise, where Lorden's bound
+# is once. It is the mean over the alternatives, in a simulation that the tests repeat.
+SPREAD_RATE = 0.12
+_AMPLE_INFORMATION = 100.0  # of a known shift; its false alarms have about twice the threshold
+_FEWEST_AGES = 8
 
 
 class Target(NamedTuple):
@@ -52,32 +53,36 @@ class Target(NamedTuple):
         )
         return np.full(window, float(limit))
 
-    def calibrate(self, stream: Stream, looks_back: bool) -> None:
-        """Set the thresholds of a stream."""
+    def calibrate(self, test: LookbackTest, looks_back: bool) -> None:
+        """Set the thresholds of a test. Spread, if it is watched, has half of the false alarms."""
+        sought = test.sought
+        n_sums = test.regime.spread.cusum.size
+        expected = self.expected / 2 if n_sums else self.expected
+        spread = math.log(SPREAD_RATE * max(n_sums, 1) * (self.horizon or 1) / expected)
         if self.threshold != "exact":
-            limits = self.by_formula(stream.size, stream.window)
-            # A ratio below 0 speaks against the shift.
-            limits = limits.clip(0) if isinstance(self.threshold, str) else limits
-            stream.set_limits(limits, limits[-1] if looks_back else np.inf)
+            limits = self.by_formula(sought.size, sought.window)
+            if isinstance(self.threshold, str):
+                limits = limits.clip(0)  # a ratio below 0 speaks against the shift
+            else:
+                spread = self.threshold
+            test.set_limits(limits, limits[-1] if looks_back else np.inf, np.inf, spread)
             return
-        clumps = stream.clumps(self.horizon, looks_back)
+        clumps = clumps_of(sought, self.horizon, looks_back)
         clumps.has_ends = not self.is_run_length
-        n_draws = _DRAW_BUDGET / max(len(clumps.bank.taps) * stream.window, 1)
-        asymptotic = clumps.known and (self.horizon or 0) >= _LONG_SERIES
-        if isinstance(stream, ModelStream) and n_draws >= _DRAW_RANGE[0] and not asymptotic:
+        is_given = test.model_filter is not None
+        n_draws = _DRAW_BUDGET / max(len(clumps.bank.taps) * sought.window, 1)
+        is_asymptotic = clumps.known and (self.horizon or 0) >= _LONG_SERIES
+        column = np.inf
+        if is_given and n_draws >= _DRAW_RANGE[0] and not is_asymptotic:
             n_draws = np.clip(n_draws, *_SERIES_DRAWS)
-            limit = max(sampled_threshold(clumps, self.expected, n_draws, self.progress), 0.0)
-        elif isinstance(stream, ModelStream) or len(stream.bank.family) < _MANY_COLUMNS:
-            limit = clumps.threshold(self.expected)
+            limit = max(sampled_threshold(clumps, expected, n_draws, self.progress), 0.0)
+        elif is_given or len(sought.bank.family) == 1:
+            limit = clumps.threshold(expected)
         else:  # half of the false alarms for a shift of all columns, and half for one of any
-            limit = clumps.threshold(self.expected / 2)
-            stream.scan.status["column_limit"] = clumps.by_column().threshold(self.expected / 2)
-        # Where a level wanders under noise, the ratio rests on a gain that is only estimated.
-        gains = stream.noise.columns["gain"]
-        widening = 1 + _WANDER_WIDENING * float(np.mean((gains > 0) & (gains < 1)))
-        stream.scan.status["column_limit"] *= widening
-        limit *= widening
-        stream.set_limits(clumps.limits(limit), clumps.old_limit(limit) if looks_back else np.inf)
+            limit = clumps.threshold(expected / 2)
+            column = clumps.by_column().threshold(expected / 2)
+        old = clumps.old_limit(limit) if looks_back else np.inf
+        test.set_limits(clumps.limits(limit), old, column, spread)
 
     def windowed(self, alternative: Alternative, window: int, effort: float = 1.0) -> FloatArray:
         """The thresholds by age of the windowed test, from ``effort`` times the usual draws."""
@@ -89,3 +94,12 @@ class Target(NamedTuple):
         n_draws = effort * np.clip(_DRAW_BUDGET / row_cost, *_DRAW_RANGE)
         clumps = Clumps(bank, np.ones(n_columns), self.horizon, looks_back=False)
         return np.full(window, sampled_threshold(clumps, self.expected, n_draws, self.progress))
+
+
+def clumps_of(sought: Sought, n_rows: int | None, looks_back: bool) -> Clumps:
+    """The scan whose false alarms are to be counted."""
+    bank = sought.bank
+    if bank.window < sought.window:  # the ages at which false alarms are likely are sampled
+        likely = math.ceil(_AMPLE_INFORMATION / sought.size**2)
+        bank = bank.resized(min(max(likely, bank.window, _FEWEST_AGES), sought.window))
+    return Clumps(bank, sought.settled, n_rows, looks_back)

@@ -15,8 +15,9 @@ from scipy.optimize import brentq
 from scipy.special import chdtrc, chdtri, log_ndtr, ndtr
 
 from skchange_graph._typing import FloatArray
-from skchange_graph.kalman.llr.kernels.lookback import N_OCTAVES, STARTS_PER_OCTAVE, start_spacing
+from skchange_graph.kalman.llr.kernels.evidence import start_spacing
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
+from skchange_graph.kalman.llr.kernels.settings import STREAM
 
 _AGES_PER_OCTAVE = 8  # of the sum over old ages
 
@@ -45,13 +46,13 @@ class Clumps:
         apart = len(self.freedom) == len(settled) == len(bank.family)
         self.old_freedom, self.n_old_scans = (1, n_lasting) if apart else (n_lasting, 1)
         spacing = start_spacing(window)
-        oldest = min(n_rows or 0, STARTS_PER_OCTAVE * spacing * 2 ** (N_OCTAVES - 1))
+        oldest = min(n_rows or 0, STREAM.starts_per_octave * spacing * 2 ** (STREAM.n_octaves - 1))
         oldest = max((n_rows or 0) if self.known else oldest, window + 1)
         n_ages = math.ceil(_AGES_PER_OCTAVE * math.log2(oldest / window))
         edges = np.geomspace(window, oldest, n_ages + 1)
         self.old_ages = np.sqrt(edges[1:] * edges[:-1])
         self.widths = np.diff(edges)
-        octaves = np.ceil(np.log2(self.old_ages / (2 * STARTS_PER_OCTAVE * spacing)))
+        octaves = np.ceil(np.log2(self.old_ages / (2 * STREAM.starts_per_octave * spacing)))
         self.spacings = spacing * 2 ** octaves.clip(0)
 
     def limits(self, limit: float) -> FloatArray:

@@ -59,6 +59,21 @@ class DiffuseFilter:
         raws, whites, terms = zip(*parts, strict=True)
         return np.vstack(raws), np.vstack(whites), sum(terms)
 
+    def skip(self, n_steps: int) -> None:
+        """Pass over so many missing rows at once, by repeated squaring."""
+        running = self.running
+        transition = self.system.transition
+        added = self.system.state_cov
+        while n_steps:
+            if n_steps % 2:
+                running.state[:] = transition @ running.state
+                running.cov[:] = transition @ running.cov @ transition.T + added
+                self.diffuse = transition @ self.diffuse
+            added = transition @ added @ transition.T + added
+            transition = transition @ transition
+            n_steps //= 2
+        running.settled[0] = 0
+
     def blocks(self, n_rows: int) -> list[slice]:
         """Parts of so many rows that each takes well under a second, even if none is complete."""
         size = max(_BLOCK_COST // (sum(self.system.observation.shape) + 4) ** 3, 1)

@@ -1,0 +1,47 @@
+"""The numbers that decide a stream's alarms.
+
+"Chosen" means set by judgement. benchmarks/plant_streams.py and pump_streams.py score the whole.
+"""
+
+from typing import NamedTuple
+
+
+class StreamSettings(NamedTuple):
+    """A named tuple, and not a dataclass, so that kernels can read it."""
+
+    # Outliers.
+    clip: float = 3.5  # standard deviations: Gaussian noise passes it in one row of 2,000
+    lasting_rows: int = 3  # so one or two stray values in a row are outliers, as in Hampel's filter
+    most_rows_ahead: int = 10  # within which a column with gaps must show that an error lasts
+
+    # Gaps. Both are chosen.
+    longest_gap: int = 1000  # steps; beyond it the variance of a forecast is taken to grow linearly
+    opening_gap: int = 16  # a regime starts as if after a gap of so many steps
+
+    # Learning the noise.
+    memory: float = 2000.0  # rows: the noise is learned to 2% from these, and can still change
+    delay: int = 16  # rows before an error teaches its shape, so that a shift does not; chosen
+    fitted_rows: float = 400.0  # the most that a fit counts for: it may have pooled regimes
+    variance_rows: float = 8.0  # what the last regime's variance counts for in the next; chosen
+    shape_rows: float = 60.0  # and its shape and correlations; chosen
+    first_look: int = 12  # rows that give a new regime its first level and scale; chosen
+    other_scale: float = 2.5  # the first look's scale is this far out in one Gaussian regime of 500
+    recent_rows: int = 64  # of errors, kept to describe an alarm; a power of two
+    rows_per_freedom: float = 2.5  # a variance from differences takes 1.5, its correlation more
+    significant: float = 2.0  # standard errors, below which a skewness or a correlation is chance
+
+    # Spread. Each alternative is the variance of an AR(1)'s noise, and its coefficient. All chosen.
+    spread_alternatives: tuple[tuple[float, float], ...] = (
+        (4.0, 0.0),
+        (2.0, 0.0),
+        (0.25, 0.0),
+        (0.51, 0.7),
+        (0.51, -0.7),
+    )
+
+    # Starts beyond the window.
+    starts_per_octave: int = 6  # the nearest start then costs 3% of the evidence on average
+    n_octaves: int = 16  # 786,000 rows with the default window, in which 0.01 deviations show
+
+
+STREAM = StreamSettings()

@@ -1,0 +1,49 @@
+"""Telling a value that is merely held from one that was measured again and is the same."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skchange_graph._typing import FloatArray
+
+_FEWEST_RUNS = 20  # of equal values; fewer are the levels of a series without noise
+_LONG_RUN = 0.99  # the quantile of their lengths that a column reaches by right
+# Coarse readings flicker: the value before last comes back in up to all of their changes.
+_MOST_RETURNS = 0.25
+
+
+class RepeatRule(NamedTuple):
+    """A value is held once it has repeated ``free_repeats`` times, unless it is one of two ends.
+
+    Counts and flags stay at an end of their range by right, as do the readings of a dry spell.
+    """
+
+    free_repeats: float = math.inf
+    lowest: float = math.nan
+    highest: float = math.nan
+
+    @classmethod
+    def of(cls, series: FloatArray) -> Self:
+        """What a series shows to be usual. An analyser repeats most values, and seldom returns."""
+        seen = series[~np.isnan(series)]
+        starts = np.flatnonzero(np.diff(seen, prepend=np.nan) != 0)
+        if len(starts) < _FEWEST_RUNS:
+            return cls()
+        lengths = np.diff(starts, append=len(seen))
+        returns = np.mean(seen[starts[2:]] == seen[starts[:-2]])
+        if np.median(lengths) > 1 and returns < _MOST_RETURNS:
+            return cls(0.0)
+        longest = np.sort(lengths)[int(_LONG_RUN * (len(lengths) - 1))]
+        return cls(float(longest - 1), seen.min(), seen.max())
+
+    def without_held(self, series: FloatArray) -> FloatArray:
+        """The series with NaN for each value that is held."""
+        rows = np.flatnonzero(~np.isnan(series))
+        seen = series[rows]
+        counts = np.arange(len(seen))
+        repeats = counts - np.maximum.accumulate(counts * (np.diff(seen, prepend=np.nan) != 0))
+        is_held = (repeats > self.free_repeats) & (seen != self.lowest) & (seen != self.highest)
+        kept = series.copy()
+        kept[rows[is_held]] = np.nan
+        return kept
