@@ -11,6 +11,7 @@ from numba.extending import register_jitable
 
 # For kernels that allocate nothing: counting references to their arrays would double their time.
 NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+ALLOCATES: dict[str, Any] = {"_nrt": True}  # for a kernel that one of those calls
 _LONG_COMPILE_SECONDS = 2.0
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -23,6 +24,21 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable
         return numba.njit(nogil=True, **options)(function)
+
+
+def typed_once(compiled: Any) -> Callable[..., Any]:
+    """A kernel for a caller that always gives it the same types, which are then not looked at.
+
+    Finding the types of some dozens of arrays takes longer than a stream takes for a row.
+    """
+    entry_points: list[Callable[..., Any]] = []
+
+    def call(*arguments: Any) -> Any:
+        if not entry_points:
+            entry_points.append(compiled.compile(tuple(map(numba.typeof, arguments))))
+        return entry_points[0](*arguments)
+
+    return compiled if numba.config.DISABLE_JIT else call
 
 
 def step(function: _Function) -> _Function:

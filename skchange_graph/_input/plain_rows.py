@@ -9,6 +9,8 @@ import pandas as pd
 from skchange_graph._input.values.floats import LARGEST
 from skchange_graph._typing import FloatArray
 
+_MOST_CELLS = 1000  # a longer Series is taken for a chunk, and left to the reader
+
 
 class PlainRow(NamedTuple):
     """Its values, (1, column), and its date if it has one."""
@@ -21,9 +23,10 @@ def as_plain_row(X: Any, n_columns: int, names: np.ndarray | None) -> PlainRow |
     """None for anything else, and for whatever the reader might refuse or take otherwise."""
     stamp = None
     kind = type(X)
-    if isinstance(X, float):
-        cells = [X]
-    elif kind is list:
+    if isinstance(X, float):  # the commonest, and so the quickest
+        is_plain = n_columns == 1 and not abs(X) > LARGEST
+        return PlainRow(np.array(X, ndmin=2), None) if is_plain else None
+    if kind is list:
         cells = X
     elif kind is np.ndarray and X.dtype == np.float64 and X.shape in ((n_columns,), (1, n_columns)):
         cells = X.ravel().tolist()
@@ -35,28 +38,33 @@ def as_plain_row(X: Any, n_columns: int, names: np.ndarray | None) -> PlainRow |
     return PlainRow(np.array([cells]), stamp) if is_plain and len(cells) == n_columns else None
 
 
-def _dated_cells(X: Any, names: list[str]) -> tuple[list[Any], pd.Timestamp | None]:
+def _dated_cells(X: Any, names: list[Any]) -> tuple[list[Any], pd.Timestamp | None]:
     """The cells of a labelled row in the order of ``names``, and its date; or no cells."""
-    dates: list[Any] = []
-    if type(X) is dict:
-        cells = X
-    elif type(X.index) is pd.DatetimeIndex and len(X) == 1:
-        dates = [X.index.array[0]]
-        labels = [X.name] if X.ndim == 1 else X.columns.tolist()
-        cells = dict(zip(labels, X.to_numpy().ravel().tolist(), strict=True))
-        if len(cells) < len(labels):
-            return [], None
-        if len(cells) == 1 and (not names or labels == [None]):
-            names = labels
-    elif X.ndim == 1 and isinstance(X.name, pd.Timestamp) and len(X) == len(names):
-        dates = [X.name]
-        cells = dict(zip(X.index.tolist(), X.tolist(), strict=True))
-    else:
+    labels, cells, label_of_row = _parts(X)
+    by_label = dict(zip(labels, cells, strict=True))
+    if labels == [None] or (len(labels) == 1 and not names):  # there are no names to match
+        names = labels
+    dates = [cell for label, cell in by_label.items() if label not in names]
+    if isinstance(label_of_row, pd.Timestamp):
+        dates.append(label_of_row)
+    elif label_of_row is not None and not (dates and pd.api.types.is_integer(label_of_row)):
         return [], None
-    if len(cells) > len(names):
-        dates += [cell for label, cell in cells.items() if label not in names]
-    if not all(name in cells for name in names) or len(dates) > 1:
+    if len(by_label) < len(labels) or len(dates) > 1 or not all(map(by_label.__contains__, names)):
         return [], None
     if dates and (dates[0] is pd.NaT or not isinstance(dates[0], datetime.datetime)):
         return [], None
-    return [cells[name] for name in names], pd.Timestamp(dates[0]) if dates else None
+    return [by_label[name] for name in names], pd.Timestamp(dates[0]) if dates else None
+
+
+def _parts(X: Any) -> tuple[list[Any], list[Any], Any]:
+    """The labels of a row's cells, the cells, and its own label; nothing if it is not one row."""
+    if type(X) is dict:
+        return list(X), list(X.values()), None
+    index = X.index
+    if X.ndim == 2 and len(index) == 1:
+        return X.columns.tolist(), X.values[0].tolist(), index.array[0]
+    if X.ndim == 1 and type(index) is pd.DatetimeIndex and len(index) == 1:
+        return [X.name], X.values.tolist(), index.array[0]
+    if X.ndim == 1 and index.dtype.kind == "O" and len(index) <= _MOST_CELLS and X.name is not None:
+        return index.tolist(), X.tolist(), X.name
+    return [], [], None

@@ -43,9 +43,7 @@ class Clock:
     offset: Any = None
 
     def times(self, stamps: Any) -> FloatArray:
-        """Measure stamps of the kind that this clock was made from; one gives one time."""
-        if isinstance(stamps, pd.Timestamp):
-            return self._time_of(stamps)
+        """Measure stamps of the kind that this clock was made from."""
         stamps = without_arrow(stamps if isinstance(stamps, pd.Index) else pd.Index(stamps))
         if self.basis != "number":  # a short chunk cannot show that its digits are dates
             stamps = dates_if_readable(stamps)
@@ -82,16 +80,18 @@ class Clock:
             moment = origin + pd.Timedelta(seconds=count)
         return pd.Period(moment, self.origin.freq) if isinstance(self.origin, pd.Period) else moment
 
-    def _time_of(self, stamp: pd.Timestamp) -> FloatArray:
-        """As ``times``, without the cost of an index where the clock counts seconds."""
+    def time(self, stamp: pd.Timestamp) -> float:
+        """Measure one date, without the cost of an index where the clock counts seconds."""
         origin = self.origin
         is_alike = isinstance(origin, pd.Timestamp) and (origin.tz is None) == (stamp.tz is None)
         if not (is_alike and self.basis in ("elapsed", "wall")):
-            return self.times(pd.DatetimeIndex([stamp]))
+            return self.times(pd.DatetimeIndex([stamp])).item()
+        elapsed = stamp.asm8 - origin.asm8
         if self.basis == "wall" and origin.tz is not None:
-            stamp = stamp.tz_convert(origin.tz).tz_localize(None)
-            origin = origin.tz_localize(None)
-        return np.array([(stamp.asm8 - origin.asm8) / _SECOND / self.step])
+            local = stamp if stamp.tz is origin.tz else stamp.tz_convert(origin.tz)
+            if change := local.utcoffset() - origin.utcoffset():
+                elapsed += np.timedelta64(int(change.total_seconds()), "s")
+        return float(elapsed / _SECOND) / self.step
 
     def _count(self, stamps: pd.Index) -> FloatArray:
         """How many of ``basis`` each stamp lies after the origin."""

@@ -415,16 +415,18 @@ class KalmanLLRDetector(ChangePointDetector):
 
     def _plain_row(self, X: Any) -> PlainRow | None:
         """One row that needs no further reading, and does not go back in time."""
-        if "stream_" not in vars(self):
+        state = vars(self)
+        if "stream_" not in state:
             return None
-        row = as_plain_row(X, self.n_features_in_, vars(self).get("feature_names_in_"))
+        row = as_plain_row(X, self.n_features_in_, state.get("feature_names_in_"))
         if row is None or row.stamp is None or self.latest_date_ is None:
             return row
         return None if stream_times.is_before(row.stamp, self.latest_date_, inclusive=True) else row
 
     def _feed_row(self, row: PlainRow) -> Findings:
-        findings = self.stream_.feed(row.values, row.stamp)
-        self.latest_date_ = self.latest_date_ if row.stamp is None else row.stamp
+        findings = self.stream_.feed_row(row.values, row.stamp)
+        if row.stamp is not None:
+            self.latest_date_ = row.stamp
         return self._wanted(findings)
 
     def _feed(self, X: Any) -> Findings:
@@ -450,7 +452,7 @@ class KalmanLLRDetector(ChangePointDetector):
         return 0 if is_lost else int(n_late)
 
     def _scan(self, stream: Stream, values: FloatArray, stamps: Stamps) -> Findings:
-        require_no_overflow(values := np.ascontiguousarray(values))
+        require_no_overflow(values)
         if values.size < _FEWEST_ROWS_FOR_BAR:
             return self._wanted(stream.feed(values, stamps))
         with progress_bar(len(values), "row", self.progress) as bar:
@@ -536,7 +538,7 @@ class KalmanLLRDetector(ChangePointDetector):
         if per_window and isinstance(stream.test, WindowedTest):
             stream.test.floor = -np.inf
         with progress_bar(len(data), "row", self.progress) as bar:
-            return stream.margins(np.ascontiguousarray(data.values), _times(data), bar.update)
+            return stream.margins(data.values, _times(data), bar.update)
 
     def _fresh_stream(self, data: Observations) -> Stream:
         """The stream before the first row of a series, which may start anywhere in the cycle."""

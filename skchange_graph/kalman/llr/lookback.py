@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
+from skchange_graph._compilation import typed_once
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.base.saving import from_plain, to_plain
 from skchange_graph.kalman.llr.decorrelator import decorrelator
@@ -19,7 +20,7 @@ from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.localisation import Alarm
 from skchange_graph.kalman.llr.model_filter import LEVEL_LEARNING_ROWS, ModelFilter
-from skchange_graph.kalman.llr.regime import LEVEL_ROWS, Regime
+from skchange_graph.kalman.llr.regime import LEVEL_ROWS, Regime, rows_to_renewal
 from skchange_graph.kalman.llr.shifts import FADED, KnownShift, Sought, unknown_signatures
 from skchange_graph.kalman.state_space.estimation import Estimate
 from skchange_graph.kalman.state_space.model import StateSpaceModel
@@ -27,6 +28,7 @@ from skchange_graph.kalman.state_space.model import StateSpaceModel
 _BLOCK_COST = 20_000_000  # products between returns to Python
 _MOST_IN_BLOCK = 16_384  # the rest of a block is filtered in vain at an alarm
 _NOISE_LEARNING_ROWS = 2048  # of a given model after an alarm; its noise is then known to 2%
+_scan_stream = typed_once(scan_stream)
 # These names are the stored form of the evidence: changing one needs a new format version.
 _RUNNING = (
     *("status", "score", "missed", "z", "row_of_slot"),
@@ -217,7 +219,6 @@ class LookbackTest:
 
     def _whitened(self, model_filter: ModelFilter, rows: Rows) -> Rows:
         """The innovations of the first rows, or of all."""
-        n_rows = len(rows.times)
         if model_filter.learns_level:
             age = self.n_rows - self.regime.start
             if age and not age % LEVEL_LEARNING_ROWS and model_filter.fix_level():
@@ -226,21 +227,21 @@ class LookbackTest:
                 # Up to half of the rows went to learning the state.
                 columns["mean_rows"] = self.evidence.totals[1].clip(1) / 2
             else:
-                n_rows = LEVEL_LEARNING_ROWS - age % LEVEL_LEARNING_ROWS
-        white = model_filter.whiten(rows.values[:n_rows], rows.times[:n_rows])
-        return Rows(white, rows.times[: len(white)], rows.phases[: len(white)])
+                rows = rows.part(0, LEVEL_LEARNING_ROWS - age % LEVEL_LEARNING_ROWS)
+        white = model_filter.whiten(rows.values, rows.times)
+        _, times, phases = rows.part(0, len(white))
+        return Rows(white, times, phases)
 
     def _scan(self, rows: Rows, margins: FloatArray) -> tuple[int, bool]:
         """Go on until an alarm or a row that must wait; return the rows taken, and which it was."""
         regime = self.regime
         bank = self.sought.bank
-        status = self.evidence.status
         n_rows = len(rows.times)
         if n_rows < self.n_to_look:
             return 0, False
         if self.n_to_look:
             regime.take_first_look(rows.part(0, self.n_to_look))
-            status["alarm_from"] = regime.start + self.n_to_look - 1
+            self.evidence.status["alarm_from"] = regime.start + self.n_to_look - 1
             self.n_to_look = 0
         done = 0
         if n_rows >= BLOCK and not (len(margins) or len(regime.spread.alternatives)):
@@ -248,10 +249,17 @@ class LookbackTest:
             done = skip_blocks_below_threshold(*parts, rows.values)
         state = regime.noise, regime.filters, regime.correlations, regime.spread
         while True:
-            due = regime.rows_to_renewal(self._position, status["learning_rows"].item())
+            due = self._rows_to_renewal()
             stop = min(done + due, n_rows)
-            taken, alarms = scan_stream(*state, bank, self.evidence, rows, done, stop, margins)
+            taken, alarms = _scan_stream(*state, bank, self.evidence, rows, done, stop, margins)
             done += taken
             if alarms or taken < due:
                 return done, alarms
             regime.renew_correlations(self._position)
+
+    def _rows_to_renewal(self) -> int:
+        """How many rows may be taken before the correlations are to be renewed."""
+        if not self.regime.scatter_rows:
+            return NEVER
+        age = self._position - self.regime.start
+        return rows_to_renewal(age) if age < self.evidence.status["learning_rows"].item() else NEVER

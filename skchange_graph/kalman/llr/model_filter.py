@@ -72,9 +72,9 @@ class ModelFilter:
 
     def whiten(self, values: FloatArray, times: FloatArray) -> FloatArray:
         """The whitened innovations of the first rows, or of all; absent steps are missing rows."""
-        first_gap = 1.0 if math.isnan(self.last_time) else times[0] - self.last_time
+        first_gap = 1.0 if math.isnan(self.last_time) else times.item(0) - self.last_time
         if first_gap == 1 and (len(times) == 1 or (np.diff(times) == 1).all()):
-            self.last_time = times[-1]
+            self.last_time = times.item(-1)
             return self.filter.whiten(values)
         gaps = np.append(first_gap, np.diff(times))
         takes_step = (gaps != 0) | ~np.isnan(values).all(axis=1)  # a row sent again takes none
@@ -89,7 +89,7 @@ class ModelFilter:
         filled[places] = values[rows]
         white = np.full((n_rows, values.shape[1]), np.nan)
         white[rows] = self.filter.whiten(filled)[places]
-        self.last_time = times[n_rows - 1]
+        self.last_time = times.item(n_rows - 1)
         return white
 
     @cached_property

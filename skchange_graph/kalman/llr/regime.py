@@ -16,7 +16,6 @@ from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kalman.llr.decorrelator import decorrelator
 from skchange_graph.kalman.llr.first_regime import FirstRegime
 from skchange_graph.kalman.llr.kernels.decorrelation import Correlations
-from skchange_graph.kalman.llr.kernels.evidence import NEVER
 from skchange_graph.kalman.llr.kernels.forecast import BLOCK, Filters
 from skchange_graph.kalman.llr.kernels.noise import Noise
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
@@ -107,14 +106,6 @@ class Regime:
             elif 0 < scale < before / STREAM.other_scale**2:
                 column["variance"] = (STREAM.other_scale * scale) ** 2
 
-    def rows_to_renewal(self, position: int, learning_rows: int) -> int:
-        """How many rows may be taken before the correlations are to be renewed."""
-        age = position - self.start
-        if not self.scatter_rows or age >= learning_rows:
-            return NEVER
-        between = min(max(1 << age.bit_length(), _RENEWALS[0]), _RENEWALS[1])
-        return between - age % between
-
     def renew_correlations(self, position: int) -> None:
         """Whiten by the scatter so far, and let its oldest part fade."""
         n_new = np.clip((position - self.start) // 2, *_RENEWALS)
@@ -187,6 +178,12 @@ class Regime:
         wanders = columns["gain"].reshape(n_blocks, 1, size) > 0
         filters.cov[:, levels:, levels:] = filters.noise_cov * np.eye(size) * wanders
         self.spread.cusum[:] = 0.0
+
+
+def rows_to_renewal(age: int) -> int:
+    """The rows until a regime of this age next renews its correlations."""
+    between = min(max(1 << age.bit_length(), _RENEWALS[0]), _RENEWALS[1])
+    return between - age % between
 
 
 def _new_noise(first: FirstRegime) -> Noise:

@@ -10,10 +10,10 @@ from skchange_graph._input.series import Observations
 from skchange_graph._input.times.clock import Clock
 from skchange_graph._input.times.stream_times import are_times
 from skchange_graph._stats.steps import usual_step
-from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 
-Stamps = pd.Index | pd.Timestamp | None
+Stamps = pd.Index | None
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Schedule:
     # The last row.
     time: float = -1.0
     phase: float = -1.0
-    last_values: FloatArray | None = None
+    last_values: FloatArray | None = None  # of the last one that had a stamp
 
     @classmethod
     def of(cls, data: Observations) -> Self:
@@ -55,30 +55,54 @@ class Schedule:
 
     def place(self, values: FloatArray, stamps: Stamps) -> Rows:
         """Take the next rows. One that repeats the stamp and values of the last becomes blank."""
+        if not values.flags.carray:  # the kernels are compiled for one layout
+            values = np.array(values, order="C")
         times = None if stamps is None else self._times(stamps)
-        is_dated = times is not None
         if times is None:
-            steps = np.arange(1.0, len(values) + 1)
-            times = self.time + steps
-            placed = values
+            return self._count(values)
+        gaps = times - np.concatenate(([self.time], times[:-1]))
+        if self.last_values is None:
+            gaps[0] = 1.0
+        placed = values if gaps.all() else self._without_rows_sent_again(values, gaps)
+        if self.cycle_clock is None:
+            # Each gap is rounded by itself, so that months of unequal length do not drift.
+            phases = self.phase + np.rint(gaps).cumsum()
         else:
-            gaps = times - np.concatenate(([self.time], times[:-1]))
-            if self.last_values is None:
-                gaps[0] = 1.0
-            placed = values if gaps.all() else self._without_rows_sent_again(values, gaps)
-            steps = np.rint(gaps).cumsum()  # each gap by itself, so that uneven months do not drift
-        if not self.n_phases:
-            phases = np.zeros(len(values), np.int64)
-        else:
-            if not is_dated or self.cycle_clock is None:
-                counts = self.phase + steps * self.phases_per_step
-            else:
-                counts = self.cycle_clock.times(stamps)
-            phases = np.rint(counts).astype(np.int64) % self.n_phases
-            self.phase = float(counts[-1])
+            phases = self.cycle_clock.times(stamps)
         self.time = float(times[-1])
         self.last_values = values[-1].copy()
-        return Rows(placed, times, phases)
+        return Rows(placed, times, self._in_cycle(phases))
+
+    def place_row(self, values: FloatArray, stamp: pd.Timestamp | None) -> Rows:
+        """As ``place``, several times sooner, for one row that is later than the last."""
+        if stamp is None or self.clock is None:
+            return self._count(values)
+        try:
+            time = self.clock.time(stamp)
+        except ValueError:
+            return self._count(values)
+        if self.cycle_clock is None:
+            self.phase += 1 if self.last_values is None else round(time - self.time)
+        else:
+            self.phase = self.cycle_clock.time(stamp)
+        self.time = time
+        self.last_values = values[0]
+        phase = round(self.phase) % max(self.n_phases, 1)
+        return Rows(values, np.array([time]), np.array([phase], np.int64))
+
+    def _count(self, values: FloatArray) -> Rows:
+        """Rows that are one step apart."""
+        n_rows = len(values)
+        times = np.arange(self.time + 1, self.time + n_rows + 0.5)
+        self.time += n_rows
+        if not self.n_phases:
+            return Rows(values, times, np.zeros(n_rows, np.int64))
+        phases = self.phase + self.phases_per_step * np.arange(1, n_rows + 1)
+        return Rows(values, times, self._in_cycle(phases))
+
+    def _in_cycle(self, phases: FloatArray) -> IntArray:
+        self.phase = float(phases[-1])
+        return np.rint(phases).astype(np.int64) % max(self.n_phases, 1)
 
     def _times(self, stamps: Stamps) -> FloatArray | None:
         """None too for stamps of another kind than those of the fit, which say nothing of steps."""

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
+import pandas as pd
 
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.saving import from_plain, to_plain
@@ -77,6 +78,10 @@ class Stream:
         if not len(values):
             return []
         return self._run(self.schedule.place(values, stamps), _NO_MARGINS, advance)
+
+    def feed_row(self, values: FloatArray, stamp: pd.Timestamp | None) -> Findings:
+        """As ``feed``, for one row that is later than the last."""
+        return self._run(self.schedule.place_row(values, stamp), _NO_MARGINS, None)
 
     def margins(
         self, values: FloatArray, stamps: Stamps, advance: Callable[[int], Any]

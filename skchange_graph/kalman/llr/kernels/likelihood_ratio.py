@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skchange_graph._compilation import kernel
+from skchange_graph._compilation import ALLOCATES, NO_ALLOCATION, kernel
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kalman.state_space.kernels.filtering import (
     Filter,
@@ -54,7 +54,7 @@ def start_evidence(hypotheses: Hypotheses, window: int) -> Evidence:
     return Evidence._make([*arrays, np.zeros(1, np.int64)])
 
 
-@kernel
+@kernel(**NO_ALLOCATION)
 def scan_rows(
     system: System,
     running: Filter,
@@ -124,7 +124,7 @@ def add_innovation(evidence: Evidence, n_free: int, white: FloatArray) -> None:
             ratio[age] += scratch[age] ** 2 / 2
 
 
-@kernel
+@kernel(**ALLOCATES)
 def _advance_signatures(
     system: System, running: Filter, hypotheses: Hypotheses, evidence: Evidence
 ) -> None:

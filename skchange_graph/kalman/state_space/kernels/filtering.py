@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skchange_graph._compilation import NO_ALLOCATION, kernel
+from skchange_graph._compilation import ALLOCATES, NO_ALLOCATION, kernel
 from skchange_graph._typing import FloatArray, IntArray
 
 _SETTLED = 1e-14  # a relative change of the covariance that is no more than rounding
@@ -161,7 +161,7 @@ def _advance_state(system: System, running: Filter, d: int, k: int) -> None:
         running.state[i] = running.scratch[i]
 
 
-@kernel
+@kernel(**ALLOCATES)
 def _advance_covariance(system: System, running: Filter, row: FloatArray) -> bool:
     """Renew the whitener, gain and covariance; return whether the covariance stood still."""
     a, b, q, r, _ = system
