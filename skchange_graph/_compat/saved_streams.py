@@ -94,7 +94,7 @@ def _first(fitted: dict[str, Any], model: StateSpaceModel) -> FirstRegime:
     columns["reference"] = np.nan
     least_variance = least_variances(columns["variance"], fitted["cycle"])
     columns["least_variance"] = np.maximum(columns["least_variance"], least_variance)
-    lags, noise_cov = as_blocks(fitted["lags"], model.state_cov[:d, :d])
+    lags, noise_cov = as_blocks(fitted["lags"], model.state_cov[:d, :d], np.ones(d))
     return FirstRegime(
         columns=columns,
         least_variance=least_variance,

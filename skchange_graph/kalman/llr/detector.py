@@ -480,13 +480,13 @@ class KalmanLLRDetector(ChangePointDetector):
         test: SequentialTest
         if self.model is None:
             wanders = not self._needs_lasting_shift
-            schedule, rows, terms, estimate = train(
-                data, self.trend, self.period, wanders, self.progress
-            )
+            training = train(data, self.trend, self.period, wanders, self.progress)
+            schedule = training.schedule
+            estimate = training.estimate
             test_of = partial(self._estimated_test, target=target)
             if self.run_length:
                 warn_of_short_cycle(schedule, data.stamps, data.values)
-                floors = check_promise(rows, terms, test_of, self.run_length)
+                floors = check_promise(training, test_of, self.run_length)
                 estimate = estimate._replace(flicker_floors=floors)
                 learned["flicker_floor_"] = floors
             model = estimate.model

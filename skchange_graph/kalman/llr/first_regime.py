@@ -17,6 +17,7 @@ from skchange_graph.kalman.state_space.estimation import Estimate
 
 _LEAST_DEVIATION = 1e-4  # of the fitted one, so that a stuck sensor keeps a scale
 _CYCLE_ERROR = 0.005  # of its height: what backfitting leaves of a cycle without noise
+_MOST_JOINT_COST = 100_000  # products for a row with a gap: 15 to 29 columns, by their order
 _MOST_USED = 0.75  # of the rows, by the terms of a cycle; two cycles use a half
 
 
@@ -67,7 +68,9 @@ class FirstRegime:
             columns[name] = [getattr(rule, name) for rule in estimate.repeat_rules]
         least_variance = least_variances(columns["variance"], estimate.cycle)
         columns["least_variance"] = np.maximum(columns["least_variance"], least_variance)
-        lags, noise_cov = as_blocks(estimate.lags, estimate.model.state_cov[:d, :d])
+        lags, noise_cov = as_blocks(
+            estimate.lags, estimate.model.state_cov[:d, :d], estimate.spacings
+        )
         return cls(
             columns=columns,
             least_variance=least_variance,
@@ -132,10 +135,17 @@ def least_variances(variances: FloatArray, cycle: FloatArray) -> FloatArray:
     return np.maximum(variances * _LEAST_DEVIATION**2, of_cycle)
 
 
-def as_blocks(lags: FloatArray, noise_cov: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Lags (column, lag, column) and their noise: as one block, or as one for each column."""
-    d = len(lags)
-    if (lags * (1 - np.eye(d))[:, None]).any():
+def as_blocks(
+    lags: FloatArray, noise_cov: FloatArray, spacings: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Lags (column, lag, column) and their noise: as one block, or as one for each column.
+
+    In one block, the others tell of a column that is missing. Its columns must share their steps.
+    """
+    d, order, _ = lags.shape
+    drive_one_another = (lags * (1 - np.eye(d))[:, None]).any()
+    is_cheap = d * (d * (order + 1)) ** 2 <= _MOST_JOINT_COST
+    if drive_one_another or (is_cheap and (spacings == 1).all()):
         return lags.reshape(1, d, -1).copy(), noise_cov[None].copy()
     return np.einsum("jlj->jl", lags)[:, None].copy(), noise_cov.diagonal()[:, None, None].copy()
 

@@ -13,20 +13,22 @@ from skchange_graph.kalman.llr.flicker import flicker_floors
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.lookback import LookbackTest
-from skchange_graph.kalman.state_space.estimation import Estimate, Terms, estimate_for_stream
+from skchange_graph.kalman.llr.training import Training
+from skchange_graph.kalman.state_space.estimation import Estimate, estimate_for_stream
 
 _FEWEST_HELD_OUT = 50  # rows; fewer show no slow noise
 _SIGNIFICANCE = 0.01  # of the alarms among them, beyond one that may be a real change
 
 
 def check_promise(
-    rows: Rows, terms: Terms, test_of: Callable[[Estimate], LookbackTest], run_length: int
+    training: Training, test_of: Callable[[Estimate], LookbackTest], run_length: int
 ) -> FloatArray:
     """Fit the first half, and watch the second. Return the flicker floor that its errors show.
 
     Warn if it alarms too often even with that floor. ``test_of`` gives a test with its thresholds.
     """
-    rows = rows.part(0, terms.most_rows)
+    terms = training.terms
+    rows = training.rows.part(0, terms.most_rows)
     n_rows, n_columns = rows.values.shape
     two_cycles = np.searchsorted(rows.times, rows.times[0] + FEWEST_CYCLES * terms.cycle_steps)
     n_fitted = max(n_rows // 2, int(two_cycles))
@@ -36,7 +38,9 @@ def check_promise(
         return np.zeros(n_columns)
     estimate = estimate_for_stream(rows.part(0, n_fitted), terms, progress=False)
     errors, alarms = _watch(test_of(estimate), rows)
-    floors = flicker_floors(errors[n_fitted:])
+    # The model of all rows may be of another kind than that of half, and they show slower noise.
+    errors_of_all, _ = _watch(test_of(training.estimate), rows)
+    floors = np.maximum(flicker_floors(errors[n_fitted:]), flicker_floors(errors_of_all))
 
     def is_too_many(n_alarms: int) -> bool:
         return n_alarms > 1 and pdtrc(n_alarms - 2, n_held_out / run_length) < _SIGNIFICANCE

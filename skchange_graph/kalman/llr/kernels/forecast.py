@@ -1,6 +1,6 @@
 """The Kalman filter of an estimated model, which steps only when a value arrives.
 
-The columns form blocks: one of all, if they drive one another, or else one each. The state of a
+The columns form blocks: one of all, or else one each. The state of a
 block of g columns is their distances from the level at each lag, and then their g levels, which
 follow level += gain * distance. A row is distance + level, without further noise. So after a few
 complete rows the state is certain, and its covariance costs nothing until the next gap.
