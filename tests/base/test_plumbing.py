@@ -61,7 +61,7 @@ def test_each_series_of_a_stream_goes_on_from_its_own_state():
     [
         (TABLE, PANEL, "fitted on one series"),
         ([TABLE] * 3, [TABLE] * 2, "2 series without names.*the 3"),
-        (PANEL, pd.concat({"low": TABLE, "new": TABLE}), "not fitted on series 'new'"),
+        (PANEL, pd.concat({"new": TABLE}), "not fitted on series 'new'"),
     ],
 )
 def test_a_stream_refuses_series_that_it_cannot_match(fitted_on, new, message):
@@ -71,7 +71,7 @@ def test_a_stream_refuses_series_that_it_cannot_match(fitted_on, new, message):
 
 def test_the_error_of_a_stream_names_its_series():
     with pytest.raises(ValueError, match="infinity") as error:
-        stream().fit(PANEL).update(PANEL.replace(160, np.inf))
+        stream().fit(PANEL).update(PANEL.loc[["high"]].replace(160, np.inf))
     assert "series 'high'" in error.value.__notes__[0]
 
 

@@ -12,7 +12,7 @@ from skchange_graph._input.containers.panel import as_panel
 from skchange_graph._input.series import as_observations
 from skchange_graph._input.times.calendars import calendar_dates, holds_years
 from skchange_graph._input.times.clock import elapsed_years
-from skchange_graph._input.times.stamps import latest_date
+from skchange_graph._input.times.stream_times import latest_date
 from skchange_graph._input.times.year_tables import decimal_year_dates, unstack_seasons
 from skchange_graph.exceptions import SuspectInputWarning
 

@@ -8,33 +8,22 @@ from scipy.signal import lfilter
 from statsmodels.tsa.stattools import adfuller
 
 from skchange_graph import KalmanInnovations, KalmanLLRDetector
-from skchange_graph.kalman.llr.regime_noise import (
-    decorrelator,
-    learn_early_correlation,
-    new_noise,
-    take_first_look,
-)
+from skchange_graph.kalman.llr.decorrelator import decorrelator
 from skchange_graph.kalman.state_space.autoregression import _stationary, fit_autoregression
-from skchange_graph.kalman.state_space.estimation import (
+from skchange_graph.kalman.state_space.cycles import (
     _significant_harmonics,
-    _without_spikes,
     phase_of,
+    without_spikes,
 )
 from skchange_graph.kalman.state_space.local_level import _dickey_fuller
+from tests.kalman.test_errors import noise, rows_of
+from tests.kalman.test_stream_parts import white_regime
 
 T = np.arange(600)
 
 
-def noise(*shape, seed=0):
-    return np.random.default_rng(seed).normal(size=shape)
-
-
 def ar1(phi, *shape, seed=0):
     return lfilter([1], [1, -phi], noise(*shape, seed=seed), axis=0)
-
-
-def white_noise_state():
-    return new_noise(np.zeros((1, 0)), np.zeros((1, 0, 1)), np.ones((1, 2)), 0)
 
 
 @pytest.mark.parametrize("n_levels", [1, 3])
@@ -82,7 +71,7 @@ def test_the_unit_root_statistic_is_that_of_statsmodels():
 def test_spikes_are_pulled_in_as_far_as_the_stream_clips():
     x = noise(600)
     x[[100, 200, 300]] = 8, 500, -500
-    assert_allclose(_without_spikes(x)[[100, 200, 300]], [3.5, 3.5, -3.5], atol=1.3)
+    assert_allclose(without_spikes(x)[[100, 200, 300]], [3.5, 3.5, -3.5], atol=1.3)
 
 
 def test_the_drift_the_cycle_and_its_phase():
@@ -91,7 +80,9 @@ def test_the_drift_the_cycle_and_its_phase():
     fitted = KalmanLLRDetector(trend=True, period=4).fit(x)
     assert fitted.drift_ == approx(0.05, abs=1e-3)
     assert_allclose(fitted.cycle_[:, 0], cycle, atol=0.05)
-    assert [phase_of(x[k:, None], fitted.drift_, fitted.cycle_) for k in range(5)] == [
+    assert [
+        phase_of(rows_of(x[k:], n_phases=4), fitted.drift_, fitted.cycle_) for k in range(5)
+    ] == [
         0,
         1,
         2,
@@ -108,8 +99,8 @@ def test_a_harmonic_must_stand_out_from_the_spectrum_of_the_noise(harmonic):
     spectrum = rest @ rest / (600 - 12) * (1 - phi**2) / (1 - 2 * phi * np.cos(angle) + phi**2)
     # A wave of amplitude a lowers the deviance by n a^2 / (2 spectrum), and costs 2 log n.
     least = np.sqrt(4 * np.log(600) * spectrum / 600) * np.cos(angle * np.arange(12))
-    assert not _significant_harmonics(0.995 * least, rest)[0].any()
-    cycle, n_terms = _significant_harmonics(1.005 * least, rest)
+    assert not _significant_harmonics(0.995 * least, rest, 12)[0].any()
+    cycle, n_terms = _significant_harmonics(1.005 * least, rest, 12)
     assert_allclose(cycle, 1.005 * least, atol=1e-12)
     assert n_terms == 2
 
@@ -139,11 +130,12 @@ def test_early_correlation_is_raised_by_its_bias_and_discounts_the_alarm():
     phi = plain + (2 * plain + 4 * (1 + plain)) / 40
     share_left = (1 - phi) / (1 + phi)
 
-    state = white_noise_state()
+    regime = white_regime()
+    state = regime.noise
     state.recent[0, :40, 0] = np.concatenate(halves)
-    assert not learn_early_correlation(state, 40, 19, 0.99 * share_left)
+    assert not regime.learn_early_correlation(40, 19, 0.99 * share_left)
     assert state.columns["ar1_coef"] == 0
-    assert learn_early_correlation(state, 40, 19, 1.01 * share_left)
+    assert regime.learn_early_correlation(40, 19, 1.01 * share_left)
     assert state.columns["ar1_coef"] == approx(phi)
 
 
@@ -151,11 +143,12 @@ def test_early_correlation_is_raised_by_its_bias_and_discounts_the_alarm():
     ("step", "variance"), [(1, 1), (10, 14.826**2 / 2), (0.1, (2.5 * 0.14826) ** 2 / 2)]
 )
 def test_the_first_look_changes_the_scale_only_if_it_is_plainly_another(step, variance):
-    columns = white_noise_state().columns
-    columns["level"] = np.nan
+    regime = white_regime()
+    columns = regime.noise.columns
+    columns["reference"] = np.nan
     rows = 7 + step * np.cumsum([0, 1, -1, 0, 1, -1, 0, 1, -1, 0.0])
-    take_first_look(columns, rows[:, None], np.sqrt([2]))
-    assert columns["level"] == 7
+    regime.take_first_look(rows_of(rows))
+    assert columns["reference"] == 7
     assert columns["variance"] == approx(variance)
 
 

@@ -8,18 +8,24 @@ from scipy.stats import norm
 
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
 from skchange_graph._stats.segmentation.settings import BIC_PENALTY
-from skchange_graph.kalman.state_space import estimation, local_level
+from skchange_graph.kalman.state_space import cycles, estimation, local_level
 from skchange_graph.kalman.state_space.autoregression import (
     _candidates,
     _usable_rows,
     fit_autoregression,
+    fit_with_gaps,
 )
-from skchange_graph.kalman.state_space.estimation import estimate_for_stream, phase_of
-from tests.kalman.test_estimation import noise
+from skchange_graph.kalman.state_space.estimation import Terms, estimate_for_stream
+from tests.kalman.test_errors import noise, rows_of
 
 
 def estimate(values, trend=False, period=None, wander=False):
-    return estimate_for_stream(values.reshape(len(values), -1), trend, period, wander, False)
+    terms = Terms(trend, period or 0, period or 0, wander)
+    return estimate_for_stream(rows_of(values, n_phases=period or 1), terms, False)
+
+
+def phase_of(values, drift, cycle):
+    return cycles.phase_of(rows_of(values, n_phases=len(cycle)), drift, cycle)
 
 
 @pytest.mark.parametrize(("n", "order"), [(21, 1), (22, 2), (43, 3), (44, 4), (99, 4)])
@@ -63,7 +69,8 @@ def test_at_a_higher_order_the_bias_of_the_sum_goes_to_the_first_lag():
 
 def test_a_wandering_level_is_a_last_state_that_its_own_column_drives():
     lags, cov = np.array([[0.5, 0.1], [0.2, 0.3]]), np.array([[4.0, 1], [1, 9]])
-    model = estimation._state_space(lags, cov, np.array([0, 0.4]), np.array([7.0, 8]))
+    columns = [estimation._Column(None, 7, 1), estimation._Column(None, 8, 1, gain=0.4)]
+    model = estimation._state_space(columns, lags, cov)
     assert model.transition.tolist() == [[0.5, 0.1, 0], [0.2, 0.3, 0], [0, 0.4, 1]]
     assert model.observation.tolist() == [[1, 0, 0], [0, 1, 1]]
     assert model.state_cov.tolist() == [[4, 1, 0], [1, 9, 0], [0, 0, 0]]
@@ -74,7 +81,9 @@ def test_an_outlier_is_what_one_gaussian_series_in_a_hundred_shows(factor):
     largest = factor * norm.isf(0.005 / 6)
     errors = np.array([[1, -3 * largest], [np.nan, 0], [2, 2]])
     model = StateSpaceModel(np.eye(2), np.eye(2), np.diag([4, 9]), np.eye(2))
-    found = estimation.Estimate(model, False, None, None, None, np.zeros(2), None, errors)
+    found = estimation.Estimate(
+        model, False, None, None, None, np.zeros(2), None, errors, *[None] * 3
+    )
     assert found.outlier == approx(largest * (factor > 1))
 
 
@@ -83,7 +92,23 @@ def test_the_errors_are_in_the_units_of_the_data_and_missing_where_they_are():
     X[7, 1] = np.nan
     found = estimate(X)
     centred = X - np.nanmean(X, axis=0)
-    assert_allclose(found.errors, centred[1:] - np.nan_to_num(centred[:-1]) @ found.lags[:, 0].T)
+    assert_allclose(found.errors[1:], centred[1:] - centred[:-1] * found.lags[:, 0].diagonal())
+
+
+def test_a_column_that_is_seldom_read_has_its_own_steps_and_spoils_no_other():
+    X = np.column_stack(
+        [StateSpaceModel(0.7, 1, 1, 0).simulate(3000, random_state=s) for s in (0, 1)]
+    )
+    X[np.arange(3000) % 3 > 0, 1] = np.nan
+    found = estimate(X)
+    assert found.spacings.tolist() == [1, 3]
+    assert_allclose(found.lags[:, 0].diagonal(), [0.7, 0.7**3], atol=0.05)
+
+
+def test_no_lag_reaches_over_absent_rows():
+    times = np.array([0, 1, 2, 4, 5, 5, 90, 91])
+    filled = estimation._with_gaps(1.0 * times[:, None], rows_of(1.0 * times, times))
+    assert np.flatnonzero(~np.isnan(filled)).tolist() == [0, 1, 2, 4, 5, 6, 11, 12]
 
 
 def test_columns_with_nothing_to_learn_from_get_a_tiny_scale_about_their_mean():
@@ -105,11 +130,11 @@ def test_only_the_stream_pulls_a_spike_in():
 def test_a_drift_costs_a_degree_of_freedom_and_each_regime_another(monkeypatch):
     asked = []
 
-    def fit(deviations, n_levels):
+    def fit(deviations, n_levels, is_sparse):
         asked.append(n_levels.tolist())
-        return fit_autoregression(deviations, n_levels)
+        return fit_with_gaps(deviations, n_levels, is_sparse)
 
-    monkeypatch.setattr(estimation, "fit_autoregression", fit)
+    monkeypatch.setattr(estimation, "fit_with_gaps", fit)
     X = noise(100, 2) + np.outer(np.arange(100) >= 50, [0, 20])
     estimate(X)
     estimate(X, trend=True)
@@ -131,12 +156,13 @@ def test_the_lag_behind_a_wandering_level_is_a_drift_per_row(monkeypatch):
     distances = noise(40)
     distances += 3 - distances.mean()
     monkeypatch.setattr(estimation, "find_wander", lambda *_: local_level.Wander(0.25, distances))
-    monkeypatch.setattr(estimation, "_drift_and_cycle", lambda *_: (0.0, np.zeros(1), 0))
+    monkeypatch.setattr(estimation, "drift_and_cycle", lambda *_: (0.0, np.zeros(1), 0))
     x = np.full(100, np.nan)
     x[10:89:2] = 7 * (-1) ** np.arange(40)
     assert estimate(x, trend=True, wander=True).drift == approx(3 * 0.25 * 7 * 40 / 79)
     assert estimate(x, wander=True).drift == 0
-    column = estimation._level_and_noise(noise(40), True, True)
+    terms = Terms(drift=True, wander=True)
+    column = estimation._fit_column(noise(40), np.arange(40.0), np.zeros(40, int), terms, True)
     assert_allclose(column.deviations, distances - 3)
     assert column.n_levels == 0
 
@@ -146,7 +172,7 @@ def test_the_lag_behind_a_wandering_level_is_a_drift_per_row(monkeypatch):
     [(3, [3, 3, 6, 12, 12]), (4, [5.25, 5.25, 5.25, 9.75, 9.75]), (9, [8.4] * 5)],
 )
 def test_the_moving_mean_is_over_whole_cycles_at_both_ends(width, expected):
-    assert_allclose(estimation._moving_mean(np.array([3.0, 3, 3, 12, 21]), width), expected)
+    assert_allclose(cycles._moving_mean(np.array([3.0, 3, 3, 12, 21]), width), expected)
 
 
 @pytest.mark.parametrize("n", [5, 40])

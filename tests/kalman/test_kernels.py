@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import poisson
 
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
-from skchange_graph.kalman.llr.kernels.lookback import discount
+from skchange_graph.kalman.llr.kernels.margins import discount
+from skchange_graph.kalman.llr.thresholds.choice import clumps_of
 from tests.kalman.test_model import EYE, PAPER
 
 
@@ -58,7 +59,8 @@ def test_the_discount_stays_a_little_below_the_likelihood_ratio_of_counts(total)
 def test_the_clumping_heuristic_agrees_with_importance_sampling(shift):
     detector = KalmanLLRDetector(PAPER, observation_shift=shift, run_length=50_000)
     sampled = detector.fit(np.zeros((3, 2))).threshold_[0]
-    assert detector.stream_.clumps(50_000, True).threshold(1.0) == pytest.approx(sampled, abs=0.15)
+    clumps = clumps_of(detector.stream_.test.sought, 50_000, True)
+    assert clumps.threshold(1.0) == pytest.approx(sampled, abs=0.15)
 
 
 @pytest.mark.parametrize(
@@ -73,6 +75,8 @@ def test_whole_blocks_leave_a_stream_as_single_rows_do(model, shift, window):
     found = whole.feed(X[100:])
     assert len(found) >= 2
     assert found == [row for part in np.split(X[100:], 299) for row in piecemeal.feed(part)]
-    ours, expected = whole.save(), piecemeal.save()
-    for name in ("status", "score", "row_of_slot", "totals", "old_totals", "old_starts", "recent"):
-        np.testing.assert_array_equal(ours[name], expected[name], err_msg=name)
+    ours, expected = whole.test.save(), piecemeal.test.save()
+    for name in ("status", "score", "row_of_slot", "totals", "old_totals", "old_starts"):
+        np.testing.assert_array_equal(ours["evidence"][name], expected["evidence"][name], name)
+    for name in ("recent", "recent_rows"):
+        np.testing.assert_array_equal(*(s["regime"]["noise"][name] for s in (ours, expected)), name)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 from skchange_graph import KalmanInnovations, KalmanLLRDetector, StateSpaceModel, TooLargeError
-from skchange_graph.kalman.llr.localisation import largest_shift, position_interval
+from skchange_graph.kalman.llr.localisation import moved_directions, position_interval
 
 WHITE = StateSpaceModel(0, 1, 0, 4, mean=10)
 STEP = np.repeat([10.0, 14.0], [20, 10])  # of two standard deviations
@@ -56,15 +56,12 @@ def test_the_interval_reaches_halfway_to_the_starts_that_were_ruled_out():
     # The drop for 90% is -log(1 - sqrt(0.9)) = 2.97.
     ratios = np.array([7.0, 7.1, 10, 7.1, 7.0])
     found = position_interval(np.array([0, 10, 20, 30, 40]), ratios, 20)
-    assert found == {"low_position": 5, "high_position": 35}
+    assert found == (5, 35)
 
 
 def test_the_surest_shift_is_named_and_not_the_largest():
-    response = np.diag([0.1, 1.0])
-    assert largest_shift(response, np.array([2.0, -4.0]), np.array([1.0, 3.0]), 0) == (
-        1,
-        approx(-4),
-    )
+    moved = moved_directions(np.diag([0.01, 1.0]), np.array([0.3, -4.0]))
+    assert (moved.directions.tolist(), moved.sizes.tolist()) == ([1, 0], approx([-4, 30]))
 
 
 @pytest.mark.parametrize("cls", [KalmanLLRDetector, KalmanInnovations])

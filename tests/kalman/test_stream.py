@@ -6,7 +6,12 @@ import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
 
-from skchange_graph import KalmanInnovations, KalmanLLRDetector, StateSpaceModel
+from skchange_graph import (
+    KalmanInnovations,
+    KalmanLLRDetector,
+    SkippedSeriesWarning,
+    StateSpaceModel,
+)
 from tests.kalman.test_model import PAPER
 
 X = PAPER.simulate(400) + np.repeat([[0, 0], [6, 6], [0, 0], [7, 0]], 100, axis=0)
@@ -40,7 +45,7 @@ def test_single_rows_keep_no_history_and_a_bad_chunk_changes_nothing():
 
 
 @pytest.mark.parametrize("llr", ["exact", "steady"])
-def test_skipping_blocks_without_alarm_equals_going_row_by_row(llr):
+def test_the_windowed_test_is_alike_in_long_and_short_chunks(llr):
     long = PAPER.simulate(12_000, change_point=9215, observation_shift=2)
     long[4000, 0] = np.nan
     blocks, rows = (
@@ -50,7 +55,9 @@ def test_skipping_blocks_without_alarm_equals_going_row_by_row(llr):
     for part in (long[9:9000], long[9000:]):
         chunks = [rows.update_report(chunk) for chunk in np.array_split(part, 20)]
         assert blocks.update_report(part).equals(found := pd.concat(chunks, ignore_index=True))
-        assert (blocks.stream_.run.evidence.score == rows.stream_.run.evidence.score).all()
+        assert (
+            blocks.stream_.test.run.evidence.score == rows.stream_.test.run.evidence.score
+        ).all()
     assert found["position"].tolist() == pytest.approx([9215], abs=5)
 
 
@@ -116,12 +123,17 @@ def test_a_panel_streams_like_each_of_its_series():
 
 
 @pytest.mark.parametrize("cls", [KalmanLLRDetector, KalmanInnovations])
-def test_a_failed_panel_update_changes_nothing(cls):
+def test_a_series_that_refuses_its_rows_stays_as_it_was_and_the_others_go_on(cls):
     fitted, new = cls(PAPER).fit(two_sites(slice(60))), two_sites(slice(60, 120))
     saved, new.iloc[-1, 1] = pickle.dumps(fitted), np.inf
+    south = pickle.dumps(fitted.estimators_["south"])
     with pytest.raises(ValueError, match="infinity"):
-        fitted.update(new)
+        fitted.update(new.loc[["south"]])
     assert pickle.dumps(fitted) == saved
+    with pytest.warns(SkippedSeriesWarning, match="'south'.*infinity"):
+        fitted.update(new)
+    assert pickle.dumps(fitted.estimators_["south"]) == south
+    assert fitted.estimators_["north"].latest_date_ == TABLE["date"][119]
 
 
 def test_a_chunk_that_goes_back_in_time_is_refused():

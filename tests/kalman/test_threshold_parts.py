@@ -10,10 +10,10 @@ from scipy.stats import chi2, norm
 
 from skchange_graph import KalmanLLRDetector
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
-from skchange_graph.kalman.llr.model_stream import ModelStream
+from skchange_graph.kalman.llr.lookback import LookbackTest
 from skchange_graph.kalman.llr.shifts import KnownShift
 from skchange_graph.kalman.llr.thresholds import choice
-from skchange_graph.kalman.llr.thresholds.choice import Target
+from skchange_graph.kalman.llr.thresholds.choice import Target, clumps_of
 from skchange_graph.kalman.llr.thresholds.clumping import Clumps, _highest_of_walk, _step_variance
 from skchange_graph.kalman.llr.thresholds.importance_sampling import sampled_threshold
 from skchange_graph.kalman.llr.windowed import Alternative
@@ -37,7 +37,9 @@ def step(limit, freedom, correlation):
 
 
 def white_stream(size, window=50):
-    return ModelStream.start(WHITE, window, KnownShift.of(WHITE, None, size, "exact", True))
+    return LookbackTest.of_model(
+        WHITE, window, KnownShift.of(WHITE, None, size, "exact", True), False
+    )
 
 
 def test_the_chance_of_being_the_highest_runs_from_half_the_variance_to_one():
@@ -157,7 +159,7 @@ def test_a_shift_that_is_not_yet_visible_has_no_negative_threshold():
 
 @pytest.mark.parametrize(("size", "n_ages"), [(10, 8), (3, 12), (0.5, 50)])
 def test_ages_are_sampled_until_a_known_shift_has_ample_information(size, n_ages):
-    assert white_stream(size).clumps(100, True).bank.window == n_ages
+    assert clumps_of(white_stream(size).sought, 100, True).bank.window == n_ages
 
 
 @pytest.fixture
@@ -176,14 +178,14 @@ def test_a_given_model_is_sampled_within_a_budget(sampled, window, n_draws, is_r
     ((clumps, _, draws, _),) = sampled
     assert (draws, clumps.has_ends, clumps.looks_back) == (n_draws, not is_run_length, False)
     assert stream.limits.tolist() == [0] * window
-    assert stream.scan.status["old_limit"] == np.inf
+    assert stream.evidence.status["old_limit"] == np.inf
 
 
 def test_only_a_known_shift_is_not_sampled_in_a_long_series(sampled):
     target = Target("exact", 0.05, 200_000, False, False)
     target.calibrate(white_stream(3), True)
     assert not sampled
-    target.calibrate(ModelStream.start(WHITE, 5, None), True)
+    target.calibrate(LookbackTest.of_model(WHITE, 5, None, False), True)
     assert len(sampled) == 1
 
 
@@ -201,20 +203,18 @@ def test_the_windowed_test_is_calibrated_with_the_settled_signature():
     assert_allclose(alternative.settled_bank(4).taps[:, :4], expected, atol=1e-7)
 
 
-def test_from_ten_columns_half_of_alpha_goes_to_single_columns():
-    target = Target("exact", 0.05, 20, False, False)
-    few, many = (KalmanLLRDetector(window=4).fit(noise(20, d)).stream_ for d in (9, 10))
-    assert few.scan.status["column_limit"] == np.inf
-    clumps = many.clumps(20, True)
-    alone = clumps.by_column().threshold(target.expected / 2)
-    assert many.limits == approx(clumps.threshold(target.expected / 2))
-    assert many.scan.status["column_limit"] == approx(alone)
-    twin = many.fresh()
-    twin.share_limits(many)
-    assert twin.scan.status["column_limit"] == approx(alone)
-    twin.noise.columns["gain"] = 0.5
-    target.calibrate(twin, True)
-    assert twin.scan.status["column_limit"] == approx(1.5 * alone)
+def test_half_of_alpha_goes_to_single_columns_and_half_of_all_to_spread():
+    expected = Target("exact", 0.05, 20, False, False).expected
+    one = KalmanLLRDetector(window=4).fit(noise(20, 1)).stream_.test
+    assert one.evidence.status["column_limit"] == np.inf
+    for kinds, share in (("shift", 1 / 2), ("all", 1 / 4)):
+        test = KalmanLLRDetector(window=4, kinds=kinds).fit(noise(20, 2)).stream_.test.fresh()
+        clumps = clumps_of(test.sought, 20, True)
+        assert test.limits == approx(clumps.threshold(expected * share))
+        alone = clumps.by_column().threshold(expected * share)
+        assert test.evidence.status["column_limit"] == approx(alone)
+    n_passed = 20 * 2 * 5 * choice.SPREAD_RATE * np.exp(-test.evidence.status["spread_limit"])
+    assert n_passed == approx(expected / 2)
 
 
 def test_only_a_formula_is_kept_from_going_below_zero():
@@ -222,14 +222,14 @@ def test_only_a_formula_is_kept_from_going_below_zero():
     Target("ld", 0.05, 10, False, False).calibrate(stream, False)
     assert stream.limits == 0
     Target(-2, 0.05, 10, False, False).calibrate(stream, True)
-    assert stream.limits == stream.scan.status["old_limit"] == -2
+    assert stream.limits == stream.evidence.status["old_limit"] == -2
 
 
 def test_thresholds_by_age_survive_saving():
-    stream = ModelStream.start(WHITE, 3, None)
-    stream.set_limits(np.array([5.0, 6, 7]), 8)
-    loaded = ModelStream.load(WHITE, stream.save())
-    assert (loaded.limits.tolist(), loaded.scan.status["old_limit"]) == ([5, 6, 7], 8)
+    stream = LookbackTest.of_model(WHITE, 3, None, False)
+    stream.set_limits(np.array([5.0, 6, 7]), 8, np.inf, np.inf)
+    loaded = LookbackTest.load(WHITE, stream.save())
+    assert (loaded.limits.tolist(), loaded.evidence.status["old_limit"]) == ([5, 6, 7], 8)
 
 
 def test_the_windowed_test_has_new_thresholds_for_another_length():

@@ -9,7 +9,9 @@ from pytest import approx
 from scipy.stats import chi2, f, norm
 
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
-from skchange_graph._compat.kalman_streams import Format1Stream
+from skchange_graph._compat.kalman_streams import Format1Test
+from skchange_graph.kalman.llr.schedule import Schedule
+from skchange_graph.kalman.llr.stream import Stream
 from skchange_graph.kalman.llr.thresholds.choice import Target
 from skchange_graph.kalman.llr.windowed import Alternative
 
@@ -19,19 +21,6 @@ ZEROS = np.zeros(40)
 
 def noise(*shape):
     return np.random.default_rng(0).normal(size=shape)
-
-
-def calibrated(stream, n_rows):
-    Target("exact", 0.05, n_rows, False, False).calibrate(stream, True)
-    return np.append(stream.limits, stream.scan.status["old_limit"])
-
-
-@pytest.mark.parametrize(("gains", "factor"), [([0.2, 0.5], 1.5), ([0.2, 0], 1.25), ([1, 0], 1)])
-def test_thresholds_widen_with_the_share_of_columns_that_wander_under_noise(gains, factor):
-    stream = KalmanLLRDetector(threshold=9).fit(noise(100, 2)).stream_.fresh()
-    steady = calibrated(stream, 100)
-    stream.noise.columns["gain"] = gains
-    assert_allclose(calibrated(stream, 100), factor * steady)
 
 
 def test_the_expected_number_of_false_alarms():
@@ -84,7 +73,7 @@ def test_a_run_length_holds_for_a_series_of_any_length():
 
 
 def test_format_1_allows_for_its_estimate_and_its_outliers():
-    stream = Format1Stream(Alternative(WHITE, False, None, None, np.nan), np.zeros(1), -np.inf)
+    stream = Format1Test(Alternative(WHITE, False, None, None, np.nan), np.zeros(1), -np.inf)
     target = Target("exact", 0.01, None, False, False)
     quantile = f.isf(0.01, 1, 30 / 3)
     assert stream.thresholds(target, 30, 0.0) == approx(quantile / 2)
@@ -92,9 +81,10 @@ def test_format_1_allows_for_its_estimate_and_its_outliers():
 
 
 def test_format_1_holds_outliers_and_counts_them_to_a_shift_that_lasts():
-    stream = Format1Stream(Alternative(WHITE, False, None, None, np.nan), np.full(9, 9.0), -np.inf)
-    stream.gates = np.array([5.0])
+    test = Format1Test(Alternative(WHITE, False, None, None, np.nan), np.full(9, 9.0), -np.inf)
+    test.gates = np.array([5.0])
+    stream = Stream(test, Schedule())
     rows = np.repeat([0, 50, 0, 50.0], [20, 2, 18, 9])[:, None]
     assert stream.feed(rows[:42]) == []
-    stream = Format1Stream.load(WHITE, stream.save())
+    stream = Stream.load(WHITE, stream.save(), Format1Test)
     assert [(row["position"], row["alarm"]) for row in stream.feed(rows[42:])] == [(40, 43)]

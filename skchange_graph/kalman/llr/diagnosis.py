@@ -21,7 +21,7 @@ from skchange_graph.kalman.llr.localisation import (
 )
 from skchange_graph.kalman.llr.regime import Regime
 from skchange_graph.kalman.llr.shifts import FADED, Sought, shift_units
-from skchange_graph.kalman.llr.spread_changes import SpreadChange
+from skchange_graph.kalman.llr.spread_changes import likelier_spread
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
 _SENSORS, _STATES = 0, 1  # the families of a given model's shifts
@@ -49,53 +49,56 @@ def diagnose(
     Returns None if the alarm is only correlation that a young regime had no time to learn.
     """
     bank = sought.bank
-    status = scan.status[0]
-    n_seen = int(status["n_seen"])
+    n_seen = int(scan.status["n_seen"][0])
     lead = _lead_of_state(bank, scan)
-    family = _STATES if lead > DECISIVE else _SENSORS
-    # The discounted ratios say how sure the change is, and the Gaussian ones where it lies.
-    discounted = _starts(bank, scan, family)
-    needed = discounted.limits[discounted.best] / max(discounted.ratios[discounted.best], 1e-9)
-    largest_margin(regime.noise, bank, scan, False)
-    starts = _starts(bank, scan, family)
-    age = int(starts.ages[starts.best])
-    position = int(starts.positions[starts.best])
-    highest = starts.ratios.max()
-    ratios = starts.ratios * (discounted.ratios.max() / highest if highest > 0 else 1.0)
-    interval = position_interval(starts.positions, ratios, position)
-    last = int(status["position"]) - 1
-    alarm = Alarm(position, **interval, alarm=last, kind="shift", size=sought.size, coordinate=-1)
+    alarm, age, needed = _locate(sought, regime, scan, _STATES if lead > DECISIVE else _SENSORS)
 
     response = _sensor_response(bank, regime, given, age)
     design, errors = _since_start(response, regime, scan, age)
     moved = moved_directions(*_normal_equations(design, errors, regime))
     if len(regime.spread.alternatives):
-        shift = np.tensordot(design[:, :, moved.directions], moved.sizes, 1)
-        change = SpreadChange.if_likelier(regime, scan, position, shift, errors)
+        shift = design[:, :, moved.directions] @ moved.sizes
+        change = likelier_spread(regime, scan, alarm.position, shift, errors)
         if change is not None:
             change.teach(regime)
-            return change.alarm(last)
+            return change.alarm(alarm.alarm)
+
     is_young = regime.start > 0 and n_seen <= STREAM.recent_rows
-    if len(bank.roots):
-        alarm = replace(alarm, signs=moved.signs())
-        if is_young:
-            column = moved.directions[0]
-            own = _sensor_response(bank, regime, given, n_seen)[:, column, column]
-            alarm = replace(alarm, is_ramp=_is_ramp(regime, n_seen, own, alarm.signs))
-        if family == _STATES and given is not None:
-            units = shift_units(given)[_STATES]
-            response = _signatures(bank, _STATES) / units[units > 0]
-            design, errors = _since_start(response, regime, scan, age)
-            moved = moved_directions(*_normal_equations(design, errors, regime))
-            moved = moved._replace(directions=np.flatnonzero(units)[moved.directions])
-        kind = "state" if lead > DECISIVE else "sensor" if lead < -DECISIVE else "shift"
-        alarm = replace(
-            alarm,
-            kind="shift" if given is None else kind,
-            size=moved.first_size(needed),
-            coordinate=int(moved.directions[0]),
-        )
-    return None if is_young and regime.learn_early_correlation(n_seen, age, needed) else alarm
+    if is_young and regime.learn_early_correlation(n_seen, age, needed):
+        return None
+    if not len(bank.roots):
+        return alarm
+    alarm = replace(alarm, signs=moved.signs())
+    if is_young:
+        column = moved.directions[0]
+        own = _sensor_response(bank, regime, given, n_seen)[:, column, column]
+        alarm = replace(alarm, is_ramp=_is_ramp(regime, n_seen, own, alarm.signs))
+    if given is not None and lead < -DECISIVE:
+        alarm = replace(alarm, kind="sensor")
+    elif given is not None and lead > DECISIVE:
+        alarm = replace(alarm, kind="state")
+        units = shift_units(given)[_STATES]
+        response = _signatures(bank, _STATES) / units[units > 0]
+        design, errors = _since_start(response, regime, scan, age)
+        moved = moved_directions(*_normal_equations(design, errors, regime))
+        moved = moved._replace(directions=np.flatnonzero(units)[moved.directions])
+    return replace(alarm, size=moved.first_size(needed), coordinate=int(moved.directions[0]))
+
+
+def _locate(sought: Sought, regime: Regime, scan: Scan, family: int) -> tuple[Alarm, int, float]:
+    """The likeliest shift's place, its age, and the share of its evidence that the alarm needed."""
+    # The discounted ratios say how sure the change is, and the Gaussian ones where it lies.
+    discounted = _starts(sought.bank, scan, family)
+    needed = discounted.limits[discounted.best] / max(discounted.ratios[discounted.best], 1e-9)
+    largest_margin(regime.noise, sought.bank, scan, False)
+    starts = _starts(sought.bank, scan, family)
+    position = int(starts.positions[starts.best])
+    highest = starts.ratios.max()
+    ratios = starts.ratios * (discounted.ratios.max() / highest if highest > 0 else 1.0)
+    low, high = position_interval(starts.positions, ratios, position)
+    last = int(scan.status["position"][0]) - 1
+    alarm = Alarm(position, low, high, last, kind="shift", size=sought.size, coordinate=-1)
+    return alarm, int(starts.ages[starts.best]), needed
 
 
 def _starts(bank: Bank, scan: Scan, family: int) -> Starts:
@@ -178,7 +181,7 @@ def _since_start(
     before = max(n_seen - age - 1, 1)
     share = before / (before + np.linspace(0, age, len(steps))[:, None])
     kept = np.where(columns["fits_mean"], share * (1 + 3 * columns["fits_slope"] * (share - 1)), 1)
-    errors, units, _ = regime.recent(n_seen, age + 1)
+    errors, units, *_ = regime.recent(n_seen, age + 1)
     is_seen = ~np.isnan(errors)
     if age < STREAM.recent_rows:
         values_since = (is_seen.cumsum(axis=0) - 1).clip(0)
@@ -219,7 +222,7 @@ def _is_ramp(regime: Regime, n_seen: int, response: FloatArray, signs: dict[int,
     """
     columns = list(signs)
     weights = np.array(list(signs.values())) / math.sqrt(len(signs))
-    errors = np.nan_to_num(regime.recent(n_seen, n_seen)[0][:, columns]) @ weights
+    errors = np.nan_to_num(regime.recent(n_seen, n_seen).errors[:, columns]) @ weights
     rows = np.arange(n_seen + 1)  # the first gave the level, and has no error
     response = response[rows.clip(None, len(response) - 1)]
     steps = np.triu(toeplitz(response))[1:]

@@ -58,15 +58,14 @@ class Moved(NamedTuple):
         return float(self.sizes[0] / (1 + bias * min(needed, 1.0) ** 2))
 
 
-def position_interval(rows: IntArray, ratios: FloatArray, position: int) -> dict[str, int]:
+def position_interval(rows: IntArray, ratios: FloatArray, position: int) -> tuple[int, int]:
     """The first and last plausible row; each start that was tried stands for those nearest it."""
     tried = np.unique(rows)
     plausible = np.append(rows[ratios >= ratios.max() - _DROP_FOR_90], position)
     low, high = np.searchsorted(tried, [plausible.min(), plausible.max()])
-    return {
-        "low_position": int(tried[max(low - 1, 0)] + tried[low] + 1) // 2,
-        "high_position": int(tried[high] + tried[min(high + 1, len(tried) - 1)]) // 2,
-    }
+    first = int(tried[max(low - 1, 0)] + tried[low] + 1) // 2
+    last = int(tried[high] + tried[min(high + 1, len(tried) - 1)]) // 2
+    return first, last
 
 
 def moved_directions(information: FloatArray, score: FloatArray) -> Moved:

@@ -159,8 +159,8 @@ class LookbackTest:
     def recent_errors(self) -> tuple[FloatArray, IntArray]:
         """The standard errors of the regime's last rows, and their positions."""
         n_seen = self.evidence.status["n_seen"].item()
-        errors, _, positions = self.regime.recent(n_seen, n_seen)
-        return errors, positions
+        recent = self.regime.recent(n_seen, n_seen)
+        return recent.errors, recent.positions
 
     def copy(self) -> Self:
         """A test that goes on by itself; what never changes is shared."""

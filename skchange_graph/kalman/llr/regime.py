@@ -1,7 +1,7 @@
 """The level and noise of the present regime, and what is learned of them at intervals."""
 
 import math
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -27,11 +27,20 @@ _RENEWALS = (16, 16_384)  # rows between renewals of the correlations, doubling 
 _FEW_CYCLES = 2  # between alarms: the cycle itself has then changed
 # These names are the stored form of a regime: changing one needs a new format version.
 _RUNNING = {
-    "noise": ("columns", "season", "recent", "recent_rows"),
+    "noise": ("columns", "season", "recent", "recent_unclipped", "recent_rows"),
     "filters": ("blocks", "state", "cov"),
     "correlations": ("root", "precision", "scatter"),
     "spread": ("cusum", "start", "mean_ratio"),
 }
+
+
+class Recent(NamedTuple):
+    """Rows of errors, (row, column)."""
+
+    errors: FloatArray  # standardised; NaN where a column was not seen
+    units: FloatArray  # of those, in the units of the data
+    unclipped: FloatArray  # in the units of the data, as if without a gap
+    positions: IntArray
 
 
 class Regime:
@@ -122,18 +131,19 @@ class Regime:
         correlations.precision[:] = correlations.root @ correlations.root
         correlations.missing[-1] = 0  # so that their covariance is found anew
 
-    def recent(self, n_seen: int, n_rows: int) -> tuple[FloatArray, FloatArray, IntArray]:
-        """The standard errors, their units and the positions of the last rows that are kept."""
+    def recent(self, n_seen: int, n_rows: int) -> Recent:
+        """The last rows of the regime's ``n_seen``, as far as they are kept."""
+        noise = self.noise
         places = np.arange(n_seen - min(n_rows, STREAM.recent_rows), n_seen) % STREAM.recent_rows
-        errors, units = self.noise.recent[:, places]
-        return errors, units, self.noise.recent_rows[places]
+        errors, units = noise.recent[:, places]
+        return Recent(errors, units, noise.recent_unclipped[places], noise.recent_rows[places])
 
     def learn_early_correlation(self, n_seen: int, age: int, needed: float) -> bool:
         """Whether autocorrelation in a young regime explains its alarm; if so, adopt it.
 
         The change is ``age`` rows old, and the alarm ``needed`` that share of its evidence.
         """
-        errors = np.nan_to_num(self.recent(n_seen, n_seen)[0])
+        errors = np.nan_to_num(self.recent(n_seen, n_seen).errors)
         before, after = np.split(errors, [n_seen - age - 1])
         rest = np.vstack([_off_line(part) for part in (before, after) if len(part)])
         ar1_coef = corrected_for_bias(lag_one(rest), n_seen, n_fitted=4)  # two levels, two slopes
@@ -195,6 +205,7 @@ def _new_noise(first: FirstRegime) -> Noise:
         cycle=np.array(first.cycle, order="C"),
         season=season,
         recent=np.zeros((2, STREAM.recent_rows, d)),
+        recent_unclipped=np.zeros((STREAM.recent_rows, d)),
         recent_rows=np.zeros(STREAM.recent_rows, np.int64),
         standard=np.zeros(d),
     )

@@ -210,10 +210,10 @@ class WindowedTest:
         last = self.n_rows - 1
         ratios = self.run.evidence.ratio[: self.run.evidence.ages[0]]
         ratios = np.append(ratios, np.full(max(age + 1 - len(ratios), 0), -np.inf))
-        interval = position_interval(last - np.arange(len(ratios)), ratios, last - age)
+        low, high = position_interval(last - np.arange(len(ratios)), ratios, last - age)
         self.restarted = self.n_rows
         self.run = self.alternative.start(len(self.limits), known_state=False, known_level=False)
-        return Alarm(position=last - age, alarm=last, **interval, **what)
+        return Alarm(last - age, low, high, last, **what)
 
     def copy(self) -> Self:
         """A test that goes on by itself."""

@@ -42,7 +42,7 @@ def drift_and_cycle(
 ) -> tuple[float, FloatArray, int]:
     """Backfitting: the slope within regimes, the mean at each phase, and the breaks, in turn.
 
-    Returns the drift per step, the cycle, and how many sines and cosines that has.
+    Returns the drift per step, the cycle, and how many terms that has.
     """
     n_phases = max(n_phases, 1)
     in_cycle = np.searchsorted(times, times + cycle_steps - 0.5) - np.arange(len(times))
@@ -74,7 +74,12 @@ def drift_and_cycle(
             drift += float(centred @ left / (centred @ centred or 1.0))
     known = np.flatnonzero(counts)
     cycle = np.interp(np.arange(n_phases), known, cycle[known], period=n_phases)
-    return drift, *_significant_harmonics(cycle, within(rest()), width)
+    noise = within(rest())
+    smooth, n_terms = _significant_harmonics(cycle, noise, width)
+    # Harmonics ring at a sharp edge, so a phase that pays for itself by BIC keeps its own mean.
+    variance = noise @ noise / max(len(noise) - len(known), 1)
+    is_edge = counts * (cycle - smooth) ** 2 > 2 * math.log(len(noise)) * variance
+    return drift, np.where(is_edge, cycle, smooth), min(n_terms + is_edge.sum(), n_phases - 1)
 
 
 def _moving_mean(series: FloatArray, width: int) -> FloatArray:

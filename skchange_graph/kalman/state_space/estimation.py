@@ -52,7 +52,7 @@ class Estimate(NamedTuple):
     has_drift: bool
     drift: FloatArray
     cycle: FloatArray  # (phase, column); no phases without a period
-    cycle_terms: FloatArray  # how many sines and cosines each column's cycle has
+    cycle_terms: FloatArray  # how many terms each column's cycle has
     gains: FloatArray  # of the exponential smoothing; 0 where the level does not wander
     lags: FloatArray  # (column, lag, column)
     errors: FloatArray  # (row, column): of the autoregression; NaN where it lacks a value

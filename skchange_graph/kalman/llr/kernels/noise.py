@@ -55,6 +55,7 @@ COLUMN = np.dtype(
             "carried",  # what is expected of the error, given the last one
             "spread",  # the deviation of the error, relative to one about a known mean
             "error",
+            "unclipped",
             "is_far",
         )
     ]
@@ -68,5 +69,6 @@ class Noise(NamedTuple):
     cycle: FloatArray  # (phase, column), from the fit; no phases without one
     season: FloatArray  # (2, phase, column): the mean error at each phase, and its weight in rows
     recent: FloatArray  # (2, row in a ring, column): standard errors, and one of them in data units
+    recent_unclipped: FloatArray  # (row in the ring, column): the errors before clipping
     recent_rows: IntArray  # the position of each row in the ring
     standard: FloatArray  # (column,): the standard errors of the row in hand; 0 where unseen

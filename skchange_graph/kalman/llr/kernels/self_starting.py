@@ -86,6 +86,7 @@ def find_errors(noise: Noise, filters: Filters, rows: Rows, row: int) -> bool:
                 variance += (time - column.mean_time) ** 2 / column.time_scatter
             column.spread = math.sqrt(variance)
             column.error = innovation - column.carried
+            column.unclipped = column.error
             if column.error**2 > STREAM.clip**2 * variance * column.variance:
                 column.is_far = abs(column.error) > _clip(column, rows.values[row, j])
                 any_far = any_far or column.is_far
@@ -233,6 +234,7 @@ def learn_row(noise: Noise, filters: Filters, rows: Rows, row: int, position: in
         error = column.error / column.spread
         noise.standard[j] = min(max(error / scale, -_LARGEST_ERROR), _LARGEST_ERROR)
         noise.recent[1, place, j] = scale * column.spread * column.gap_spread
+        noise.recent_unclipped[place, j] = column.unclipped / column.spread
         if position > column.lasts_until:
             _learn_variance(column, min(max(error, -STREAM.clip * scale), STREAM.clip * scale))
     for j in range(len(noise.columns) if any_seen else 0):
@@ -315,6 +317,7 @@ def standardise_row(noise: Noise, rows: Rows, row: int, n: int) -> bool:
             column.last_centred = centred
         noise.recent[0, place, j] = noise.standard[j] if column.seen else np.nan
         noise.recent[1, place, j] = scale
+        noise.recent_unclipped[place, j] = noise.standard[j] * scale
     return any_seen
 
 
