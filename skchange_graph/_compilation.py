@@ -38,7 +38,7 @@ def typed_once(compiled: Any) -> Callable[..., Any]:
             entry_points.append(compiled.compile(tuple(map(numba.typeof, arguments))))
         return entry_points[0](*arguments)
 
-    return compiled if numba.config.DISABLE_JIT else call
+    return call if hasattr(compiled, "compile") else compiled  # which is plain Python without JIT
 
 
 def step(function: _Function) -> _Function:

@@ -63,7 +63,7 @@ class Format1Test(WindowedTest):
         given = rows.values[:n_taken]
         causal_hampel_filter(given, self.gates, self.recent)  # which notes the rows taken
         window = len(self.limits)
-        held = (np.isnan(screened[:n_taken]) & ~np.isnan(given)).any(axis=1)
+        held = np.asarray((np.isnan(screened[:n_taken]) & ~np.isnan(given)).any(axis=1))
         self.recently_held = np.append(self.recently_held, held)[-window:]
         self.recently_seen[len(self.recently_seen) - len(held[-window:]) :] |= held[-window:]
         return n_taken, alarms

@@ -1,6 +1,7 @@
 """Alarms on spread and oscillation."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ def test_the_rate_at_which_a_sum_passes_its_threshold():
     variances, coefficients = np.transpose(STREAM.spread_alternatives)[:, :, None]
     sums = np.zeros((len(variances), 1000))
     n_passed = 0
-    for before, error in zip(errors[:-1], errors[1:], strict=True):
+    for before, error in pairwise(errors):
         sums = (sums + log_ratio(variances, coefficients, error, before)).clip(0)
         n_passed += np.count_nonzero(sums > 7)
         sums[sums > 7] = 0

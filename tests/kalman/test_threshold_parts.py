@@ -11,6 +11,7 @@ from scipy.stats import chi2, norm
 from skchange_graph import KalmanLLRDetector
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
 from skchange_graph.kalman.llr.lookback import LookbackTest
+from skchange_graph.kalman.llr.options import Options
 from skchange_graph.kalman.llr.shifts import KnownShift
 from skchange_graph.kalman.llr.thresholds import choice
 from skchange_graph.kalman.llr.thresholds.choice import Target, clumps_of
@@ -248,7 +249,7 @@ def test_the_windowed_test_has_new_thresholds_for_another_length():
     ],
 )
 def test_only_computed_thresholds_of_a_known_shift_have_a_floor(options, limits, floor):
-    assert KalmanLLRDetector(WHITE, **options)._floor(np.array(limits)) == floor
+    assert Options.of(KalmanLLRDetector(WHITE, **options)).floor(np.array(limits)) == floor
 
 
 @pytest.mark.parametrize("scope", ["series", "window"])

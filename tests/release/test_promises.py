@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_equal
 import skchange_graph as sg
 from skchange_graph.base.bridge import FORMAT_VERSION
 from tests.manual import ROOT, code_of, quoted_output
-from tests.release import pins
+from tests.release import pins, streams
 
 PINNED = json.loads(pins.SIGNATURES.read_text())
 # Calls that leave these out still work. docs/upgrading.md says how their answers differ.
@@ -89,6 +89,15 @@ def test_a_saved_result_opens_whole_and_prints(path):
 
 def load(name):
     return pickle.loads((pins.SAVED / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", streams.CASES)
+def test_a_stream_of_format_2_gives_the_alarms_of_its_release(name):
+    expected = pins.read(pins.SAVED / "format-2/streams/alarms.json")[name]
+    saved_again = pickle.loads(pickle.dumps(load(f"format-2/streams/{name}")))
+    found = streams.later_alarms(name, saved_again)
+    assert [alarm[:2] for alarm in found] == [alarm[:2] for alarm in expected]
+    assert_allclose(found, expected, rtol=0.1)  # sizes are fitted to the columns that moved
 
 
 @pytest.mark.parametrize("version", [1, 2])

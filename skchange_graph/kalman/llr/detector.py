@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -21,22 +20,16 @@ from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.locking import one_at_a_time
-from skchange_graph.kalman.llr.calendar_cycles import warn_of_short_cycle
 from skchange_graph.kalman.llr.lookback import LookbackTest
-from skchange_graph.kalman.llr.promise import check_promise
+from skchange_graph.kalman.llr.options import Options
 from skchange_graph.kalman.llr.schedule import Schedule, Stamps
-from skchange_graph.kalman.llr.shifts import KnownShift, shifted_columns
+from skchange_graph.kalman.llr.shifts import shifted_columns
 from skchange_graph.kalman.llr.stream import Findings, SequentialTest, Stream
-from skchange_graph.kalman.llr.thresholds.choice import Target
-from skchange_graph.kalman.llr.training import train
-from skchange_graph.kalman.llr.windowed import Alternative, WindowedTest
+from skchange_graph.kalman.llr.windowed import WindowedTest
 from skchange_graph.kalman.state_space.cycles import phase_of
-from skchange_graph.kalman.state_space.estimation import Estimate
-from skchange_graph.kalman.state_space.given_model import as_model, check_columns, check_model
+from skchange_graph.kalman.state_space.given_model import as_model, check_columns
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
-_LEAST_FLOOR = 3.0  # a likelihood ratio of 20
-_MAX_WINDOW = 2000  # calibration is quadratic in it
 _FEWEST_ROWS_FOR_BAR = 100  # making a bar takes longer than fewer rows do
 _TESTS: tuple[type[SequentialTest], ...] = (LookbackTest, WindowedTest, Format1Test)
 
@@ -243,71 +236,10 @@ class KalmanLLRDetector(ChangePointDetector):
             (kind,) = (test for test in _TESTS if test.name == saved["name"])
             self.stream_ = Stream.load(self.model_, saved, kind)
 
-    @property
-    def _shift_is_known(self) -> bool:
-        return self.state_shift is not None or self.observation_shift is not None
-
-    @property
-    def _needs_lasting_shift(self) -> bool:
-        return self.llr == "steady" or self.threshold in ("ld", "clt")
-
-    @property
-    def _looks_back(self) -> bool:
-        if isinstance(self.lookback, str):
-            windowed = self._shift_is_known and self.threshold != "exact"
-            return not (windowed or self.alpha_scope == "window")
-        return bool(self.lookback)
-
-    def _wanted_kinds(self) -> set[str]:
-        if isinstance(self.kinds, str) and self.kinds == "all":
-            return {"shift", "spread"}
-        kinds = self.kinds if isinstance(self.kinds, tuple | list | set) else [self.kinds]
-        name = "kinds, if not 'all', lists at least one kind, and each"
-        known = ("shift", "spread")
-        return {str(parameters.check_choice(name, kind, known)) for kind in kinds or [self.kinds]}
-
     def _check_params(self) -> None:
-        check_model(self.model)
         parameters.check_choice("late_rows", self.late_rows, ("raise", "drop"))
-        parameters.check_integer("window", self.window, minimum=1, maximum=_MAX_WINDOW)
-        parameters.check_probability("alpha", self.alpha)
-        parameters.check_choice("alpha_scope", self.alpha_scope, ("series", "window"))
-        parameters.check_choice("llr", self.llr, ("exact", "steady"))
         parameters.check_choice("positions", self.positions, ("stream", "chunk"))
-        parameters.check_flag("trend", self.trend)
-        if self.period is not None:
-            parameters.check_integer("period", self.period, minimum=2)
-        if isinstance(self.lookback, str):
-            parameters.check_choice("lookback", self.lookback, ("auto", True, False))
-        else:
-            parameters.check_flag("lookback", self.lookback)
-        if isinstance(self.threshold, str):
-            parameters.check_choice("threshold", self.threshold, ("exact", "ld", "clt"))
-        else:
-            parameters.check_number("threshold", self.threshold)
-        if self.run_length is not None:
-            parameters.check_integer("run_length", self.run_length, minimum=5 * self.window)
-            parameters.check_choice("With run_length, threshold", self.threshold, ("exact",))
-        if not self._shift_is_known and self._needs_lasting_shift:
-            raise ValueError(
-                f"threshold={self.threshold!r} with llr={self.llr!r} needs a known shift. "
-                "Give state_shift or observation_shift, or keep both defaults."
-            )
-        if self._looks_back and (self.alpha_scope == "window" or self.threshold in ("ld", "clt")):
-            raise ValueError(
-                f"threshold={self.threshold!r} with alpha_scope={self.alpha_scope!r} is for one "
-                "window, and cannot have lookback=True. Leave lookback at 'auto'."
-            )
-        if "spread" in self._wanted_kinds() and self.model is not None and not self._looks_back:
-            raise ValueError(
-                f"kinds={self.kinds!r} is not for the windowed test, which looks only for shifts. "
-                "Pass lookback=True with threshold='exact', or leave kinds out."
-            )
-        if self.model is not None and (self.trend or self.period):
-            raise ValueError(
-                f"trend={self.trend!r} and period={self.period!r} are for a model that is "
-                "estimated. Put the drift and the cycle in your model, or pass model=None."
-            )
+        Options.of(self).check()
 
     def fit_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Fit to ``X`` and find its changes, in one pass over the rows.
@@ -459,14 +391,14 @@ class KalmanLLRDetector(ChangePointDetector):
             return self._wanted(stream.feed(values, stamps, bar.update))
 
     def _wanted(self, findings: Findings) -> Findings:
-        if not findings or "shift" in self._wanted_kinds():
+        if not findings or "shift" in Options.of(self).wanted_kinds:
             return findings
         return [finding for finding in findings if finding["kind"] == "spread"]
 
     def _named(self, findings: Findings, names: list[Any]) -> pd.DataFrame:
         """The table of findings, with the names of the columns behind each."""
         known: Any = ()
-        if findings and self._shift_is_known:
+        if findings and Options.of(self).shift_is_known:
             shift = self.state_shift, self.observation_shift
             known = shifted_columns(self.model_, *shift, self.window)
         for finding in findings:
@@ -475,30 +407,23 @@ class KalmanLLRDetector(ChangePointDetector):
 
     def _learn(self, data: Observations) -> dict[str, Any]:
         check_columns(data.values, self.max_size)
-        target = self._target(len(data))
+        options = Options.of(self)
+        target = options.target(len(data))
         learned = _nothing_estimated(len(data.columns))
         test: SequentialTest
         if self.model is None:
-            wanders = not self._needs_lasting_shift
-            training = train(data, self.trend, self.period, wanders, self.progress)
-            schedule = training.schedule
-            estimate = training.estimate
-            test_of = partial(self._estimated_test, target=target)
-            if self.run_length:
-                warn_of_short_cycle(schedule, data.stamps, data.values)
-                floors = check_promise(training, test_of, self.run_length)
-                estimate = estimate._replace(flicker_floors=floors)
-                learned["flicker_floor_"] = floors
+            schedule, estimate = options.estimate(data)
             model = estimate.model
-            test = test_of(estimate)
+            test = options.estimated_test(estimate, target)
             learned["drift_"] = estimate.drift
             learned["cycle_"] = estimate.cycle
             learned["wandering_"] = estimate.gains > 0
             learned["outlier_"] = estimate.outlier
+            learned["flicker_floor_"] += estimate.flicker_floors
         else:
             model = as_model(self.model, data.values)
-            schedule = Schedule.of(data) if self._looks_back else Schedule()
-            test = self._given_test(model, target)
+            schedule = Schedule.of(data) if options.looks_back else Schedule()
+            test = options.given_test(model, target)
         stream = Stream(test, schedule)
         findings = self._scan(stream, data.values, _times(data))
         return learned | {
@@ -509,23 +434,6 @@ class KalmanLLRDetector(ChangePointDetector):
             "n_training_rows_": len(data),
             "latest_date_": stream_times.latest_date(data.stamps),
         }
-
-    def _estimated_test(self, estimate: Estimate, target: Target) -> LookbackTest:
-        shift = self._known_shift(estimate.model)
-        watches_spread = "spread" in self._wanted_kinds()
-        test = LookbackTest.of_estimate(estimate, self.window, shift, watches_spread)
-        target.calibrate(test, self._looks_back)
-        return test
-
-    def _given_test(self, model: StateSpaceModel, target: Target) -> SequentialTest:
-        shift = self._known_shift(model)
-        if not self._looks_back:
-            alternative = Alternative.of(model, shift)
-            limits = target.windowed(alternative, self.window)
-            return WindowedTest(alternative, limits, self._floor(limits))
-        test = LookbackTest.of_model(model, self.window, shift, "spread" in self._wanted_kinds())
-        target.calibrate(test, looks_back=True)
-        return test
 
     def _detect(self, data: Observations) -> pd.DataFrame:
         findings = self._scan(self._fresh_stream(data), data.values, _times(data))
@@ -551,12 +459,13 @@ class KalmanLLRDetector(ChangePointDetector):
     def _fresh_test(self, n_rows: int) -> SequentialTest:
         """The test before its first row, with the thresholds for so many rows."""
         fitted = self.stream_.test
-        target = self._target(n_rows)
-        is_same = target == self._target(self.n_training_rows_)
+        options = Options.of(self)
+        target = options.target(n_rows)
+        is_same = target == options.target(self.n_training_rows_)
         if isinstance(fitted, LookbackTest):
             test = fitted.fresh()
             if not is_same:
-                target.calibrate(test, self._looks_back)
+                target.calibrate(test, options.looks_back)
             return test
         assert isinstance(fitted, WindowedTest)
         if is_same:
@@ -565,23 +474,7 @@ class KalmanLLRDetector(ChangePointDetector):
             limits = fitted.thresholds(target, self.n_training_rows_, self.outlier_)
         else:
             limits = target.windowed(fitted.alternative, self.window)
-        return fitted.fresh(limits, self._floor(limits))
-
-    def _floor(self, limits: FloatArray) -> float:
-        """The least threshold of the windowed test while its filter is unsettled."""
-        # A strong known shift has low or negative thresholds, which suit only the settled filter.
-        computed = self._shift_is_known and isinstance(self.threshold, str)
-        return max(float(limits.max()), _LEAST_FLOOR) if computed else -np.inf
-
-    def _known_shift(self, model: StateSpaceModel) -> KnownShift | None:
-        if not self._shift_is_known:
-            return None
-        lasts = self.model is not None or self._needs_lasting_shift
-        return KnownShift.of(model, self.state_shift, self.observation_shift, self.llr, lasts)
-
-    def _target(self, n_rows: int) -> Target:
-        horizon = self.run_length or (n_rows if self.alpha_scope == "series" else None)
-        return Target(self.threshold, self.alpha, horizon, bool(self.run_length), self.progress)
+        return fitted.fresh(limits, options.floor(limits))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -159,7 +159,7 @@ def _fill_noise(column: np.void, estimate: Estimate, j: int) -> FloatArray:
         series = estimate.values[:, j]
         column["resolution"] = resolution(series[~np.isnan(series)]) or -1.0
     rounding = max(column["resolution"], 0.0) ** 2 / 12
-    variance = max(estimate.model.state_cov[j, j], seen @ seen / n)
+    variance = max(estimate.model.state_cov[j, j], float(seen @ seen) / n)
     scale = _huber_scale(seen, variance, rounding)
     standard = (errors / max(scale, math.sqrt(rounding))).clip(-STREAM.clip, STREAM.clip)
     for power in (1, 2, 3, 4):

@@ -12,7 +12,7 @@ from skchange_graph.base.saving import from_plain, to_plain
 from skchange_graph.kalman.llr.decorrelator import decorrelator
 from skchange_graph.kalman.llr.diagnosis import diagnose
 from skchange_graph.kalman.llr.first_regime import FirstRegime
-from skchange_graph.kalman.llr.kernels.evidence import NEVER, forget_evidence, new_scan
+from skchange_graph.kalman.llr.kernels.evidence import NEVER, Scan, forget_evidence, new_scan
 from skchange_graph.kalman.llr.kernels.known_shift_blocks import BLOCK, skip_blocks_below_threshold
 from skchange_graph.kalman.llr.kernels.lookback import scan_stream
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank, twice
@@ -46,6 +46,7 @@ class LookbackTest:
         self.sought = sought
         self.regime = Regime(first)
         self.evidence = new_scan(sought.bank, sought.settled, sought.window)
+        self.given = given
         self.model_filter = None if given is None else ModelFilter(given)
         self.waiting = Rows(np.empty((0, d)), np.empty(0), np.empty(0, np.int64))
         self.n_to_look = 0
@@ -115,8 +116,7 @@ class LookbackTest:
 
     def fresh(self) -> Self:
         """The same test before its first row."""
-        given = self.model_filter and self.model_filter.model
-        fresh = type(self)(self.sought, self.regime.first, given)
+        fresh = type(self)(self.sought, self.regime.first, self.given)
         others = self.evidence.status[["old_limit", "column_limit", "spread_limit"]].item()
         fresh.set_limits(self.evidence.limits, *others)
         return fresh
@@ -138,8 +138,7 @@ class LookbackTest:
 
     def alarm(self) -> Alarm | None:
         """See ``SequentialTest``."""
-        given = self.model_filter and self.model_filter.model
-        alarm = diagnose(self.sought, self.regime, self.evidence, given)
+        alarm = diagnose(self.sought, self.regime, self.evidence, self.given)
         forget_evidence(self.evidence)
         columns = self.regime.noise.columns
         if alarm is None:
@@ -166,7 +165,7 @@ class LookbackTest:
         """A test that goes on by itself; what never changes is shared."""
         twin = copy.copy(self)
         twin.regime = self.regime.copy()
-        twin.evidence = self.evidence._make(map(np.copy, self.evidence))
+        twin.evidence = Scan(*map(np.copy, self.evidence))
         twin.model_filter = self.model_filter and self.model_filter.copy()
         return twin
 

@@ -1,7 +1,7 @@
 """The place of a stream's rows in time: their step, and their phase in a cycle."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from skchange_graph._stats.steps import usual_step
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 
-Stamps = pd.Index | None
+Stamps: TypeAlias = pd.Index | None
 
 
 @dataclass

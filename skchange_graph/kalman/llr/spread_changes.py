@@ -119,6 +119,6 @@ def _ratio_of_shift(shift: FloatArray, errors: FloatArray) -> float:
     shift = shift[~np.isnan(errors)]
     errors = errors[~np.isnan(errors)]
     explained = (shift @ errors) ** 2 / (shift @ shift + 1e-300)
-    variance = max((errors @ errors - explained) / max(len(errors), 1), 1.0)
+    variance = max(float(errors @ errors - explained) / max(len(errors), 1), 1.0)
     of_variance = len(errors) / 2 * (variance - 1 - np.log(variance))
-    return explained / 2 + max(of_variance - _SIZE_AND_VARIANCE, 0.0)
+    return float(explained) / 2 + max(of_variance - _SIZE_AND_VARIANCE, 0.0)

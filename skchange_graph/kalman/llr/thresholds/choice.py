@@ -69,7 +69,7 @@ class Target(NamedTuple):
             return
         clumps = clumps_of(sought, self.horizon, looks_back)
         clumps.has_ends = not self.is_run_length
-        is_given = test.model_filter is not None
+        is_given = test.given is not None
         n_draws = _DRAW_BUDGET / max(len(clumps.bank.taps) * sought.window, 1)
         is_asymptotic = clumps.known and (self.horizon or 0) >= _LONG_SERIES
         column = np.inf
