@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from changepoint_online import Focus, Gaussian
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
@@ -65,6 +66,30 @@ def single_rows(n_rows: int = 5000) -> list[list[object]]:
     return rows
 
 
+def dated_rows(n_rows: int = 1000) -> list[list[object]]:
+    """The rows are cut out beforehand, and anew for each run, as pandas remembers what it read."""
+    dates = pd.date_range("2024", periods=2 * n_rows, freq="min", name="date")
+    table = pd.DataFrame({"load": np.random.default_rng(0).normal(size=2 * n_rows)}, dates)
+    new = table[n_rows:]
+    forms = {
+        "A float": new["load"].tolist,
+        "A dictionary with a date": lambda: new.reset_index().to_dict("records"),
+        "A dated Series": lambda: [new["load"].iloc[[i]] for i in range(n_rows)],
+        "A row of iterrows": lambda: [row for _, row in new.iterrows()],
+        "A dated DataFrame": lambda: [new.iloc[[i]] for i in range(n_rows)],
+        "A DataFrame with a date column": lambda: [
+            new.iloc[[i]].reset_index() for i in range(n_rows)
+        ],
+    }
+
+    def seconds(rows: list[object]) -> float:
+        detector = KalmanLLRDetector(run_length=100_000).fit(table[:n_rows])
+        return best_time(lambda: list(map(detector.update, rows)), 1) / n_rows
+
+    times = {name: min(seconds(make()) for _ in range(5)) for name, make in forms.items()}
+    return [[name, time, time / times["A float"]] for name, time in times.items()]
+
+
 def many_columns(n_rows: int = 5000) -> list[list[object]]:
     rng, rows = np.random.default_rng(0), []
     for d in (6, 24, 100):
@@ -77,6 +102,7 @@ def many_columns(n_rows: int = 5000) -> list[list[object]]:
 def main() -> None:
     header = ["Job", "Peer", "Its time (s)", "Our time (s)", "Ratio"]
     print_table("Mean shifts, fit included", header, long_series() + single_rows())
+    print_table("One-row update, by its form", ["Row", "Time (s)", "Over a float"], dated_rows())
     header = ["Columns", "No arguments (s)", "Known model (s)", "Over 6 columns", "Known, over 6"]
     print_table("Mean shifts in 5,000 rows of many columns", header, many_columns())
 

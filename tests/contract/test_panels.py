@@ -112,16 +112,18 @@ def test_names_are_not_matched_with_positions():
     assert len(sg.KalmanLLRDetector().fit(named / 100).predict(named))
 
 
-def test_a_failed_update_of_a_panel_changes_no_series():
+def test_a_series_that_refuses_its_rows_can_be_given_them_again():
     pipeline = (sg.KalmanInnovations() * sg.KalmanLLRDetector()).fit(PANEL.query("t < 18"))
     new, before = PANEL.query("t >= 18"), pickle.dumps(pipeline)
     broken = new.copy()
     broken.iloc[-1] = np.inf
     with pytest.raises(ValueError, match="infinity"):
-        pipeline.update(broken)
+        pipeline.update(broken.loc[["c"]])
     assert pickle.dumps(pipeline) == before
-    found = pipeline.update_predict(new)["ilocs"]
-    assert (found["a"].iloc[0], found["c"].iloc[0]) == (25, 20)
+    with pytest.warns(sg.SkippedSeriesWarning, match="'c'.*infinity"):
+        found = pipeline.update_predict(broken)["ilocs"]
+    again = pipeline.update_predict(new.loc[["c"]])["ilocs"]
+    assert (found["a"].iloc[0], again["c"].iloc[0]) == (25, 20)
 
 
 @each_per_row_estimator

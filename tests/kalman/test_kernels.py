@@ -78,5 +78,4 @@ def test_whole_blocks_leave_a_stream_as_single_rows_do(model, shift, window):
     ours, expected = whole.test.save(), piecemeal.test.save()
     for name in ("status", "score", "row_of_slot", "totals", "old_totals", "old_starts"):
         np.testing.assert_array_equal(ours["evidence"][name], expected["evidence"][name], name)
-    for name in ("recent", "recent_rows"):
-        np.testing.assert_array_equal(*(s["regime"]["noise"][name] for s in (ours, expected)), name)
+    np.testing.assert_array_equal(*(s["regime"]["noise"]["recent"] for s in (ours, expected)))

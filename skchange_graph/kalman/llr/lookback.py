@@ -16,11 +16,13 @@ from skchange_graph.kalman.llr.kernels.evidence import NEVER, Scan, forget_evide
 from skchange_graph.kalman.llr.kernels.known_shift_blocks import BLOCK, skip_blocks_below_threshold
 from skchange_graph.kalman.llr.kernels.lookback import scan_stream
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank, twice
+from skchange_graph.kalman.llr.kernels.noise import COLUMN
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.localisation import Alarm
 from skchange_graph.kalman.llr.model_filter import LEVEL_LEARNING_ROWS, ModelFilter
 from skchange_graph.kalman.llr.regime import LEVEL_ROWS, Regime, rows_to_renewal
+from skchange_graph.kalman.llr.saved_arrays import as_numbers, restore_arrays, save_arrays
 from skchange_graph.kalman.llr.shifts import FADED, KnownShift, Sought, unknown_signatures
 from skchange_graph.kalman.state_space.estimation import Estimate
 from skchange_graph.kalman.state_space.model import StateSpaceModel
@@ -173,30 +175,41 @@ class LookbackTest:
         """All but the model, as named numbers and arrays."""
         sought = self.sought
         limits = self.evidence.limits[:, : sought.bank.window]
+        evidence = save_arrays(self.evidence, _RUNNING)
+        if not self.evidence.status["is_due"]:  # the next row writes it before it is read
+            evidence.pop("z", None)
+        first = self.regime.first
+        follows_from_first = self.given is None and len(sought.bank.roots)
         return {
-            "sought": {**sought._asdict(), "bank": sought.bank.entries()},
-            "first": to_plain(self.regime.first),
+            "sought": {
+                **sought._asdict(),
+                "bank": None if follows_from_first else sought.bank.entries(),
+            },
+            "first": {**to_plain(first), "columns": as_numbers(first.columns)},
             "regime": self.regime.save(),
-            "evidence": {name: getattr(self.evidence, name).copy() for name in _RUNNING},
+            "evidence": evidence,
             "limits": (limits[:, :1] if (limits == limits[:, :1]).all() else limits).copy(),
             "filter": self.model_filter and self.model_filter.save(),
-            "waiting": to_plain(self.waiting),
+            "waiting": to_plain(self.waiting) if len(self.waiting.times) else None,
             "n_to_look": self.n_to_look,
         }
 
     @classmethod
     def load(cls, model: StateSpaceModel, saved: dict[str, Any]) -> Self:
         """The test that ``save`` described."""
-        sought = Sought(**{**saved["sought"], "bank": Bank.of(*saved["sought"]["bank"])})
-        first = from_plain(saved["first"], FirstRegime)
+        first = FirstRegime(**{**saved["first"], "columns": saved["first"]["columns"].view(COLUMN)})
+        sought = Sought(**saved["sought"])
+        if entries := saved["sought"]["bank"]:
+            sought = sought._replace(bank=Bank.of(*entries))
+        else:
+            sought = sought._replace(bank=Bank.of_columns(first.own_signatures(sought.window)))
         test = cls(sought, first, model if saved["filter"] else None)
         test.regime.restore(saved["regime"])
         test.set_limits(saved["limits"], np.inf, np.inf, np.inf)  # the status has the others
-        for name in _RUNNING:
-            getattr(test.evidence, name)[...] = saved["evidence"][name]
+        restore_arrays(test.evidence, _RUNNING, saved["evidence"])
         if test.model_filter is not None:
             test.model_filter.restore(saved["filter"], test.regime.start > 0)
-        test.waiting = from_plain(saved["waiting"], Rows)
+        test.waiting = from_plain(saved["waiting"], Rows) or test.waiting
         test.n_to_look = saved["n_to_look"]
         return test
 

@@ -21,6 +21,7 @@ from skchange_graph.kalman.llr.kernels.noise import Noise
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.kernels.spread import Spread
+from skchange_graph.kalman.llr.saved_arrays import restore_arrays, save_arrays
 
 LEVEL_ROWS = 2 * STREAM.lasting_rows - 1  # their median passes over an outlier
 _RENEWALS = (16, 16_384)  # rows between renewals of the correlations, doubling from first to last
@@ -61,19 +62,22 @@ class Regime:
 
     def copy(self) -> Self:
         """A regime that goes on by itself."""
-        return type(self)(self.first).restore(self._running())
+        return type(self)(self.first).restore(self.save())
 
     def save(self) -> dict[str, Any]:
         """The running state, as named numbers and arrays."""
-        return self.copy()._running()
+        saved = {part: save_arrays(getattr(self, part), names) for part, names in _RUNNING.items()}
+        if not len(self.spread.alternatives):  # nothing else reads these
+            saved["noise"].pop("recent_unclipped", None)
+            saved["noise"].pop("recent_rows", None)
+        return {"start": self.start, "scatter_rows": self.scatter_rows, **saved}
 
     def restore(self, saved: dict[str, Any]) -> Self:
         """Take the state that ``save`` gave."""
         self.start = saved["start"]
         self.scatter_rows = saved["scatter_rows"]
         for part, names in _RUNNING.items():
-            for name in names:
-                getattr(getattr(self, part), name)[...] = saved[part][name]
+            restore_arrays(getattr(self, part), names, saved[part])
         return self
 
     def restart(self, position: int, moved: list[int]) -> None:
@@ -160,13 +164,6 @@ class Regime:
         """Allow for this lag-one correlation of the errors, beyond that which is known."""
         known = self.noise.columns["ar1_coef"]
         known[:] = (1 - (1 - known) * (1 - ar1_coef)).clip(-MAX_AR1_COEF, MAX_AR1_COEF)
-
-    def _running(self) -> dict[str, Any]:
-        arrays = {
-            part: {name: getattr(getattr(self, part), name) for name in names}
-            for part, names in _RUNNING.items()
-        }
-        return {"start": self.start, "scatter_rows": self.scatter_rows, **arrays}
 
     def _forget_level(self) -> None:
         columns = self.noise.columns

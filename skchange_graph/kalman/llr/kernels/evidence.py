@@ -1,4 +1,4 @@
-"""The evidence for a shift since the last alarm. Its names are those that are saved."""
+"""The evidence for a shift since the last alarm."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from skchange_graph.kalman.llr.kernels.settings import STREAM
 
 NEVER = 2**62  # a count of rows that is not reached
 
+# The fields, in this order, are part of the stored form of a stream.
 STATUS = np.dtype(
     [
         ("position", np.int64),  # of the next row

@@ -16,6 +16,7 @@ from skchange_graph.kalman.llr.kernels.settings import STREAM
 
 _CERTAIN = 1e-6  # a variance of the state, relative to the noise, that moves no forecast
 
+# The fields, in this order, are part of the stored form of a stream.
 BLOCK = np.dtype(
     [
         ("spacing", np.float64),  # the time that one step takes: above 1 for a column seldom read

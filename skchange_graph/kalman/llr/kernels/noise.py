@@ -1,4 +1,4 @@
-"""What a stream knows of each column's level and noise. Its names are those that are saved."""
+"""What a stream knows of each column's level and noise."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from skchange_graph._typing import FloatArray, IntArray
 
+# The fields, in this order, are part of the stored form of a stream.
 COLUMN = np.dtype(
     [
         (name, np.float64)
