@@ -11,17 +11,17 @@ import numpy as np
 from skchange_graph._compat.kalman_streams import Format1Test
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.saving import to_plain
-from skchange_graph.kalman.llr.first_regime import (
+from skchange_graph.kalman.llr.kernels.matched_filters import Bank
+from skchange_graph.kalman.llr.kernels.self_starting import Rows
+from skchange_graph.kalman.llr.localisation import Alarm
+from skchange_graph.kalman.llr.lookback.first_regime import (
     FirstRegime,
     as_blocks,
     least_variances,
     white_columns,
 )
-from skchange_graph.kalman.llr.kernels.matched_filters import Bank
-from skchange_graph.kalman.llr.kernels.self_starting import Rows
-from skchange_graph.kalman.llr.localisation import Alarm
-from skchange_graph.kalman.llr.lookback import LookbackTest
-from skchange_graph.kalman.llr.regime import Regime
+from skchange_graph.kalman.llr.lookback.regime import Regime
+from skchange_graph.kalman.llr.lookback.scanning import LookbackTest
 from skchange_graph.kalman.llr.schedule import Schedule
 from skchange_graph.kalman.llr.shifts import Sought
 from skchange_graph.kalman.llr.stream import Stream

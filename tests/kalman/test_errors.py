@@ -9,10 +9,11 @@ from pytest import approx
 from scipy.signal import lfilter
 
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
-from skchange_graph.kalman.llr import first_regime, flicker
-from skchange_graph.kalman.llr.first_regime import FirstRegime
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
-from skchange_graph.kalman.llr.lookback import LookbackTest
+from skchange_graph.kalman.llr.lookback import first_regime
+from skchange_graph.kalman.llr.lookback.first_regime import FirstRegime
+from skchange_graph.kalman.llr.lookback.scanning import LookbackTest
+from skchange_graph.kalman.llr.training import flicker
 from skchange_graph.kalman.state_space.estimation import Estimate, _Column, _state_space
 from skchange_graph.kalman.state_space.held_values import RepeatRule
 

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.stattools import adfuller
 
 from skchange_graph import KalmanInnovations, KalmanLLRDetector
-from skchange_graph.kalman.llr.decorrelator import decorrelator
+from skchange_graph.kalman.llr.lookback.decorrelator import decorrelator
 from skchange_graph.kalman.state_space.autoregression import _stationary, fit_autoregression
 from skchange_graph.kalman.state_space.cycles import (
     _significant_harmonics,

@@ -12,7 +12,6 @@ from scipy.stats import norm
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.kernels.spread import log_ratio
-from skchange_graph.kalman.llr.thresholds.choice import SPREAD_RATE
 
 Rng = np.random.default_rng
 T = np.arange(700)
@@ -39,7 +38,7 @@ def test_the_rate_at_which_a_sum_passes_its_threshold():
         sums = (sums + log_ratio(variances, coefficients, error, before)).clip(0)
         n_passed += np.count_nonzero(sums > 7)
         sums[sums > 7] = 0
-    assert n_passed / (1499 * sums.size) * np.exp(7) == approx(SPREAD_RATE, rel=0.15)
+    assert n_passed / (1499 * sums.size) * np.exp(7) == approx(STREAM.spread_rate, rel=0.15)
 
 
 def test_both_kinds_together_keep_the_run_length():

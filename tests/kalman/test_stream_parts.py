@@ -10,13 +10,13 @@ from pytest import approx
 from scipy.stats import chi2
 
 from skchange_graph import KalmanLLRDetector, StateSpaceModel
-from skchange_graph.kalman.llr import diagnosis
-from skchange_graph.kalman.llr.decorrelator import decorrelator
-from skchange_graph.kalman.llr.first_regime import FirstRegime
 from skchange_graph.kalman.llr.localisation import Alarm, moved_directions, position_interval
-from skchange_graph.kalman.llr.lookback import LookbackTest
-from skchange_graph.kalman.llr.model_filter import ModelFilter
-from skchange_graph.kalman.llr.regime import Regime
+from skchange_graph.kalman.llr.lookback import diagnosis
+from skchange_graph.kalman.llr.lookback.decorrelator import decorrelator
+from skchange_graph.kalman.llr.lookback.first_regime import FirstRegime
+from skchange_graph.kalman.llr.lookback.model_filter import ModelFilter
+from skchange_graph.kalman.llr.lookback.regime import Regime
+from skchange_graph.kalman.llr.lookback.scanning import LookbackTest
 from skchange_graph.kalman.llr.schedule import Schedule
 from skchange_graph.kalman.llr.shifts import KnownShift
 from skchange_graph.kalman.llr.stream import Stream

@@ -10,7 +10,8 @@ from scipy.stats import chi2, norm
 
 from skchange_graph import KalmanLLRDetector
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
-from skchange_graph.kalman.llr.lookback import LookbackTest
+from skchange_graph.kalman.llr.kernels.settings import STREAM
+from skchange_graph.kalman.llr.lookback.scanning import LookbackTest
 from skchange_graph.kalman.llr.options import Options
 from skchange_graph.kalman.llr.shifts import KnownShift
 from skchange_graph.kalman.llr.thresholds import choice
@@ -214,7 +215,7 @@ def test_half_of_alpha_goes_to_single_columns_and_half_of_all_to_spread():
         assert test.limits == approx(clumps.threshold(expected * share))
         alone = clumps.by_column().threshold(expected * share)
         assert test.evidence.status["column_limit"] == approx(alone)
-    n_passed = 20 * 2 * 5 * choice.SPREAD_RATE * np.exp(-test.evidence.status["spread_limit"])
+    n_passed = 20 * 2 * 5 * STREAM.spread_rate * np.exp(-test.evidence.status["spread_limit"])
     assert n_passed == approx(expected / 2)
 
 

@@ -20,7 +20,7 @@ from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.locking import one_at_a_time
-from skchange_graph.kalman.llr.lookback import LookbackTest
+from skchange_graph.kalman.llr.lookback.scanning import LookbackTest
 from skchange_graph.kalman.llr.options import Options
 from skchange_graph.kalman.llr.schedule import Schedule, Stamps
 from skchange_graph.kalman.llr.shifts import shifted_columns

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph.kalman.llr.kernels.settings import STREAM
 
 # The likelihood ratio at the true position is within c of the highest with chance (1 - exp(-c))^2.
 # Siegmund (1988), "Confidence sets in change-point problems".
@@ -15,7 +16,6 @@ _DROP_FOR_90 = -math.log(1 - math.sqrt(0.9))
 DECISIVE = math.log(20)  # the lead in log-likelihood that names the state or the sensor
 # A walk stopped at a boundary overstates its drift by 2 / z^2, and so does the choice of its start.
 _SELECTION_BIAS = 4.0
-FALSE_NAMES = 0.05  # the chance that an alarm names a column that did not move
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def moved_directions(information: FloatArray, score: FloatArray) -> Moved:
     units = np.sqrt(information.diagonal()).clip(1e-150)
     covariance = np.linalg.pinv(information / units / units[:, None], 1e-9, hermitian=True)
     sizes = covariance @ (score / units)
-    significant = chdtri(1, FALSE_NAMES / len(score))
+    significant = chdtri(1, STREAM.false_names / len(score))
     kept = np.arange(len(score))
     while True:
         variances = covariance.diagonal()[kept].clip(1e-300)

@@ -9,14 +9,14 @@ import numpy as np
 from skchange_graph._input import parameters
 from skchange_graph._input.series import Observations
 from skchange_graph._typing import FloatArray
-from skchange_graph.kalman.llr.calendar_cycles import warn_of_short_cycle
-from skchange_graph.kalman.llr.lookback import LookbackTest
-from skchange_graph.kalman.llr.promise import check_promise
+from skchange_graph.kalman.llr.lookback.scanning import LookbackTest
 from skchange_graph.kalman.llr.schedule import Schedule
 from skchange_graph.kalman.llr.shifts import KnownShift
 from skchange_graph.kalman.llr.stream import SequentialTest
 from skchange_graph.kalman.llr.thresholds.choice import Target
-from skchange_graph.kalman.llr.training import train
+from skchange_graph.kalman.llr.training.calendar_cycles import warn_of_short_cycle
+from skchange_graph.kalman.llr.training.fitting import train
+from skchange_graph.kalman.llr.training.promise import check_promise
 from skchange_graph.kalman.llr.windowed import Alternative, WindowedTest
 from skchange_graph.kalman.state_space.estimation import Estimate
 from skchange_graph.kalman.state_space.given_model import check_model

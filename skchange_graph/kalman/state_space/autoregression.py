@@ -11,10 +11,9 @@ from skchange_graph._stats.autoregression import (
     lag_table,
 )
 from skchange_graph._typing import BoolArray, FloatArray
+from skchange_graph.kalman.state_space.settings import ESTIMATE
 
-MAX_ORDER = 4  # two damped cycles; higher orders seldom pay on the length of a training series
 NOISE_FLOOR = 1e-8  # a variance relative to the column's, so that exact data keep a likelihood
-_ROWS_PER_COEFFICIENT = 10  # the usual rule of thumb for a regression
 
 
 def fit_autoregression(
@@ -59,11 +58,11 @@ def fit_with_gaps(
     ``is_sparse``, a lag is the value before, however long ago.
     """
     n, d = deviations.shape
-    if d > 1 and n >= _ROWS_PER_COEFFICIENT * d and not is_sparse.any():
+    if d > 1 and n >= ESTIMATE.rows_per_coefficient * d and not is_sparse.any():
         lags, noise = fit_autoregression(deviations, n_levels)
         if (lags.reshape(d, -1, d) * (1 - np.eye(d))[:, None]).any():
             return lags, noise, _errors(deviations, lags)
-    own = np.zeros((d, MAX_ORDER))
+    own = np.zeros((d, ESTIMATE.max_order))
     variances = np.zeros(d)
     errors = np.full((n, d), np.nan)
     for j, series in enumerate(deviations.T):
@@ -103,10 +102,10 @@ def _shrunk(cov: FloatArray, n_rows: int) -> FloatArray:
 
 def _usable_rows(deviations: FloatArray) -> FloatArray:
     """The complete rows of the longest lag table that has enough of them; (row, lag, column)."""
-    for order in range(min(MAX_ORDER, len(deviations) - 2), 0, -1):
+    for order in range(min(ESTIMATE.max_order, len(deviations) - 2), 0, -1):
         table = lag_table(deviations, order)
         complete = table[~np.isnan(table).any(axis=(1, 2))]
-        if len(complete) >= _ROWS_PER_COEFFICIENT * order:
+        if len(complete) >= ESTIMATE.rows_per_coefficient * order:
             return complete
     # Too few even for one lag: a missing value counts as no deviation.
     return np.nan_to_num(lag_table(deviations, 1))
@@ -122,7 +121,7 @@ def _candidates(table: FloatArray) -> list[tuple[FloatArray, int]]:
         for column, fits in enumerate(alone):
             own[column, :, column] = fits.coefficients(order)
         candidates.append((own.reshape(d, -1), d * order))
-        if d > 1 and n >= _ROWS_PER_COEFFICIENT * d * order:
+        if d > 1 and n >= ESTIMATE.rows_per_coefficient * d * order:
             together = fit_autoregressions(table[:, : order + 1]).coefficients(order)
             candidates.append((together, d * d * order))
     return candidates

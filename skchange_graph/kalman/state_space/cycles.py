@@ -13,9 +13,7 @@ from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.state_space.autoregression import NOISE_FLOOR
-
-MOST_CYCLES = 20  # that are fitted; a stream goes on learning
-_ROUNDS = 3  # of fitting the breaks, and the drift and cycle, in turn
+from skchange_graph.kalman.state_space.settings import ESTIMATE
 
 
 def without_spikes(series: FloatArray) -> FloatArray:
@@ -60,8 +58,10 @@ def drift_and_cycle(
     def rest() -> FloatArray:
         return without_spikes(series - drift * times - cycle[phases])
 
-    for _ in range(_ROUNDS):
-        for _ in range(_ROUNDS if width > 1 else 0):  # the moving mean is biased at both ends
+    for _ in range(ESTIMATE.n_backfits):
+        for _ in range(
+            ESTIMATE.n_backfits if width > 1 else 0
+        ):  # the moving mean is biased at both ends
             left = within(rest())
             sums = np.bincount(phases, left - _moving_mean(left, width), n_phases)
             cycle += sums / counts.clip(1)
@@ -110,7 +110,7 @@ def _significant_harmonics(
 def phase_of(rows: Rows, drift: FloatArray, cycle: FloatArray) -> int:
     """The place in the fitted cycle at which the rows' phase 0 lies, by least squares."""
     period = len(cycle)
-    rows = rows.part(0, MOST_CYCLES * period)
+    rows = rows.part(0, ESTIMATE.most_cycles * period)
     misfit = np.zeros(period)
     for series, slope, pattern in zip(rows.values.T, drift, cycle.T, strict=True):
         seen = np.flatnonzero(~np.isnan(series))

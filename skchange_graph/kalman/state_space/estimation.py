@@ -14,18 +14,17 @@ from skchange_graph._stats.segmentation.level_breaks import find_breaks
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.state_space.autoregression import (
-    MAX_ORDER,
     NOISE_FLOOR,
     companion,
     fit_autoregression,
     fit_with_gaps,
 )
-from skchange_graph.kalman.state_space.cycles import MOST_CYCLES, drift_and_cycle, without_spikes
+from skchange_graph.kalman.state_space.cycles import drift_and_cycle, without_spikes
 from skchange_graph.kalman.state_space.held_values import RepeatRule
 from skchange_graph.kalman.state_space.local_level import find_wander
 from skchange_graph.kalman.state_space.model import StateSpaceModel
+from skchange_graph.kalman.state_space.settings import ESTIMATE
 
-_MOST_ROWS = 20_000  # these give an autoregression to 1%, and a stream goes on learning
 _MOST_VALUES = 2_000_000  # for a model that nothing will correct later
 _FALSE_OUTLIER_RATE = 0.01
 _LEAST_SCALE = 1e-30
@@ -42,7 +41,7 @@ class Terms(NamedTuple):
     @property
     def most_rows(self) -> int:
         """How many rows are fitted."""
-        return max(_MOST_ROWS, round(MOST_CYCLES * self.cycle_steps))
+        return max(ESTIMATE.most_rows, round(ESTIMATE.most_cycles * self.cycle_steps))
 
 
 class Estimate(NamedTuple):
@@ -83,7 +82,7 @@ class _Column(NamedTuple):
 def estimate_stationary(values: FloatArray) -> StateSpaceModel:
     """An autoregression around each regime's level, which keeps outliers."""
     require_squarable(values)
-    head = values[: max(_MOST_VALUES // values.shape[1], _MOST_ROWS)]
+    head = values[: max(_MOST_VALUES // values.shape[1], ESTIMATE.most_rows)]
     rows = Rows(head, np.arange(len(head), dtype=float), np.zeros(len(head), np.int64))
     with progress_bar(head.shape[1], "column") as bar:
         columns = _fit_columns(rows, Terms(), False, bar.update)
@@ -130,7 +129,9 @@ def _with_gaps(deviations: FloatArray, rows: Rows) -> FloatArray:
     """With a missing row for each absent step, up to as many as no lag reaches over."""
     gaps = np.diff(rows.times, prepend=rows.times[0] - 1)
     takes_step = (gaps > 0) | ~np.isnan(rows.values).all(axis=1)
-    places = np.cumsum(np.rint(gaps[takes_step]).clip(1, MAX_ORDER + 1).astype(np.int64)) - 1
+    places = (
+        np.cumsum(np.rint(gaps[takes_step]).clip(1, ESTIMATE.max_order + 1).astype(np.int64)) - 1
+    )
     filled = np.full((places[-1] + 1, deviations.shape[1]), np.nan)
     filled[places] = deviations[takes_step]
     return filled

@@ -6,11 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skchange_graph._typing import FloatArray
-
-_FEWEST_RUNS = 20  # of equal values; fewer are the levels of a series without noise
-_LONG_RUN = 0.99  # the quantile of their lengths that a column reaches by right
-# Coarse readings flicker: the value before last comes back in up to all of their changes.
-_MOST_RETURNS = 0.25
+from skchange_graph.kalman.state_space.settings import ESTIMATE
 
 
 class RepeatRule(NamedTuple):
@@ -28,13 +24,13 @@ class RepeatRule(NamedTuple):
         """What a series shows to be usual. An analyser repeats most values, and seldom returns."""
         seen = series[~np.isnan(series)]
         starts = np.flatnonzero(np.diff(seen, prepend=np.nan) != 0)
-        if len(starts) < _FEWEST_RUNS:
+        if len(starts) < ESTIMATE.fewest_runs:
             return cls()
         lengths = np.diff(starts, append=len(seen))
         returns = np.mean(seen[starts[2:]] == seen[starts[:-2]])
-        if np.median(lengths) > 1 and returns < _MOST_RETURNS:
+        if np.median(lengths) > 1 and returns < ESTIMATE.most_returns:
             return cls(0.0)
-        longest = np.sort(lengths)[int(_LONG_RUN * (len(lengths) - 1))]
+        longest = np.sort(lengths)[int(ESTIMATE.long_run * (len(lengths) - 1))]
         return cls(float(longest - 1), seen.min(), seen.max())
 
     def without_held(self, series: FloatArray) -> FloatArray:

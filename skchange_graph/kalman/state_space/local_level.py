@@ -14,16 +14,8 @@ from scipy.signal import lfilter
 from skchange_graph._stats.autoregression import fit_autoregressions, lag_table
 from skchange_graph._stats.segmentation.settings import BIC_PENALTY
 from skchange_graph._typing import FloatArray
-from skchange_graph.kalman.state_space.autoregression import MAX_ORDER, NOISE_FLOOR
-
-_GAINS = (0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.65, 1.0)  # the likelihood is flat between these
-_DICKEY_FULLER = -3.43  # the 1% point of the t statistic, with a constant (Fuller, 1976)
-_AS_LIKELY = 1.0  # in deviance: one standard error
-_ROWS_PER_CHANGE = 400  # expected; shifts of one deviation every 200 rows then still lower BIC
-_FEWEST_ROWS = 30  # in fewer, no unit root can be rejected
-_RAMP_ROWS = np.array([1, 4, 8, 16, 32, 64])  # a slower change is wandering
-_PATIENCE = 2  # steps without a lower BIC: a change and its return may lower it only together
-_MOST_INTERVENTIONS = 20
+from skchange_graph.kalman.state_space.autoregression import NOISE_FLOOR
+from skchange_graph.kalman.state_space.settings import ESTIMATE
 
 
 class Wander(NamedTuple):
@@ -45,12 +37,14 @@ def find_wander(series: FloatArray, levelled: FloatArray, n_breaks: int) -> Wand
     It is chosen if the ``levelled`` series may have a unit root, or if it wins by BIC.
     """
     n = len(series)
-    if n < _FEWEST_ROWS:
+    if n < ESTIMATE.fewest_wandering_rows:
         return None
     stationary = _best_autoregression(levelled)
     if stationary.variance <= NOISE_FLOOR:
         return None
-    may_have_unit_root = _dickey_fuller(levelled, len(stationary.coefficients)) > _DICKEY_FULLER
+    may_have_unit_root = (
+        _dickey_fuller(levelled, len(stationary.coefficients)) > ESTIMATE.dickey_fuller
+    )
     bic, wander = _without_interventions(series, may_have_unit_root or n_breaks > 0)
     wins = bic + math.log(n) < stationary.bic + _penalty(n, n_breaks)
     return wander if wins or may_have_unit_root else None
@@ -58,7 +52,7 @@ def find_wander(series: FloatArray, levelled: FloatArray, n_breaks: int) -> Wand
 
 def _penalty(n: int, n_changes: int) -> float:
     """Against wandering, a change costs no more in a long series than in a short one."""
-    return n_changes * BIC_PENALTY * math.log(min(n, _ROWS_PER_CHANGE))
+    return n_changes * BIC_PENALTY * math.log(min(n, ESTIMATE.rows_per_change))
 
 
 def _without_interventions(series: FloatArray, search: bool) -> tuple[float, Wander]:
@@ -70,17 +64,25 @@ def _without_interventions(series: FloatArray, search: bool) -> tuple[float, Wan
     cost = 0.0
     path = []
     while True:
-        fits = {gain: _best_autoregression(_distances(series, gain)) for gain in _GAINS}
+        fits = {gain: _best_autoregression(_distances(series, gain)) for gain in ESTIMATE.gains}
         gain = min(fits, key=lambda gain: fits[gain].bic)
         # Too small a gain raises false alarms, so the largest that is about as likely is taken.
-        safe = max(more for more in _GAINS if fits[more].bic <= fits[gain].bic + _AS_LIKELY)
+        safe = max(
+            more for more in ESTIMATE.gains if fits[more].bic <= fits[gain].bic + ESTIMATE.as_likely
+        )
         path.append((fits[gain].bic + cost, Wander(safe, _distances(series, safe))))
         best = min(range(len(path)), key=lambda step: path[step][0])
-        if not search or len(path) - best > _PATIENCE or len(path) > _MOST_INTERVENTIONS:
+        if (
+            not search
+            or len(path) - best > ESTIMATE.patience
+            or len(path) > ESTIMATE.most_interventions
+        ):
             bic, wander = path[best]
             return bic + _penalty(n, best) - best * BIC_PENALTY * math.log(n), wander
         # Without the change the level wanders less, so the smaller gains are tried too.
-        tried = [_best_intervention(series, less, fits[less]) for less in _GAINS if less <= gain]
+        tried = [
+            _best_intervention(series, less, fits[less]) for less in ESTIMATE.gains if less <= gain
+        ]
         _, penalty, shape = min(tried, key=lambda found: found[0])
         series = series - shape
         cost = cost + penalty
@@ -91,7 +93,7 @@ def _distances(series: FloatArray, gain: float) -> FloatArray:
 
 
 def _best_autoregression(series: FloatArray) -> _Fit:
-    fits = fit_autoregressions(lag_table(series, MAX_ORDER))
+    fits = fit_autoregressions(lag_table(series, ESTIMATE.max_order))
     bics = fits.bic()
     order = int(bics.argmin())
     return _Fit(bics[order], fits.coefficients(order), fits.variances()[order, 0])
@@ -102,27 +104,28 @@ def _best_intervention(
 ) -> tuple[float, float, FloatArray]:
     """The BIC with the likeliest jump or ramp, its penalty, and its value at each row."""
     n = len(series)
+    ramp_rows = np.array(ESTIMATE.ramp_rows)
     whitener = np.append(1, -fit.coefficients)
     smoother = [1, gain - 1]
     errors = lfilter(whitener, 1, _distances(series, gain))
     # A ramp is the mean of the jumps at its rows, and so are its signature and its score.
     sums = np.cumsum(lfilter(whitener, smoother, [np.arange(n) == 0, errors[::-1]]), axis=1)
-    sums = np.pad(sums, ((0, 0), (_RAMP_ROWS[-1], 0)))
-    starts = _RAMP_ROWS[-1] - _RAMP_ROWS[:, None] + np.arange(n)
-    signatures, scores = (sums[:, None, -n:] - sums[:, starts]) / _RAMP_ROWS[:, None]
-    sizes = (scores / np.cumsum(signatures**2, axis=1))[:, :-MAX_ORDER]
-    explained = sizes * scores[:, :-MAX_ORDER] / (n * fit.variance)
-    penalties = (BIC_PENALTY + (_RAMP_ROWS > 1)) * math.log(n)
+    sums = np.pad(sums, ((0, 0), (ramp_rows[-1], 0)))
+    starts = ramp_rows[-1] - ramp_rows[:, None] + np.arange(n)
+    signatures, scores = (sums[:, None, -n:] - sums[:, starts]) / ramp_rows[:, None]
+    sizes = (scores / np.cumsum(signatures**2, axis=1))[:, : -ESTIMATE.max_order]
+    explained = sizes * scores[:, : -ESTIMATE.max_order] / (n * fit.variance)
+    penalties = (BIC_PENALTY + (ramp_rows > 1)) * math.log(n)
     bics = fit.bic + n * np.log((1 - explained.max(axis=1)).clip(NOISE_FLOOR)) + penalties
     ramp = int(bics.argmin())
     age = int(explained[ramp].argmax())
-    shape = ((np.arange(n) - (n - 2 - age)) / _RAMP_ROWS[ramp]).clip(0, 1)
+    shape = ((np.arange(n) - (n - 2 - age)) / ramp_rows[ramp]).clip(0, 1)
     return bics[ramp], penalties[ramp], sizes[ramp, age] * shape
 
 
 def _dickey_fuller(series: FloatArray, order: int) -> float:
     """The augmented t statistic of a series whose mean was taken out."""
-    table = lag_table(series, MAX_ORDER).T
+    table = lag_table(series, ESTIMATE.max_order).T
     changes = table[:-1] - table[1:]
     design = np.vstack([table[1], changes[1 : max(order, 1)]])
     inverse = np.linalg.pinv(design @ design.T, hermitian=True)

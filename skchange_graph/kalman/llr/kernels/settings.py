@@ -26,11 +26,21 @@ class StreamSettings(NamedTuple):
     shape_rows: float = 60.0  # and its shape and correlations; chosen
     first_look: int = 12  # rows that give a new regime its first level and scale; chosen
     other_scale: float = 2.5  # the first look's scale is this far out in one Gaussian regime of 500
+    least_deviation: float = 1e-4  # of the fitted one, so that a stuck sensor keeps a scale
+    cycle_error: float = 0.005  # of its height: what backfitting leaves of a cycle without noise
+    few_cycles: int = 2  # between two alarms, which say that the cycle itself has changed; chosen
     recent_rows: int = 64  # of errors, kept to describe an alarm; a power of two
     rows_per_freedom: float = 2.5  # a variance from differences takes 1.5, its correlation more
     significant: float = 2.0  # standard errors, below which a skewness or a correlation is chance
 
-    # Spread. Each alternative is the variance of an AR(1)'s noise, and its coefficient. All chosen.
+    # A given model, after an alarm.
+    level_learning_rows: int = 100  # the level's error is then a tenth of a deviation
+    noise_learning_rows: int = 2048  # the noise is then known to 2%
+
+    false_names: float = 0.05  # the chance that an alarm names a column that did not move
+
+    # Spread. Each alternative is the variance of an AR(1)'s noise, and its coefficient. Chosen,
+    # the last two with the plant in view.
     spread_alternatives: tuple[tuple[float, float], ...] = (
         (4.0, 0.0),
         (2.0, 0.0),
@@ -38,6 +48,9 @@ class StreamSettings(NamedTuple):
         (0.51, 0.7),
         (0.51, -0.7),
     )
+    # A sum of spread passes h this often in exp(h) rows of Gaussian noise, where Lorden's bound is
+    # once. It is the mean over the alternatives, in a simulation that the tests repeat.
+    spread_rate: float = 0.12
 
     # Starts beyond the window.
     starts_per_octave: int = 6  # the nearest start then costs 3% of the evidence on average

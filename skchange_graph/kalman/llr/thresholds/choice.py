@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skchange_graph._typing import FloatArray
-from skchange_graph.kalman.llr.lookback import LookbackTest
+from skchange_graph.kalman.llr.kernels.settings import STREAM
+from skchange_graph.kalman.llr.lookback.scanning import LookbackTest
 from skchange_graph.kalman.llr.shifts import Sought
 from skchange_graph.kalman.llr.thresholds import approximations
 from skchange_graph.kalman.llr.thresholds.clumping import Clumps
@@ -18,9 +19,6 @@ _DRAW_BUDGET = 1_000_000
 _DRAW_RANGE = (200, 20_000)
 _SERIES_DRAWS = (1000, 10_000)  # which give alpha to 10% and to 3% of itself
 _LONG_SERIES = 200_000  # rows, in which the clumping heuristic for a known shift is as accurate
-# A sum of spread passes h about this often in exp(h) rows of Gaussian noise, where Lorden's bound
-# is once. It is the mean over the alternatives, in a simulation that the tests repeat.
-SPREAD_RATE = 0.12
 _AMPLE_INFORMATION = 100.0  # of a known shift; its false alarms have about twice the threshold
 _FEWEST_AGES = 8
 
@@ -58,7 +56,7 @@ class Target(NamedTuple):
         sought = test.sought
         n_sums = test.regime.spread.cusum.size
         expected = self.expected / 2 if n_sums else self.expected
-        spread = math.log(SPREAD_RATE * max(n_sums, 1) * (self.horizon or 1) / expected)
+        spread = math.log(STREAM.spread_rate * max(n_sums, 1) * (self.horizon or 1) / expected)
         if self.threshold != "exact":
             limits = self.by_formula(sought.size, sought.window)
             if isinstance(self.threshold, str):

@@ -22,7 +22,6 @@ from skchange_graph.kalman.state_space.initialisation import (
 from skchange_graph.kalman.state_space.kernels.diffuse import DiffuseFilter, fix_level
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
-LEVEL_LEARNING_ROWS = 100  # the level's error then moves the innovations by a tenth of a deviation
 _MOST_FILLED = 16  # steps of a gap that are filtered one by one; a longer one is skipped at once
 
 

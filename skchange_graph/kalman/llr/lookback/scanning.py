@@ -9,9 +9,6 @@ from scipy.special import chdtrc, chdtri
 from skchange_graph._compilation import typed_once
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.base.saving import from_plain, to_plain
-from skchange_graph.kalman.llr.decorrelator import decorrelator
-from skchange_graph.kalman.llr.diagnosis import diagnose
-from skchange_graph.kalman.llr.first_regime import FirstRegime
 from skchange_graph.kalman.llr.kernels.evidence import NEVER, Scan, forget_evidence, new_scan
 from skchange_graph.kalman.llr.kernels.known_shift_blocks import BLOCK, skip_blocks_below_threshold
 from skchange_graph.kalman.llr.kernels.lookback import scan_stream
@@ -20,16 +17,18 @@ from skchange_graph.kalman.llr.kernels.noise import COLUMN
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.localisation import Alarm
-from skchange_graph.kalman.llr.model_filter import LEVEL_LEARNING_ROWS, ModelFilter
-from skchange_graph.kalman.llr.regime import LEVEL_ROWS, Regime, rows_to_renewal
-from skchange_graph.kalman.llr.saved_arrays import as_numbers, restore_arrays, save_arrays
+from skchange_graph.kalman.llr.lookback.decorrelator import decorrelator
+from skchange_graph.kalman.llr.lookback.diagnosis import diagnose
+from skchange_graph.kalman.llr.lookback.first_regime import FirstRegime
+from skchange_graph.kalman.llr.lookback.model_filter import ModelFilter
+from skchange_graph.kalman.llr.lookback.regime import LEVEL_ROWS, Regime, rows_to_renewal
+from skchange_graph.kalman.llr.lookback.saved_arrays import as_numbers, restore_arrays, save_arrays
 from skchange_graph.kalman.llr.shifts import FADED, KnownShift, Sought, unknown_signatures
 from skchange_graph.kalman.state_space.estimation import Estimate
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
 _BLOCK_COST = 20_000_000  # products between returns to Python
 _MOST_IN_BLOCK = 16_384  # the rest of a block is filtered in vain at an alarm
-_NOISE_LEARNING_ROWS = 2048  # of a given model after an alarm; its noise is then known to 2%
 _scan_stream = typed_once(scan_stream)
 # These names are the stored form of the evidence: changing one needs a new format version.
 _RUNNING = (
@@ -154,7 +153,7 @@ class LookbackTest:
         if self.model_filter is not None:
             self.model_filter.restart()
             columns["fits_mean"] = False
-            self.evidence.status["learning_rows"] = _NOISE_LEARNING_ROWS
+            self.evidence.status["learning_rows"] = STREAM.noise_learning_rows
         return alarm
 
     def recent_errors(self) -> tuple[FloatArray, IntArray]:
@@ -233,13 +232,13 @@ class LookbackTest:
         """The innovations of the first rows, or of all."""
         if model_filter.learns_level:
             age = self.n_rows - self.regime.start
-            if age and not age % LEVEL_LEARNING_ROWS and model_filter.fix_level():
+            if age and not age % STREAM.level_learning_rows and model_filter.fix_level():
                 columns = self.regime.noise.columns
                 columns["fits_mean"] = True
                 # Up to half of the rows went to learning the state.
                 columns["mean_rows"] = self.evidence.totals[1].clip(1) / 2
             else:
-                rows = rows.part(0, LEVEL_LEARNING_ROWS - age % LEVEL_LEARNING_ROWS)
+                rows = rows.part(0, STREAM.level_learning_rows - age % STREAM.level_learning_rows)
         white = model_filter.whiten(rows.values, rows.times)
         _, times, phases = rows.part(0, len(white))
         return Rows(white, times, phases)

@@ -12,8 +12,8 @@ from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kalman.llr.kernels.evidence import Scan
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.kernels.spread import log_ratio
-from skchange_graph.kalman.llr.localisation import FALSE_NAMES, Alarm, position_interval
-from skchange_graph.kalman.llr.regime import Recent, Regime
+from skchange_graph.kalman.llr.localisation import Alarm, position_interval
+from skchange_graph.kalman.llr.lookback.regime import Recent, Regime
 
 _SIZE_AND_VARIANCE = 2.0  # what a shift with a new variance pays for both, by Akaike's criterion
 _LEAST_VARIANCE = 1e-12  # of standard errors, so that exact values keep a likelihood
@@ -69,7 +69,7 @@ def likelier_spread(
     if ratios[strongest] <= max(of_shift, 0 if has_alarmed else status["spread_limit"]):
         return None
 
-    n_changed = np.count_nonzero(2 * ratios > chdtri(2, FALSE_NAMES / len(ratios)))
+    n_changed = np.count_nonzero(2 * ratios > chdtri(2, STREAM.false_names / len(ratios)))
     changed = np.argsort(-ratios, kind="stable")[: max(n_changed, 1)]
     deviations, before = np.transpose([_deviations(since, j, regime) for j in changed])
     by_start = _ratios_by_start(

@@ -19,9 +19,9 @@ from skchange_graph.kalman.llr.localisation import (
     moved_directions,
     position_interval,
 )
-from skchange_graph.kalman.llr.regime import Regime
+from skchange_graph.kalman.llr.lookback.regime import Regime
+from skchange_graph.kalman.llr.lookback.spread_changes import likelier_spread
 from skchange_graph.kalman.llr.shifts import FADED, Sought, shift_units
-from skchange_graph.kalman.llr.spread_changes import likelier_spread
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
 _SENSORS, _STATES = 0, 1  # the families of a given model's shifts

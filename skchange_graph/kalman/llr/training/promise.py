@@ -8,16 +8,13 @@ from scipy.special import pdtrc
 from skchange_graph._typing import FloatArray
 from skchange_graph._warning import warn
 from skchange_graph.exceptions import ApproximationWarning
-from skchange_graph.kalman.llr.calendar_cycles import FEWEST_CYCLES
-from skchange_graph.kalman.llr.flicker import flicker_floors
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.kernels.settings import STREAM
-from skchange_graph.kalman.llr.lookback import LookbackTest
-from skchange_graph.kalman.llr.training import Training
+from skchange_graph.kalman.llr.lookback.scanning import LookbackTest
+from skchange_graph.kalman.llr.training.fitting import Training
+from skchange_graph.kalman.llr.training.flicker import flicker_floors
 from skchange_graph.kalman.state_space.estimation import Estimate, estimate_for_stream
-
-_FEWEST_HELD_OUT = 50  # rows; fewer show no slow noise
-_SIGNIFICANCE = 0.01  # of the alarms among them, beyond one that may be a real change
+from skchange_graph.kalman.state_space.settings import ESTIMATE
 
 
 def check_promise(
@@ -30,11 +27,13 @@ def check_promise(
     terms = training.terms
     rows = training.rows.part(0, terms.most_rows)
     n_rows, n_columns = rows.values.shape
-    two_cycles = np.searchsorted(rows.times, rows.times[0] + FEWEST_CYCLES * terms.cycle_steps)
+    two_cycles = np.searchsorted(
+        rows.times, rows.times[0] + ESTIMATE.fewest_cycles * terms.cycle_steps
+    )
     n_fitted = max(n_rows // 2, int(two_cycles))
     n_held_out = n_rows - n_fitted
     is_alive = ~np.isnan(rows.values[:n_fitted]).all(axis=1)
-    if min(n_held_out, is_alive.sum()) < _FEWEST_HELD_OUT:
+    if min(n_held_out, is_alive.sum()) < ESTIMATE.fewest_held_out:
         return np.zeros(n_columns)
     estimate = estimate_for_stream(rows.part(0, n_fitted), terms, progress=False)
     errors, alarms = _watch(test_of(estimate), rows)
@@ -43,7 +42,10 @@ def check_promise(
     floors = np.maximum(flicker_floors(errors[n_fitted:]), flicker_floors(errors_of_all))
 
     def is_too_many(n_alarms: int) -> bool:
-        return n_alarms > 1 and pdtrc(n_alarms - 2, n_held_out / run_length) < _SIGNIFICANCE
+        return (
+            n_alarms > 1
+            and pdtrc(n_alarms - 2, n_held_out / run_length) < ESTIMATE.alarm_significance
+        )
 
     if is_too_many(alarms[n_fitted:].sum()):
         _, alarms = _watch(test_of(estimate._replace(flicker_floors=floors)), rows)

@@ -13,19 +13,18 @@ from skchange_graph._stats.autoregression import (
 )
 from skchange_graph._stats.noise_scale import MAD_TO_SIGMA
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.kalman.llr.decorrelator import decorrelator
-from skchange_graph.kalman.llr.first_regime import FirstRegime
 from skchange_graph.kalman.llr.kernels.decorrelation import Correlations
 from skchange_graph.kalman.llr.kernels.forecast import BLOCK, Filters
 from skchange_graph.kalman.llr.kernels.noise import Noise
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.kernels.spread import Spread
-from skchange_graph.kalman.llr.saved_arrays import restore_arrays, save_arrays
+from skchange_graph.kalman.llr.lookback.decorrelator import decorrelator
+from skchange_graph.kalman.llr.lookback.first_regime import FirstRegime
+from skchange_graph.kalman.llr.lookback.saved_arrays import restore_arrays, save_arrays
 
 LEVEL_ROWS = 2 * STREAM.lasting_rows - 1  # their median passes over an outlier
 _RENEWALS = (16, 16_384)  # rows between renewals of the correlations, doubling from first to last
-_FEW_CYCLES = 2  # between alarms: the cycle itself has then changed
 # These names are the stored form of a regime: changing one needs a new format version.
 _RUNNING = {
     "noise": ("columns", "season", "recent", "recent_unclipped", "recent_rows"),
@@ -83,7 +82,7 @@ class Regime:
     def restart(self, position: int, moved: list[int]) -> None:
         """Forget the levels; doubt the correlations, and the noise of the columns that moved."""
         columns = self.noise.columns
-        if self.start and position - self.start < _FEW_CYCLES * len(self.noise.cycle):
+        if self.start and position - self.start < STREAM.few_cycles * len(self.noise.cycle):
             self.noise.season[1] = 0.0
         self.start = position
         self._forget_level()

@@ -15,8 +15,6 @@ from skchange_graph.kalman.llr.kernels.spread import log_ratio
 from skchange_graph.kalman.state_space.autoregression import correlations
 from skchange_graph.kalman.state_space.estimation import Estimate
 
-_LEAST_DEVIATION = 1e-4  # of the fitted one, so that a stuck sensor keeps a scale
-_CYCLE_ERROR = 0.005  # of its height: what backfitting leaves of a cycle without noise
 _MOST_JOINT_COST = 100_000  # products for a row with a gap: 15 to 29 columns, by their order
 _MOST_USED = 0.75  # of the rows, by the terms of a cycle; two cycles use a half
 
@@ -123,7 +121,7 @@ def white_columns(n_columns: int) -> np.ndarray:
     for name in ("variance", "white_variance", "moment2"):
         columns[name] = 1.0
     columns["moment4"] = 3.0
-    columns["least_variance"] = _LEAST_DEVIATION**2
+    columns["least_variance"] = STREAM.least_deviation**2
     columns["shape_rows"] = STREAM.shape_rows
     columns["free_repeats"] = np.inf
     return columns
@@ -131,8 +129,8 @@ def white_columns(n_columns: int) -> np.ndarray:
 
 def least_variances(variances: FloatArray, cycle: FloatArray) -> FloatArray:
     """The least that columns with these fitted variances and cycles can later be given."""
-    of_cycle = (_CYCLE_ERROR * np.abs(cycle).max(axis=0, initial=0)) ** 2
-    return np.maximum(variances * _LEAST_DEVIATION**2, of_cycle)
+    of_cycle = (STREAM.cycle_error * np.abs(cycle).max(axis=0, initial=0)) ** 2
+    return np.maximum(variances * STREAM.least_deviation**2, of_cycle)
 
 
 def as_blocks(

@@ -15,17 +15,14 @@ from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph._warning import warn
 from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.kalman.llr.schedule import Schedule
+from skchange_graph.kalman.state_space.settings import ESTIMATE
 
-FEWEST_CYCLES = 2  # to learn one from
-_SIGNIFICANCE = 0.01  # over all columns; each harmonic must then pay for itself too
-_SHORT_SIGNIFICANCE = 1e-4  # of a cycle seen once, which the slow noise of a sensor can mimic
 _HOUR = DAY / 24
-_FINEST_PHASE = 60.0  # seconds, in a cycle that was not asked for
 
 
 def with_period(schedule: Schedule, stamps: pd.Index, period: int) -> Schedule:
     """A cycle of so many rows. If those take whole days, it follows the local clock."""
-    if len(stamps) < FEWEST_CYCLES * period:
+    if len(stamps) < ESTIMATE.fewest_cycles * period:
         raise ValueError(
             f"period={period} needs two cycles to learn from, and X has {len(stamps)} rows. "
             "Pass a longer series, or period=None."
@@ -51,11 +48,13 @@ def with_shown_cycle(schedule: Schedule, stamps: pd.Index, values: FloatArray) -
     step = usual_step(seconds)
     for n_days, width in ((7, DAY), (1, _HOUR)):
         length = n_days * DAY
-        is_long_enough = np.ptp(seconds) + 1.5 * step >= FEWEST_CYCLES * length
+        is_long_enough = np.ptp(seconds) + 1.5 * step >= ESTIMATE.fewest_cycles * length
         if is_long_enough and step < min(length / 2, DAY) + _HOUR:
             pvalues = [_pvalue(seconds, series, length, max(width, step)) for series in values.T]
-            if min(pvalues) * len(pvalues) < _SIGNIFICANCE:
-                return _of_days(schedule, n_days, round(length / max(step, _FINEST_PHASE)), step)
+            if min(pvalues) * len(pvalues) < ESTIMATE.cycle_significance:
+                return _of_days(
+                    schedule, n_days, round(length / max(step, ESTIMATE.finest_phase)), step
+                )
     return schedule
 
 
@@ -66,16 +65,17 @@ def warn_of_short_cycle(schedule: Schedule, stamps: pd.Index, values: FloatArray
         return
     step = usual_step(seconds)
     n_days = (np.ptp(seconds) + 1.5 * step) / DAY
-    length = 1 if n_days < FEWEST_CYCLES else 7
-    if not length / 2 <= n_days < FEWEST_CYCLES * length:
+    length = 1 if n_days < ESTIMATE.fewest_cycles else 7
+    days_needed = ESTIMATE.fewest_cycles * length
+    if not length / 2 <= n_days < days_needed:
         return
     since_monday = seconds + _seconds_since_monday(schedule.clock.origin)
     pvalues = [_short_pvalue(since_monday, series, length) for series in values.T]
-    if min(pvalues) * len(pvalues) < _SHORT_SIGNIFICANCE:
+    if min(pvalues) * len(pvalues) < ESTIMATE.short_cycle_significance:
         name = "daily" if length == 1 else "weekly"
         warn(
             f"X seems to have a {name} cycle (period={round(length * DAY / step)}), which takes "
-            f"{FEWEST_CYCLES * length} days to learn, and X spans {np.ptp(seconds) / DAY:.1f}. "
+            f"{days_needed} days to learn, and X spans {np.ptp(seconds) / DAY:.1f}. "
             "Expect false alarms from it, until you fit on a longer series.",
             ApproximationWarning,
         )

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from skchange_graph._input.series import Observations
-from skchange_graph.kalman.llr import calendar_cycles
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.schedule import Schedule
+from skchange_graph.kalman.llr.training import calendar_cycles
 from skchange_graph.kalman.state_space.estimation import Estimate, Terms, estimate_for_stream
 
 

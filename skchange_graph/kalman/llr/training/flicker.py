@@ -9,19 +9,16 @@ import math
 
 import numpy as np
 from scipy.fft import dct
-from scipy.special import chdtri
 
 from skchange_graph._typing import FloatArray
-from skchange_graph.kalman.llr.decorrelator import decorrelator
+from skchange_graph.kalman.llr.lookback.decorrelator import decorrelator
 from skchange_graph.kalman.state_space.autoregression import correlations
+from skchange_graph.kalman.state_space.settings import ESTIMATE
 
 _FLOORS = np.append(0, np.geomspace(1e-5, 1, 31))  # those tried, in variances of the noise
-_SHORTEST_PERIOD = 16  # values; the autoregression describes what is faster. Chosen
 # Noise with the spectrum b / f moves a mean from that of a regime r times as long by a variance of
 # about 2 b log r. This is for r = 20.
 _FLOOR_PER_HEIGHT = 6.0
-_SIGNIFICANT = 2 * math.log(20)  # in deviance: a likelihood ratio of 20
-_UPPER_LIMIT = chdtri(1, 0.2)  # in deviance, of a one-sided 90% interval; chosen on the plant
 
 
 def flicker_floors(errors: FloatArray) -> FloatArray:
@@ -34,9 +31,9 @@ def flicker_floors(errors: FloatArray) -> FloatArray:
     is_seen = ~np.isnan(errors)
     gains = np.array([_gains(white[seen, j]) for j, seen in enumerate(is_seen.T)])
     evidence = max(gains.max() - 2 * math.log(len(gains)), gains.sum(axis=0).max())
-    if evidence < _SIGNIFICANT:
+    if evidence < ESTIMATE.flicker_evidence:
         return np.zeros(len(gains))
-    is_likely = gains >= gains.max(axis=1, keepdims=True) - _UPPER_LIMIT
+    is_likely = gains >= gains.max(axis=1, keepdims=True) - ESTIMATE.flicker_limit
     floors = (_FLOORS * is_likely).max(axis=1)
     is_known = gains.any(axis=1)
     return np.where(is_known, floors, np.median(floors[is_known]))
@@ -45,8 +42,8 @@ def flicker_floors(errors: FloatArray) -> FloatArray:
 def _gains(errors: FloatArray) -> FloatArray:
     """By how much each floor lowers the deviance; zeros if the errors cannot tell."""
     n = len(errors)
-    n_slow = 2 * n // _SHORTEST_PERIOD + 1
-    if n < _SHORTEST_PERIOD or not np.ptp(errors):
+    n_slow = 2 * n // ESTIMATE.shortest_flicker + 1
+    if n < ESTIMATE.shortest_flicker or not np.ptp(errors):
         return np.zeros(len(_FLOORS))
     squares = dct(errors, norm="ortho") ** 2
     slow = squares[:n_slow] / squares[n_slow:].mean()
