@@ -12,6 +12,7 @@ from skchange_graph._compat.kalman_streams import Format1Test
 from skchange_graph._typing import FloatArray
 from skchange_graph.base.saving import to_plain
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
+from skchange_graph.kalman.llr.kernels.noise import ERRORS, UNITS
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.localisation import Alarm
 from skchange_graph.kalman.llr.lookback.first_regime import (
@@ -127,9 +128,8 @@ def _restore_regime(regime: Regime, saved: dict[str, Any], position: int) -> Non
     regime.start = saved["regime_start"]
     regime.scatter_rows = saved["scatter_rows"]
     noise.season[...] = saved["season"]
-    noise.recent[0] = saved["recent"][0]
-    rounding = fields["resolution"].clip(0) ** 2 / 12
-    noise.recent[1] = np.sqrt(np.max([fields["variance"], fields["least_variance"], rounding], 0))
+    noise.recent[ERRORS] = saved["recent"][0]
+    noise.recent[UNITS] = regime.scales
     regime.correlations.root[...] = saved["decorrelator"]
     regime.correlations.precision[...] = saved["decorrelator"] @ saved["decorrelator"]
     regime.correlations.scatter[...] = saved["scatter"]

@@ -64,10 +64,34 @@ def test_a_sensor_that_sticks_far_out_alarms_and_so_does_its_return(hold):
     assert report["position"].tolist() == [800, 1000]
 
 
-def test_counts_that_stop_are_a_change():
-    x = Rng(0).poisson(0.5, 1000) * (np.arange(1000) < 700)
+@pytest.mark.filterwarnings("ignore:X holds")
+@pytest.mark.parametrize(
+    ("x", "stays_at"),
+    [
+        (Rng(0).poisson(0.5, 1000), 0),
+        (Rng(0).lognormal(0, 0.5, 1000), 0),
+        (Rng(0).normal(2, 1, 1000), 0),
+        (Rng(0).uniform(95, 105, 1000), 105),
+    ],
+    ids=["counts", "flow", "with negative readings", "saturation"],
+)
+def test_a_reading_that_stops_or_saturates_is_a_change(x, stays_at):
+    x = np.where(np.arange(1000) < 700, x, stays_at)
     (position,) = monitor().fit(x[:600]).update_predict(x[600:])["ilocs"]
     assert position == approx(700, abs=10)
+
+
+def test_a_source_that_stops_raises_no_alarm_even_with_a_column_at_an_extreme():
+    X = Rng(0).normal(size=(900, 5))
+    X[700, 0] = 3.3
+    X[700:850] = X[700]
+    assert X[:700, 0].max() < 3.3
+    assert monitor(kinds="all").fit(X[:600]).update_report(X[600:]).empty
+
+
+def test_the_levels_of_a_setpoint_are_all_changes():
+    x = Rng(0).normal(0, 5, 30).repeat(50)
+    assert sg.KalmanLLRDetector().fit_predict(x)["ilocs"].tolist() == list(range(50, 1500, 50))
 
 
 def test_a_daily_cycle_is_learned_unasked_and_a_shift_under_it_is_found():
@@ -158,6 +182,40 @@ def test_a_replay_of_unix_times_is_refused_or_dropped(name):
     assert lenient.update_report(x[1500:]).equals(expected)
 
 
+def test_a_growing_log_can_be_read_again_and_again():
+    x = step(300, 150, 9).set_axis(pd.Index(np.arange(300.0), name="time"))
+    detector = monitor(late_rows="drop", positions="chunk").fit(x.iloc[:100])
+    found = [detector.update_predict(x.iloc[:n])["ilocs"].tolist() for n in (200, 200, 300)]
+    assert (found, detector.stream_.n_rows) == ([[150], [], []], 300)
+
+
+def test_a_replay_is_dropped_across_gaps_and_further_rows_of_a_coarse_stamp_are_not():
+    x = step(720, 720)[MINUTES[:720].minute < 10]
+    assert monitor(late_rows="drop").fit(x).update(x[20:30]).stream_.n_rows == 120
+    coarse = step(80, 80).set_axis(MINUTES[:20].repeat(4))
+    detector = monitor(late_rows="drop").fit(coarse[:60])
+    for row in range(60, 80):
+        detector.update(coarse[row : row + 1])
+    assert detector.update(coarse[70:]).stream_.n_rows == 80
+
+
+@pytest.mark.parametrize("model", [None, sg.StateSpaceModel(0.9, 1, 1, 0.1)])
+def test_a_series_of_another_frequency_has_its_own_step(model):
+    x = ar(Rng(0), 0.9, 600) + 12 * (np.arange(600) >= 300)
+    detector = sg.KalmanLLRDetector(model).fit(pd.Series(x, MINUTES[:600]))
+    assert detector.predict(pd.Series(x, pd.date_range("2030", periods=600))).equals(
+        detector.predict(x)
+    )
+    with pytest.warns(sg.SuspectInputWarning, match="60 times as fast"):
+        detector.update(pd.Series(x[:20], pd.date_range("2030", periods=20, freq="s")))
+
+
+def test_the_clocks_going_back_in_dates_without_a_zone_are_named():
+    dates = pd.date_range("2024-10-27", periods=20, freq="15min", tz="CET").tz_localize(None)
+    with pytest.raises(ValueError, match="tz_localize"):
+        monitor().fit(step(20).set_axis(dates))
+
+
 def test_chunks_that_number_their_rows_anew_follow_on():
     x = step().reset_index(drop=True).rename_axis("time")
     detector = monitor().fit(x[:500])
@@ -171,7 +229,8 @@ def test_the_way_back_from_a_wild_stamp(late_rows):
     x = step()
     detector = monitor(late_rows=late_rows).fit(x[:500])
     detector.update(pd.Series([0.0], pd.DatetimeIndex(["2099"]), name="v"))
-    with pytest.raises(ValueError, match=r"has reached 2099.*latest_date_ to None"):
+    told = pytest.raises if late_rows == "raise" else pytest.warns
+    with told((ValueError, sg.SuspectInputWarning)[late_rows == "drop"], match="2099.*to None"):
         detector.update(x[500:])
     detector.latest_date_ = None
     assert detector.update_predict(x[500:])["ilocs"].tolist() == [2001]

@@ -22,6 +22,10 @@ _STARTS_AGAIN = (
     " But the times seem to start again there. Do not sort days of the year, months or times of "
     "day: give full dates. If these are several series, make a panel of them."
 )
+_CLOCKS_GO_BACK = (
+    " But if the clocks went back there, do not sort: give the dates their zone, with "
+    "tz_localize(zone, ambiguous='infer')."
+)
 _TIME_TYPES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
 
 
@@ -62,12 +66,22 @@ def require_order(stamps: pd.Index, name: str) -> None:
         goes_back = stamps[1:] < stamps[:-1]
         row = int(np.argmax(goes_back)) + 1
         caveat = _STARTS_AGAIN if goes_back.mean() < 0.25 and stamps[row] <= stamps[0] else ""
+        if _may_be_clock_change(stamps, row):
+            caveat = _CLOCKS_GO_BACK
         problem = "runs newest first" if stamps.is_monotonic_decreasing else "is not in order"
         raise ValueError(
             f"{name} {problem}: row {row} ({stamps[row]}) is earlier than the row before "
             f"({stamps[row - 1]}). Sort the rows, oldest first, with sort_index() or "
             f"sort_values(...).reset_index(drop=True).{caveat}"
         )
+
+
+def _may_be_clock_change(stamps: pd.Index, row: int) -> bool:
+    """Whether dates without a zone go back to a full hour, by less than one, before 4 a.m."""
+    if not isinstance(stamps, pd.DatetimeIndex) or stamps.tz is not None:
+        return False
+    hour = stamps[row - 1].floor("h")
+    return bool(stamps[row] == hour and hour.hour < 4)
 
 
 def no_time(row: int, name: str) -> ValueError:

@@ -18,8 +18,10 @@ from skchange_graph._input.times import stream_times
 from skchange_graph._input.values.floats import require_no_overflow
 from skchange_graph._progress import progress_bar
 from skchange_graph._typing import FloatArray, IntArray
+from skchange_graph._warning import warn
 from skchange_graph.base.detector import ChangePointDetector
 from skchange_graph.base.locking import one_at_a_time
+from skchange_graph.exceptions import SuspectInputWarning
 from skchange_graph.kalman.llr.lookback.scanning import LookbackTest
 from skchange_graph.kalman.llr.options import Options
 from skchange_graph.kalman.llr.schedule import Schedule, Stamps
@@ -59,7 +61,7 @@ class KalmanLLRDetector(ChangePointDetector):
     within ``window`` rows of the last alarm and goes the same way, so it may be the rest of that.
 
     ``transform_scores`` is the ratio's margin over its threshold, with no restart after an alarm:
-    positive means that the rows up to there alarm.
+    positive means that the rows up to there alarm, on a shift or on any spread that is watched.
 
     Parameters
     ----------
@@ -303,10 +305,9 @@ class KalmanLLRDetector(ChangePointDetector):
         """
         if (panel := as_panel(X)) is not None:
             return self._report_update(panel, KalmanLLRDetector.update_predict)
-        self.check_is_fitted()
-        counts_within = self.positions == "chunk" and hasattr(self, "stream_")
-        first = self.stream_.n_rows if counts_within else 0
-        return pd.DataFrame({"ilocs": np.unique((_positions(self._feed(X)) - first).clip(0))})
+        findings, first = self._feed(X)
+        positions = _positions(findings) - first * (self.positions == "chunk")
+        return pd.DataFrame({"ilocs": np.unique(positions.clip(0))})
 
     @one_at_a_time
     def update_report(self, X: Any) -> pd.DataFrame:
@@ -325,7 +326,7 @@ class KalmanLLRDetector(ChangePointDetector):
         """
         if (panel := as_panel(X)) is not None:
             return table_like(X, self._report_update(panel, KalmanLLRDetector.update_report))
-        findings = self._feed(X)
+        findings, _ = self._feed(X)
         names = getattr(self, "feature_names_in_", range(self.n_features_in_))
         return table_like(X, self._named(findings, list(names)))
 
@@ -361,27 +362,41 @@ class KalmanLLRDetector(ChangePointDetector):
             self.latest_date_ = row.stamp
         return self._wanted(findings)
 
-    def _feed(self, X: Any) -> Findings:
+    def _feed(self, X: Any) -> tuple[Findings, int]:
+        """The findings, and the position that the first row of ``X`` has or would have had."""
         if (row := self._plain_row(X)) is not None:
-            return self._feed_row(row)
+            return self._feed_row(row), self.stream_.n_rows - 1
         data = self._read(as_chunk(X, self), min_rows=0)
-        stamps = stream_times.times_to_follow(data.stamps, self.latest_date_)
-        n_late = 0 if stamps is None else self._count_late(stamps)
-        latest = stream_times.latest_date(data.stamps[n_late:], self.latest_date_)
+        drops = self.late_rows == "drop"
+        stamps = stream_times.times_to_follow(data.stamps, self.latest_date_, drops)
+        values = data.values
+        latest = self.latest_date_
+        if stamps is not None:
+            n_late = self._count_late(stamps) if drops and latest is not None else 0
+            stamps = stamps[n_late:]
+            values = values[n_late:]
+            latest = stream_times.latest_date(stamps, latest)
+            self.stream_.schedule.warn_if_faster(stamps)
         stream = self.stream_.copy()  # so that a failure halfway loses nothing
-        new_stamps = None if stamps is None else stamps[n_late:]
-        findings = self._scan(stream, data.values[n_late:], new_stamps)
+        findings = self._scan(stream, values, stamps)
         self.stream_ = stream
         self.latest_date_ = latest
-        return findings
+        return findings, stream.n_rows - len(data)
 
     def _count_late(self, stamps: pd.Index) -> int:
-        """The rows to drop; none if they lie before all that was fed, as after a wrong stamp."""
-        if self.late_rows == "raise" or self.latest_date_ is None:
-            return 0
-        n_late = np.count_nonzero(stream_times.is_before(stamps, self.latest_date_, inclusive=True))
-        is_lost = self.stream_.schedule.steps_back(stamps[-1:]) > self.stream_.n_rows
-        return 0 if is_lost else int(n_late)
+        """The rows up to the latest time. Where many share a stamp, its further ones are new."""
+        latest = self.latest_date_
+        schedule = self.stream_.schedule
+        is_replay = stream_times.is_before(stamps[0], latest)
+        is_coarse = schedule.clock is None and isinstance(self.stream_.test, LookbackTest)
+        is_late = stream_times.is_before(stamps, latest, inclusive=is_replay or not is_coarse)
+        if schedule.steps_into_gap(stamps) > self.window:
+            warn(
+                f"X ends at {stamps[-1]} and is dropped, although the stream has not seen that "
+                f"time: it leapt to {latest}. {stream_times.WAY_BACK}",
+                SuspectInputWarning,
+            )
+        return int(np.count_nonzero(is_late))
 
     def _scan(self, stream: Stream, values: FloatArray, stamps: Stamps) -> Findings:
         require_no_overflow(values)
@@ -450,7 +465,7 @@ class KalmanLLRDetector(ChangePointDetector):
 
     def _fresh_stream(self, data: Observations) -> Stream:
         """The stream before the first row of a series, which may start anywhere in the cycle."""
-        schedule = self.stream_.schedule.fresh()
+        schedule = self.stream_.schedule.for_series(data)
         if self.cycle_.any() and not schedule.tells_phase(_times(data)):
             rows = replace(schedule).place(data.values, _times(data))
             schedule.phase += phase_of(rows, self.drift_, self.cycle_)

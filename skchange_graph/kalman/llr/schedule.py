@@ -11,9 +11,13 @@ from skchange_graph._input.times.clock import Clock
 from skchange_graph._input.times.stream_times import are_times
 from skchange_graph._stats.steps import usual_step
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
+from skchange_graph._warning import warn
+from skchange_graph.exceptions import SuspectInputWarning
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 
 Stamps: TypeAlias = pd.Index | None
+_OTHER_STEP = 1.5  # times the usual one, from where a gap rounds to two steps
+_FEWEST_FOR_PACE = 10  # rows; fewer may be a burst
 
 
 @dataclass
@@ -28,6 +32,7 @@ class Schedule:
     time: float = -1.0
     phase: float = -1.0
     last_values: FloatArray | None = None  # of the last one that had a stamp
+    last_gap: tuple[float, float] = (0.0, 0.0)  # the times on either side of the latest absent rows
 
     @classmethod
     def of(cls, data: Observations) -> Self:
@@ -42,16 +47,41 @@ class Schedule:
 
     def fresh(self) -> Self:
         """The same schedule before its first row."""
-        return replace(self, time=-1.0, phase=-1.0, last_values=None)
+        return replace(self, time=-1.0, phase=-1.0, last_values=None, last_gap=(0.0, 0.0))
+
+    def for_series(self, data: Observations) -> Self:
+        """A fresh schedule, with the series' own step if that is another."""
+        own = self.of(data)
+        pace = self.pace(data.stamps if own.clock else None)
+        is_alike = 1 / _OTHER_STEP < pace < _OTHER_STEP
+        return self.fresh() if is_alike else replace(self.fresh(), clock=own.clock)
+
+    def pace(self, stamps: Stamps) -> float:
+        """The usual gap of these stamps, in steps; 1 if they cannot tell."""
+        times = self._times(stamps)
+        return 1.0 if times is None else usual_step(times)
+
+    def warn_if_faster(self, stamps: pd.Index) -> None:
+        """Rows less than a step apart each count as one, so they are more alike than the model."""
+        if len(stamps) >= _FEWEST_FOR_PACE and (pace := self.pace(stamps)) < 1 / _OTHER_STEP:
+            warn(
+                f"The rows of X come {1 / pace:.3g} times as fast as those given to fit, which can "
+                "raise false alarms. Resample them, or fit again.",
+                SuspectInputWarning,
+            )
 
     def tells_phase(self, stamps: Stamps) -> bool:
         """Whether these stamps say where in the cycle their rows lie."""
         return self.cycle_clock is not None and self._times(stamps) is not None
 
-    def steps_back(self, stamps: Stamps) -> float:
-        """By how many steps the first of these stamps lies before the last row; 0 if unknown."""
+    def steps_into_gap(self, stamps: Stamps) -> float:
+        """By how many steps the last of these stamps lies before the end of the latest gap.
+
+        It is 0 if the stamp is not in that gap.
+        """
         times = self._times(stamps)
-        return 0.0 if times is None else self.time - times[0]
+        start, end = self.last_gap
+        return end - times[-1] if times is not None and start < times[-1] < end else 0.0
 
     def place(self, values: FloatArray, stamps: Stamps) -> Rows:
         """Take the next rows. One that repeats the stamp and values of the last becomes blank."""
@@ -69,6 +99,8 @@ class Schedule:
             phases = self.phase + np.rint(gaps).cumsum()
         else:
             phases = self.cycle_clock.times(stamps)
+        for row in np.flatnonzero(gaps > _OTHER_STEP)[-1:]:
+            self.last_gap = float(times[row] - gaps[row]), float(times[row])
         self.time = float(times[-1])
         self.last_values = values[-1].copy()
         return Rows(placed, times, self._in_cycle(phases))
@@ -85,6 +117,8 @@ class Schedule:
             self.phase += 1 if self.last_values is None else round(time - self.time)
         else:
             self.phase = self.cycle_clock.time(stamp)
+        if time - self.time > _OTHER_STEP:
+            self.last_gap = self.time, time
         self.time = time
         self.last_values = values[0]
         phase = round(self.phase) % max(self.n_phases, 1)

@@ -10,9 +10,9 @@ from skchange_graph.kalman.state_space.settings import ESTIMATE
 
 
 class RepeatRule(NamedTuple):
-    """A value is held once it has repeated ``free_repeats`` times, unless it is one of two ends.
+    """A value is held once it has repeated ``free_repeats`` times, unless it is 0 or an extreme.
 
-    Counts and flags stay at an end of their range by right, as do the readings of a dry spell.
+    Those are where a count, a flag, a flow that stops or a sensor that saturates truly stays.
     """
 
     free_repeats: float = math.inf
@@ -21,14 +21,17 @@ class RepeatRule(NamedTuple):
 
     @classmethod
     def of(cls, series: FloatArray) -> Self:
-        """What a series shows to be usual. An analyser repeats most values, and seldom returns."""
+        """What a series shows to be usual. An analyser repeats most values, and seldom returns.
+
+        A staircase with fewer levels than rows in each is rather a setpoint.
+        """
         seen = series[~np.isnan(series)]
         starts = np.flatnonzero(np.diff(seen, prepend=np.nan) != 0)
         if len(starts) < ESTIMATE.fewest_runs:
             return cls()
         lengths = np.diff(starts, append=len(seen))
         returns = np.mean(seen[starts[2:]] == seen[starts[:-2]])
-        if np.median(lengths) > 1 and returns < ESTIMATE.most_returns:
+        if 1 < np.median(lengths) <= len(lengths) and returns < ESTIMATE.most_returns:
             return cls(0.0)
         longest = np.sort(lengths)[int(ESTIMATE.long_run * (len(lengths) - 1))]
         return cls(float(longest - 1), seen.min(), seen.max())
@@ -39,7 +42,9 @@ class RepeatRule(NamedTuple):
         seen = series[rows]
         counts = np.arange(len(seen))
         repeats = counts - np.maximum.accumulate(counts * (np.diff(seen, prepend=np.nan) != 0))
-        is_held = (repeats > self.free_repeats) & (seen != self.lowest) & (seen != self.highest)
+        is_held = repeats > self.free_repeats
+        if not math.isnan(self.lowest):
+            is_held &= ~np.isin(seen, [0, self.lowest, self.highest])
         kept = series.copy()
         kept[rows[is_held]] = np.nan
         return kept

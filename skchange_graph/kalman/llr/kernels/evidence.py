@@ -35,6 +35,10 @@ STATUS = np.dtype(
     ]
 )
 
+# The first axes of ``totals`` and ``old_totals``, and of ``old_starts``.
+SUMS, COUNTS = range(2)
+SEEN_BEFORE, POSITIONS = range(2)
+
 
 class Scan(NamedTuple):
     """Arrays by slot are as in the bank."""

@@ -9,10 +9,10 @@ import numpy as np
 from skchange_graph._compilation import NO_ALLOCATION, kernel, rare_step
 from skchange_graph._typing import FloatArray
 from skchange_graph.kalman.llr.kernels.decorrelation import Correlations
-from skchange_graph.kalman.llr.kernels.evidence import Scan
+from skchange_graph.kalman.llr.kernels.evidence import COUNTS, SUMS, Scan
 from skchange_graph.kalman.llr.kernels.lookback import open_old_start
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
-from skchange_graph.kalman.llr.kernels.noise import Noise
+from skchange_graph.kalman.llr.kernels.noise import ERRORS, UNITS, Noise
 from skchange_graph.kalman.llr.kernels.self_starting import fixed_scale
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 
@@ -153,8 +153,8 @@ def _keep_noise(noise: Noise, scan: Scan, standard: FloatArray, ends: FloatArray
         scale = fixed_scale(column)
         for row in range(BLOCK - STREAM.recent_rows, BLOCK):
             place = (status.n_seen + row) % STREAM.recent_rows
-            noise.recent[0, place, j] = standard[j, row]
-            noise.recent[1, place, j] = scale
+            noise.recent[ERRORS, place, j] = standard[j, row]
+            noise.recent[UNITS, place, j] = scale
             noise.recent_rows[place] = status.position + row
         column.mean = ends[0, j]
         column.last_centred = ends[1, j]
@@ -168,8 +168,8 @@ def _keep_evidence(scan: Scan, white: FloatArray, by_start: FloatArray) -> None:
     for row in range(BLOCK):
         open_old_start(scan, status.n_seen + row, status.position + row)
         for j in range(len(white)):
-            scan.totals[0, j] += white[j, row]
-            scan.totals[1, j] += 1
+            scan.totals[SUMS, j] += white[j, row]
+            scan.totals[COUNTS, j] += 1
     status.first_age = (status.first_age + BLOCK) % window
     status.position = status.position + BLOCK
     status.n_seen = status.n_seen + BLOCK

@@ -16,7 +16,7 @@ from skchange_graph.kalman.llr.kernels.decorrelation import (
     decorrelate,
     learn_correlations,
 )
-from skchange_graph.kalman.llr.kernels.evidence import Scan
+from skchange_graph.kalman.llr.kernels.evidence import COUNTS, POSITIONS, SEEN_BEFORE, SUMS, Scan
 from skchange_graph.kalman.llr.kernels.forecast import Filters
 from skchange_graph.kalman.llr.kernels.margins import largest_margin
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank, advance_bank
@@ -157,11 +157,11 @@ def open_old_start(scan: Scan, n: int, position: int) -> None:
         turn = count if octave == STREAM.n_octaves - 1 else count // 2
         start = octave * STREAM.starts_per_octave + turn % STREAM.starts_per_octave
         status.n_starts = max(status.n_starts, start + 1)
-        scan.old_starts[0, start] = n
-        scan.old_starts[1, start] = position
+        scan.old_starts[SEEN_BEFORE, start] = n
+        scan.old_starts[POSITIONS, start] = position
         for j in range(d):
-            scan.old_totals[0, j, start] = scan.totals[0, j]
-            scan.old_totals[1, j, start] = scan.totals[1, j]
+            scan.old_totals[SUMS, j, start] = scan.totals[SUMS, j]
+            scan.old_totals[COUNTS, j, start] = scan.totals[COUNTS, j]
 
 
 @step
@@ -174,8 +174,8 @@ def _advance_old_starts(
     window = scan.score.shape[1]
     open_old_start(scan, n, position)
     for j in range(d):
-        scan.totals[0, j] += white[j]
-        scan.totals[1, j] += noise.columns[j].seen
+        scan.totals[SUMS, j] += white[j]
+        scan.totals[COUNTS, j] += noise.columns[j].seen
     if n < window or status.old_limit == np.inf:
         return 0
     if not len(bank.roots):
@@ -192,16 +192,16 @@ def _advance_old_starts(
         return status.cusum > status.old_limit
     ratios = scan.old_ratio[: status.n_starts]
     above = 0
-    before = scan.old_starts[0]
+    before = scan.old_starts[SEEN_BEFORE]
     limit = 2 * status.column_limit
     for start in range(len(ratios)):
         ratios[start] = 0.0
     for j in range(d):
         if scan.settled[j]:
-            total = scan.totals[0, j]
-            count = scan.totals[1, j] + 1e-9
-            totals = scan.old_totals[0, j]
-            counts = scan.old_totals[1, j]
+            total = scan.totals[SUMS, j]
+            count = scan.totals[COUNTS, j] + 1e-9
+            totals = scan.old_totals[SUMS, j]
+            counts = scan.old_totals[COUNTS, j]
             for start in range(len(ratios)):
                 square = (total - totals[start]) ** 2 / (count - counts[start])
                 ratios[start] += square

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skchange_graph._compilation import NO_ALLOCATION, kernel, rare_step
-from skchange_graph.kalman.llr.kernels.evidence import Scan
+from skchange_graph.kalman.llr.kernels.evidence import COUNTS, SEEN_BEFORE, SUMS, Scan
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
 from skchange_graph.kalman.llr.kernels.noise import Noise
 from skchange_graph.kalman.llr.kernels.settings import STREAM
@@ -84,10 +84,10 @@ def _margin_of_old_starts(noise: Noise, scan: Scan, discounts: bool) -> float:
     for j in range(len(scan.settled)):
         skewness, kurtosis, freedom = _shape(noise, j)
         for start in range(status.n_starts if scan.settled[j] else 0):
-            count = scan.totals[1, j] - scan.old_totals[1, j, start]
-            if count and scan.old_starts[0, start] < youngest:
+            count = scan.totals[COUNTS, j] - scan.old_totals[COUNTS, j, start]
+            if count and scan.old_starts[SEEN_BEFORE, start] < youngest:
                 variance = count * (1 + noise.columns[j].flicker_floor * count)
-                z = (scan.totals[0, j] - scan.old_totals[0, j, start]) / math.sqrt(variance)
+                z = (scan.totals[SUMS, j] - scan.old_totals[SUMS, j, start]) / math.sqrt(variance)
                 ratio = z * z / 2
                 if discounts:
                     ratio *= discount(z, skewness / math.sqrt(count), kurtosis / count, freedom)

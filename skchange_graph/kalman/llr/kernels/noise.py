@@ -16,7 +16,7 @@ COLUMN = np.dtype(
             "gain",  # of the exponential smoothing of a level that wanders; else 0
             "flicker_floor",  # the variance of a long mean of its white errors
             "free_repeats",  # how often a value may repeat before it counts as held
-            "lowest",  # values that repeat by right, such as a count of 0; else NaN
+            "lowest",  # before the last value, but for outliers; NaN if there are none yet
             "highest",
             # The mean and slope of the errors that the fitted model leaves in this regime.
             "reference",  # a value near the level, from which the filter measures
@@ -61,6 +61,10 @@ COLUMN = np.dtype(
         )
     ]
 )
+
+# The first axes of ``season`` and of ``recent``.
+MEANS, WEIGHTS = range(2)
+ERRORS, UNITS = range(2)
 
 
 class Noise(NamedTuple):

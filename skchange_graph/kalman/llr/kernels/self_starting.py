@@ -20,7 +20,7 @@ from skchange_graph.kalman.llr.kernels.forecast import (
     steps_between,
     update_block,
 )
-from skchange_graph.kalman.llr.kernels.noise import Noise
+from skchange_graph.kalman.llr.kernels.noise import ERRORS, MEANS, UNITS, WEIGHTS, Noise
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 
 MUST_WAIT = -1
@@ -47,14 +47,16 @@ def find_errors(noise: Noise, filters: Filters, rows: Rows, row: int) -> bool:
     columns = noise.columns
     time = rows.times[row]
     _, size, levels = filters.lags.shape
+    is_stale = len(columns) > 1 and _is_stale(columns, rows.values[row])
     any_far = False
     for b in range(len(filters.blocks)):
         block = filters.blocks[b]
         block.n_steps = 0
+        is_due = block.spacing == 1 or time - block.last_time >= block.spacing
         any_seen = False
         for j in range(b * size, (b + 1) * size):
             column = columns[j]
-            column.seen = _is_news(column, rows.values[row, j], time - block.last_time, block)
+            column.seen = _is_news(column, rows.values[row, j], is_due, is_stale)
             column.is_far = False
             column.intercept = column.mean + _slope(column) * (time - column.mean_time)
             any_seen = any_seen or column.seen
@@ -65,7 +67,7 @@ def find_errors(noise: Noise, filters: Filters, rows: Rows, row: int) -> bool:
             j = b * size + i
             column = columns[j]
             if len(noise.cycle):
-                filters.forecast[b, i] += noise.season[0, rows.phases[row], j]
+                filters.forecast[b, i] += noise.season[MEANS, rows.phases[row], j]
             if not column.seen:
                 continue
             if math.isnan(column.reference):
@@ -94,13 +96,33 @@ def find_errors(noise: Noise, filters: Filters, rows: Rows, row: int) -> bool:
 
 
 @step
-def _is_news(column: Any, value: float, waited: float, block: Any) -> bool:
-    """False for a missing value and a held one. One that is held far out is read again when due."""
+def _is_news(column: Any, value: float, is_due: bool, is_stale: bool) -> bool:
+    """False for a missing value and a held one; ``RepeatRule`` says which those are.
+
+    One that stays far out or at an end counts each time that the column ``is_due`` for a sample.
+    """
     if value != column.last_value:
         return not math.isnan(value)
-    by_right = value == column.lowest or value == column.highest
-    is_due = column.was_far and waited >= block.spacing
-    return column.repeats < column.free_repeats or by_right or is_due
+    if column.repeats < column.free_repeats:
+        return True
+    return is_due and (column.was_far > 0 or (_is_at_an_end(column, value) and not is_stale))
+
+
+@step
+def _is_at_an_end(column: Any, value: float) -> bool:
+    return value == 0 or value <= column.lowest or value >= column.highest
+
+
+@step
+def _is_stale(columns: np.ndarray, values: FloatArray) -> bool:
+    """Whether the whole row repeats, and most of it is held: the source has stopped, not a flow."""
+    n_held = 0
+    for j in range(len(columns)):
+        column = columns[j]
+        if values[j] != column.last_value and not math.isnan(values[j]):
+            return False
+        n_held += column.repeats >= column.free_repeats and not _is_at_an_end(column, values[j])
+    return 2 * n_held > len(columns)
 
 
 @step
@@ -217,14 +239,19 @@ def learn_row(noise: Noise, filters: Filters, rows: Rows, row: int, position: in
         value = rows.values[row, j]
         column.resolution = _resolution(column, value)
         column.repeats = column.repeats + 1 if value == column.last_value else 0
+        if not (column.repeats or column.was_far or math.isnan(column.last_value)):
+            column.lowest = np.fmin(column.lowest, column.last_value)
+            column.highest = np.fmax(column.highest, column.last_value)
         column.last_value = value
         column.was_far = column.is_far
         centred = column.error + column.carried
         column.last_centred = centred
         if len(noise.cycle):
             phase = rows.phases[row]
-            noise.season[1, phase, j] += 1
-            noise.season[0, phase, j] += centred / (noise.season[1, phase, j] * column.spread**2)
+            noise.season[WEIGHTS, phase, j] += 1
+            noise.season[MEANS, phase, j] += centred / (
+                noise.season[WEIGHTS, phase, j] * column.spread**2
+            )
         if column.fits_mean and not _learn_mean(column, centred, time):
             column.seen = False
             column.last_centred = 0.0
@@ -233,16 +260,16 @@ def learn_row(noise: Noise, filters: Filters, rows: Rows, row: int, position: in
         scale = _scale(column, column.resolution)
         error = column.error / column.spread
         noise.standard[j] = min(max(error / scale, -_LARGEST_ERROR), _LARGEST_ERROR)
-        noise.recent[1, place, j] = scale * column.spread * column.gap_spread
+        noise.recent[UNITS, place, j] = scale * column.spread * column.gap_spread
         noise.recent_unclipped[place, j] = column.unclipped / column.spread
         if position > column.lasts_until:
             _learn_variance(column, min(max(error, -STREAM.clip * scale), STREAM.clip * scale))
     for j in range(len(noise.columns) if any_seen else 0):
         column = noise.columns[j]
-        noise.recent[0, place, j] = noise.standard[j] if column.seen else np.nan
+        noise.recent[ERRORS, place, j] = noise.standard[j] if column.seen else np.nan
         if n > STREAM.delay:
-            old = noise.recent[0, (n - STREAM.delay) % STREAM.recent_rows, j]
-            older = noise.recent[0, (n - STREAM.delay - 1) % STREAM.recent_rows, j]
+            old = noise.recent[ERRORS, (n - STREAM.delay) % STREAM.recent_rows, j]
+            older = noise.recent[ERRORS, (n - STREAM.delay - 1) % STREAM.recent_rows, j]
             _learn_shape(column, old, older)
     return any_seen
 
@@ -315,8 +342,8 @@ def standardise_row(noise: Noise, rows: Rows, row: int, n: int) -> bool:
             column.mean += centred * (column.fits_mean / column.mean_rows)
             noise.standard[j] = (centred - column.ar1_coef * column.last_centred) * (1 / scale)
             column.last_centred = centred
-        noise.recent[0, place, j] = noise.standard[j] if column.seen else np.nan
-        noise.recent[1, place, j] = scale
+        noise.recent[ERRORS, place, j] = noise.standard[j] if column.seen else np.nan
+        noise.recent[UNITS, place, j] = scale
         noise.recent_unclipped[place, j] = noise.standard[j] * scale
     return any_seen
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from skchange_graph._compilation import formula, rare_step, step
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.kalman.llr.kernels.noise import Noise
+from skchange_graph.kalman.llr.kernels.noise import ERRORS, Noise
 from skchange_graph.kalman.llr.kernels.self_starting import clipped
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 
@@ -67,8 +67,8 @@ def _pair(noise: Noise, n: int, j: int) -> tuple[float, float]:
     """The clipped error of row ``n``, NaN if there is none; and the one before it, or 0."""
     if n < 1:
         return np.nan, 0.0
-    error = noise.recent[0, n % STREAM.recent_rows, j]
-    before = noise.recent[0, (n - 1) % STREAM.recent_rows, j]
+    error = noise.recent[ERRORS, n % STREAM.recent_rows, j]
+    before = noise.recent[ERRORS, (n - 1) % STREAM.recent_rows, j]
     if math.isnan(error):
         return np.nan, 0.0
     return clipped(error), 0.0 if math.isnan(before) else clipped(before)

@@ -9,7 +9,7 @@ from scipy.linalg import toeplitz
 from scipy.special import logsumexp
 
 from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.kalman.llr.kernels.evidence import Scan
+from skchange_graph.kalman.llr.kernels.evidence import POSITIONS, SEEN_BEFORE, SUMS, Scan
 from skchange_graph.kalman.llr.kernels.margins import largest_margin
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank
 from skchange_graph.kalman.llr.kernels.settings import STREAM
@@ -108,8 +108,8 @@ def _starts(bank: Bank, scan: Scan, family: int) -> Starts:
     ages = np.arange(min(window, status["n_seen"]))
     slots = (ages - status["n_seen"] + 1) % window
     young = ages, scan.row_of_slot[slots], scan.ratio[family, slots], scan.limits[family, ages]
-    old_ages = status["n_seen"] - 1 - scan.old_starts[0]
-    positions = scan.old_starts[1]
+    old_ages = status["n_seen"] - 1 - scan.old_starts[SEEN_BEFORE]
+    positions = scan.old_starts[POSITIONS]
     ratios = scan.old_ratio
     if not len(bank.roots) and ratios[0] > 0:  # Page's recursion keeps the best start only
         sums, counts = scan.totals[:, :, None] - scan.old_totals
@@ -141,7 +141,7 @@ def _lead_of_state(bank: Bank, scan: Scan) -> float:
     best = scan.ratio.max(axis=1)
     start = int(scan.old_ratio.argmax())
     if np.isfinite(scan.old_ratio[start]):  # each family explains what its limit spans
-        sums = scan.totals[0] - scan.old_totals[0, :, start]
+        sums = scan.totals[SUMS] - scan.old_totals[SUMS, :, start]
         for family in (_SENSORS, _STATES):
             signatures = _signatures(bank, family)
             axes, sizes, _ = np.linalg.svd(signatures[-1], full_matrices=False)
@@ -177,23 +177,32 @@ def _since_start(
     steps = np.arange(min(age + 1, max(STREAM.recent_rows, len(response))))
     response = response[steps.clip(None, len(response) - 1)]
     response[1:] -= columns["ar1_coef"][:, None] * response[:-1].copy()
-    # The mean and slope of the regime take up part of a shift as it goes on.
+    # A mean learned from b rows before the shift and s since has taken up s / (b + s) of it. A line
+    # takes up 3 b s / (b + s)^2 more, by its slope.
     before = max(n_seen - age - 1, 1)
     share = before / (before + np.linspace(0, age, len(steps))[:, None])
-    kept = np.where(columns["fits_mean"], share * (1 + 3 * columns["fits_slope"] * (share - 1)), 1)
+    left = np.where(columns["fits_mean"], share * (1 - 3 * columns["fits_slope"] * (1 - share)), 1)
+    if age >= STREAM.recent_rows:
+        mean = (response.sum(axis=0) + (age + 1 - len(steps)) * response[-1]) / (age + 1)
+        return _summed(mean * left.mean(axis=0)[:, None], regime, scan, age)
     errors, units, *_ = regime.recent(n_seen, age + 1)
     is_seen = ~np.isnan(errors)
-    if age < STREAM.recent_rows:
-        values_since = (is_seen.cumsum(axis=0) - 1).clip(0)
-        weights = np.divide(kept, units, out=np.zeros(units.shape), where=is_seen)
-        return response[values_since, np.arange(len(columns))] * weights[:, :, None], errors
-    earlier = np.where(scan.old_starts[0] <= n_seen - 1 - age, scan.old_starts[0], -1)
+    values_since = (is_seen.cumsum(axis=0) - 1).clip(0)
+    weights = np.divide(left, units, out=np.zeros(units.shape), where=is_seen)
+    return response[values_since, np.arange(len(columns))] * weights[:, :, None], errors
+
+
+def _summed(
+    mean_response: FloatArray, regime: Regime, scan: Scan, age: int
+) -> tuple[FloatArray, FloatArray]:
+    """As ``_since_start``, from the sums since the last old start that is no younger."""
+    n_seen = int(scan.status["n_seen"][0])
+    earlier = np.where(
+        scan.old_starts[SEEN_BEFORE] <= n_seen - 1 - age, scan.old_starts[SEEN_BEFORE], -1
+    )
     sums, counts = scan.totals - (earlier.max() > 0) * scan.old_totals[:, :, earlier.argmax()]
     roots = np.sqrt(counts.clip(1) * (age + 1) / (n_seen - max(earlier.max(), 0)))
-    mean = (response.sum(axis=0) + (age + 1 - len(steps)) * response[-1]) / (age + 1)
-    rounding = columns["resolution"].clip(0) ** 2 / 12
-    scales = np.sqrt(np.max([columns["variance"], columns["least_variance"], rounding], axis=0))
-    design = mean * (kept.mean(axis=0) * roots / scales * (counts > 0))[:, None]
+    design = mean_response * (roots / regime.scales * (counts > 0))[:, None]
     sums = np.linalg.solve(regime.correlations.root, sums)
     return design[None], np.where(counts > 0, sums / roots, np.nan)[None]
 

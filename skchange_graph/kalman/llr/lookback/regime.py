@@ -15,7 +15,7 @@ from skchange_graph._stats.noise_scale import MAD_TO_SIGMA
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.kalman.llr.kernels.decorrelation import Correlations
 from skchange_graph.kalman.llr.kernels.forecast import BLOCK, Filters
-from skchange_graph.kalman.llr.kernels.noise import Noise
+from skchange_graph.kalman.llr.kernels.noise import WEIGHTS, Noise
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.kernels.spread import Spread
@@ -83,7 +83,7 @@ class Regime:
         """Forget the levels; doubt the correlations, and the noise of the columns that moved."""
         columns = self.noise.columns
         if self.start and position - self.start < STREAM.few_cycles * len(self.noise.cycle):
-            self.noise.season[1] = 0.0
+            self.noise.season[WEIGHTS] = 0.0
         self.start = position
         self._forget_level()
         columns["least_variance"] = self.first.least_variance
@@ -133,6 +133,13 @@ class Regime:
         correlations.root[:] = decorrelator(correlations.scatter, n_rows)
         correlations.precision[:] = correlations.root @ correlations.root
         correlations.missing[-1] = 0  # so that their covariance is found anew
+
+    @property
+    def scales(self) -> FloatArray:
+        """The standard deviation of each column's errors, which is at least that of rounding."""
+        columns = self.noise.columns
+        rounding = columns["resolution"].clip(0) ** 2 / 12
+        return np.sqrt(np.max([columns["variance"], columns["least_variance"], rounding], axis=0))
 
     def recent(self, n_seen: int, n_rows: int) -> Recent:
         """The last rows of the regime's ``n_seen``, as far as they are kept."""
@@ -195,7 +202,7 @@ def rows_to_renewal(age: int) -> int:
 def _new_noise(first: FirstRegime) -> Noise:
     d = len(first.columns)
     season = np.zeros((2, *first.cycle.shape))
-    season[1] = first.cycle_rows
+    season[WEIGHTS] = first.cycle_rows
     return Noise(
         columns=first.columns.copy(),
         cycle=np.array(first.cycle, order="C"),

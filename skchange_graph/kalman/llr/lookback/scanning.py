@@ -9,7 +9,13 @@ from scipy.special import chdtrc, chdtri
 from skchange_graph._compilation import typed_once
 from skchange_graph._typing import FloatArray, IntArray
 from skchange_graph.base.saving import from_plain, to_plain
-from skchange_graph.kalman.llr.kernels.evidence import NEVER, Scan, forget_evidence, new_scan
+from skchange_graph.kalman.llr.kernels.evidence import (
+    COUNTS,
+    NEVER,
+    Scan,
+    forget_evidence,
+    new_scan,
+)
 from skchange_graph.kalman.llr.kernels.known_shift_blocks import BLOCK, skip_blocks_below_threshold
 from skchange_graph.kalman.llr.kernels.lookback import scan_stream
 from skchange_graph.kalman.llr.kernels.matched_filters import Bank, twice
@@ -236,7 +242,7 @@ class LookbackTest:
                 columns = self.regime.noise.columns
                 columns["fits_mean"] = True
                 # Up to half of the rows went to learning the state.
-                columns["mean_rows"] = self.evidence.totals[1].clip(1) / 2
+                columns["mean_rows"] = self.evidence.totals[COUNTS].clip(1) / 2
             else:
                 rows = rows.part(0, STREAM.level_learning_rows - age % STREAM.level_learning_rows)
         white = model_filter.whiten(rows.values, rows.times)
