@@ -10,7 +10,7 @@ from skchange_graph.kalman.state_space.settings import ESTIMATE
 
 
 class RepeatRule(NamedTuple):
-    """A value is held once it has repeated ``free_repeats`` times, unless it is 0 or an extreme.
+    """A value is held once it has repeated ``free_repeats`` times, unless it is an extreme.
 
     Those are where a count, a flag, a flow that stops or a sensor that saturates truly stays.
     """
@@ -42,9 +42,7 @@ class RepeatRule(NamedTuple):
         seen = series[rows]
         counts = np.arange(len(seen))
         repeats = counts - np.maximum.accumulate(counts * (np.diff(seen, prepend=np.nan) != 0))
-        is_held = repeats > self.free_repeats
-        if not math.isnan(self.lowest):
-            is_held &= ~np.isin(seen, [0, self.lowest, self.highest])
+        is_held = (repeats > self.free_repeats) & (seen != self.lowest) & (seen != self.highest)
         kept = series.copy()
         kept[rows[is_held]] = np.nan
         return kept

@@ -110,7 +110,9 @@ def _is_news(column: Any, value: float, is_due: bool, is_stale: bool) -> bool:
 
 @step
 def _is_at_an_end(column: Any, value: float) -> bool:
-    return value == 0 or value <= column.lowest or value >= column.highest
+    """At an extreme of the column, or at 0 if that is a deviation away from its level."""
+    is_off = value == 0 and column.reference**2 > column.variance
+    return is_off or value <= column.lowest or value >= column.highest
 
 
 @step
