@@ -1,7 +1,9 @@
 """Public run-to-failure data, with each set's limit and each unit's life.
 
-The folder holds turbofan.csv.gz (NASA C-MAPSS FD001, training part), virkler.csv, alloy_a.csv,
-laser.csv, battery_nasa.csv and milling.csv, each with the columns unit, time and the measurements.
+Each file of the folder has the columns unit, time (or cycle) and the measurements: the files named
+in ``_SETS`` and ``_FLEETS``, and turbofan.csv.gz (NASA C-MAPSS FD001, training part). The running
+engines of FD003 are in turbofan3_running.csv.gz, and what remained to them in
+turbofan3_remaining.csv.
 """
 
 from collections.abc import Iterator
@@ -22,6 +24,16 @@ _SETS = {
     "NASA battery": ("battery_nasa.csv", 1.45, 5),
     "Milling": ("milling.csv", 150.0, 1),
 }
+
+# Fleets whose units fail at their last rows: the file, the column with a limit, and that limit.
+_FLEETS = {
+    "MIT batteries": ("battery_mit.csv.gz", "capacity", 0.95),
+    "XJTU batteries": ("battery_xjtu.csv.gz", "capacity", 1.66),
+    "Filters": ("filters.csv.gz", "pressure", 600.0),
+    "Engines, six conditions": ("turbofan2.csv.gz", None, np.nan),
+    "Engines, two failure modes": ("turbofan3.csv.gz", None, np.nan),
+}
+FLEETS = tuple(_FLEETS)
 
 
 class Unit(NamedTuple):
@@ -63,6 +75,35 @@ def load_engines(folder: Path | str) -> list[Unit]:
     ]
 
 
+def load_fleet(folder: Path | str, label: str, *, by_batch: bool = False) -> list[Unit]:
+    """One of ``FLEETS`` with all its columns. ``by_batch`` groups batteries by their batch."""
+    units = []
+    for name, record in _records(Path(folder) / _FLEETS[label][0]):
+        group = name.split("_battery")[0] if by_batch else name
+        units.append(Unit(name, group, record, np.nan, float(record.index[-1])))
+    return units
+
+
+def load_measurement(folder: Path | str, label: str) -> list[Unit]:
+    """The batteries' capacity or the filters' pressure alone, as the column "value"."""
+    _, column, limit = _FLEETS[label]
+    units = []
+    for unit in load_fleet(folder, label):
+        record = unit.record[column].to_frame("value")
+        direction = "increasing" if limit > record["value"].iloc[0] else "decreasing"
+        units.append(unit._replace(record=record, limit=limit, direction=direction))
+    return units
+
+
+def load_running_engines(folder: Path | str) -> list[Unit]:
+    """The engines of FD003's test part, whose records end before their failures."""
+    remaining = pd.read_csv(Path(folder) / "turbofan3_remaining.csv", index_col="unit")["remaining"]
+    return [
+        Unit(name, name, record, np.nan, float(record.index[-1] + remaining[name]))
+        for name, record in _records(Path(folder) / "turbofan3_running.csv.gz")
+    ]
+
+
 def health_indices(engines: list[Unit]) -> list[Unit]:
     """Each engine's sensors, regressed on the other engines onto 0 when new and 1 at failure.
 
@@ -87,7 +128,8 @@ def health_indices(engines: list[Unit]) -> list[Unit]:
 
 
 def _records(path: Path) -> Iterator[tuple[Any, pd.DataFrame]]:
-    for name, rows in pd.read_csv(path).groupby("unit", sort=False):
+    table = pd.read_csv(path).rename(columns={"cycle": "time"})
+    for name, rows in table.groupby("unit", sort=False):
         yield name, rows.drop(columns="unit").set_index("time").astype(float)
 
 
