@@ -90,7 +90,7 @@ def load_measurement(folder: Path | str, label: str) -> list[Unit]:
     units = []
     for unit in load_fleet(folder, label):
         record = unit.record[column].to_frame("value")
-        direction = "increasing" if limit > record["value"].iloc[0] else "decreasing"
+        direction = "increasing" if limit > record["value"].median() else "decreasing"
         units.append(unit._replace(record=record, limit=limit, direction=direction))
     return units
 
