@@ -158,15 +158,39 @@ def _beyond_wander(wear: Wear, cuts: IntArray) -> IntArray:
 
 
 def _large_enough(wear: Wear, cuts: IntArray) -> IntArray:
-    """The cuts whose drop undoes enough of the wear since the reset before."""
+    """The cuts whose drop lasts, and undoes enough of the wear of the cycles on either side.
+
+    A cut that goes joins two cycles, which asks more of its neighbours. So this repeats.
+    """
     resets: list[int] = []
-    for row in cuts.tolist():
-        cycle = wear.values[resets[-1] if resets else 0 : row]
-        worn = np.median(cycle[-RESETS.level_rows :]) - np.median(cycle[: RESETS.level_rows])
-        least_drop = max(RESETS.undone_share * worn, RESETS.least_sigmas * wear.noise)
-        if _drop(cycle, wear.values[row:]) > least_drop:
+    for row, stop in pairwise([*cuts.tolist(), len(wear.values)]):
+        start = resets[-1] if resets else 0
+        before = wear.values[start:row]
+        after = wear.values[row:stop]
+        least_drop = RESETS.undone_share * max(_worn(before), _worn(after))
+        is_large = _drop(before, after) > max(least_drop, RESETS.least_sigmas * wear.noise)
+        if is_large and _lasting_drop(before, after) > least_drop:
             resets.append(row)
-    return np.array(resets, np.int64)
+    kept = np.array(resets, np.int64)
+    return kept if len(kept) == len(cuts) else _large_enough(wear, kept)
+
+
+def _worn(cycle: FloatArray) -> float:
+    """From the first few values to the last few."""
+    return float(np.median(cycle[-RESETS.level_rows :]) - np.median(cycle[: RESETS.level_rows]))
+
+
+def _lasting_drop(before: FloatArray, after: FloatArray) -> float:
+    """How far the first rows ``after`` lie below where the wear would be at its mean pace.
+
+    A rested battery recovers, but is soon back on its old course. A repair that undoes a share of a
+    cycle's wear should show for that share of its length.
+    """
+    n_rows = max(round(RESETS.undone_share * len(before)), RESETS.level_rows)
+    rows = after[:n_rows]
+    pace = max(_worn(before), 0) / len(before)
+    course = before[-RESETS.level_rows :].mean() + pace * np.arange(1, len(rows) + 1)
+    return float(np.mean(course - rows))
 
 
 def _drop(before: FloatArray, after: FloatArray) -> float:

@@ -97,7 +97,7 @@ class ResetSettings:
     fewest_rows: int = 8
     # Of the whole fall must come at once. This spares a steady fall a split at every few rows.
     abrupt_share: float = 1 / 3
-    # Of the wear since the last reset must be undone; the documented meaning of "large".
+    # Of the wear of the cycles on either side must be undone; the documented meaning of "large".
     undone_share: float = 1 / 4
     # Deviations of the noise. A smaller drop could not be placed within a row.
     least_sigmas: float = 2.0

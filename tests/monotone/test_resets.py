@@ -200,3 +200,18 @@ def test_frequent_spikes_are_seldom_taken_for_resets():
     series = rng.normal(size=(200, 300)) + 15 * (rng.random((200, 300)) < 0.1)
     found = [len(find_resets(x, np.arange(300.0), "increasing")[0]) > 0 for x in series]
     assert np.mean(found) <= 0.02
+
+
+def test_a_drop_that_is_soon_made_up_is_a_recovery_and_one_that_stays_is_a_repair():
+    since = (T[:60] - 40).clip(0)
+    drop = 16.0 * (T[:60] >= 40)
+    recovered = T[:60] - drop * np.exp(-since / 4) + NOISE[0, :60] / 10
+    repaired = T[:60] - drop + NOISE[0, :60] / 10
+    assert find_resets(recovered, 1.0 * T[:60], "increasing")[0].tolist() == []
+    assert find_resets(repaired, 1.0 * T[:60], "increasing")[0].tolist() == [40]
+
+
+@pytest.mark.parametrize(("n", "expected"), [(30, [10]), (100, [])])
+def test_an_early_drop_is_small_beside_a_long_cycle_after_it(n, expected):
+    y = T[:n] - 10.0 * (T[:n] >= 10)
+    assert _large_enough(Wear(y, 1.0 * T[:n], 0.01), np.array([10])).tolist() == expected
