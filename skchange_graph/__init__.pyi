@@ -76,9 +76,7 @@ from .monotone.resets import NotMonotoneWarning as NotMonotoneWarning
 from .monotone.trend import monotone_trend as monotone_trend
 from .piecewise.detector import TrendChangeDetector as TrendChangeDetector
 from .prognostics.fleet.regressor import RemainingLifeRegressor as RemainingLifeRegressor
-from .prognostics.forecaster import (
-    MonotoneTrendForecaster as MonotoneTrendForecaster,
-    TimeToLimitResult as TimeToLimitResult,
-)
+from .prognostics.forecaster import MonotoneTrendForecaster as MonotoneTrendForecaster
+from .prognostics.results import TimeToLimitResult as TimeToLimitResult
 
 __version__: str

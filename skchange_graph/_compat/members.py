@@ -11,6 +11,18 @@ class Outlook:
     now: float
 
 
+class Futures(Outlook):
+    """What a forecaster of format 2 stored."""
+
+
+class Draws:
+    """The parameters of those futures, which belong to an earlier model and are dropped."""
+
+    def __new__(cls, *fields: Any) -> "Draws":
+        """As pickle builds a named tuple."""
+        return super().__new__(cls)
+
+
 class ForecasterOutlook:
     """Mixin that gives the forecaster's ``futures_`` its old name too."""
 

@@ -1,7 +1,7 @@
 """Bringing up to date an estimator that was saved in an earlier format.
 
 Format 1 is release 0.1.0's and format 2 is release 0.2.0's. Both hold internal records as objects,
-which ``modules.py`` finds. Format 3 holds them as plain values, so format 2 needs no step here.
+which ``modules.py`` finds. Format 3 holds them as plain values.
 """
 
 import warnings
@@ -19,6 +19,13 @@ def upgrade(estimator: Any, version: int) -> None:
     """Give a freshly loaded estimator the attributes that its format lacked."""
     if version == 1:
         _upgrade_format_1(estimator)
+    if version == 2 and isinstance(estimator, MonotoneTrendForecaster):
+        _upgrade_forecaster_of_format_2(estimator)
+
+
+def _upgrade_forecaster_of_format_2(forecaster: MonotoneTrendForecaster) -> None:
+    if "futures_" in vars(forecaster):
+        _refit(forecaster, until=forecaster.futures_.now)
 
 
 def _upgrade_format_1(estimator: Any) -> None:

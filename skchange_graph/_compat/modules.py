@@ -56,7 +56,7 @@ _MOVED = {
     "trend.fleet.records": "prognostics.fleet.records",
     "trend.fleet.scoring": "model_selection",
     "trend.fleet.sensors": "prognostics.fleet.sensors",
-    "trend.futures": "prognostics.simulation",
+    "trend.futures": "_compat.members",
     "trend.outlook": "_compat.members",
     "_validation.clock": "_input.times.clock",
     "_validation.series": "_input.series",

@@ -216,12 +216,8 @@ def test_the_callers_index_is_kept(cls):
         assert cls().fit_transform(X).index.equals(X.index)
 
 
-def test_the_forecaster_reads_every_form_that_sktime_can_index():
+def test_the_forecaster_reads_every_form():
     expected = sg.MonotoneTrendForecaster().fit(STEP).time_to_limit(9000).low_time
     for name, X in FORMS.items():
-        if name in ("float index", "times of day", "cftime"):
-            with pytest.raises(ValueError, match="dates or integers"):
-                sg.MonotoneTrendForecaster().fit(X)
-        else:
-            life = sg.MonotoneTrendForecaster().fit(X).time_to_limit(9000)
-            assert life.low_time == pytest.approx(expected), name
+        life = sg.MonotoneTrendForecaster().fit(X).time_to_limit(9000)
+        assert life.low_time == pytest.approx(expected), name

@@ -156,9 +156,7 @@ def test_a_custom_calendar_reaches_before_the_record_and_keeps_its_name():
     assert forecast.index.name == "day"
 
 
-def test_whole_floats_serve_as_an_index_but_fractions_and_text_do_not():
+def test_whole_floats_serve_as_integers_and_text_is_no_measurement():
     assert steady(LINE.set_axis(LINE.index.astype(float))).predict([1]).index.tolist() == [120]
-    with pytest.raises(ValueError, match="dates or integers"):
-        steady(LINE.set_axis(LINE.index / 2))
     with pytest.raises(TypeError, match="numeric type"):
         steady(pd.Series(list("abcd")))

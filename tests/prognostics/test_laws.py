@@ -11,7 +11,19 @@ from scipy.special import softmax
 
 from skchange_graph.monotone.kernels.bins import Bins, integrated_wiener
 from skchange_graph.prognostics import laws
-from skchange_graph.prognostics.laws import wear_curve, weigh_laws
+from skchange_graph.prognostics.curves import (
+    ACCELERATING,
+    CURVES,
+    EVENTS,
+    LAWS,
+    NONE,
+    SLOWING,
+    STEADY,
+    Curves,
+    wear_curve,
+)
+from skchange_graph.prognostics.laws import weigh_laws
+from skchange_graph.prognostics.regression import Candidates, Noises, no_wear, regress
 
 RNG = np.random.default_rng(0)
 TIMES = np.r_[0, np.sort(RNG.random(48)), 1]
@@ -35,9 +47,9 @@ def log_integral_over_the_scale(squares, freedom):
 def test_a_candidate_has_the_weight_and_rate_of_a_dense_regression(n_events):
     t = BINS.times
     events = np.column_stack([BINS.starts < 20, (0.7 - t).clip(0)])[:, :n_events]
-    noises = laws._Noises.of(BINS, np.array([[0.0, 3], [0, 20], [0.6, 0.4]]))
-    curves = np.array([[0, 1.5], [-1, 0.75], [0.8, 0.2], [laws.STEADY, laws.ACCELERATING]])
-    found = laws._regress(BINS, noises, curves, events, 0.3)
+    noises = Noises.of(BINS, *np.array([[0.0, 3], [0, 20], [0.6, 0.4]]))
+    curves = Curves(*np.array([[0, 1.5], [-1, 0.75], [0.8, 0.2]]), np.array([STEADY, ACCELERATING]))
+    found = regress(BINS, noises, curves, events, 0.3)
 
     covariance = BINS.white() + 3 * BINS.wiener() + 20 * integrated_wiener(t, t)
     design = np.column_stack([events, np.ones(len(t)), wear_curve(t - 1, 1.5, 0.75)])
@@ -64,19 +76,19 @@ def test_a_candidate_has_the_weight_and_rate_of_a_dense_regression(n_events):
 
 
 def test_a_line_with_either_random_process_is_called_random_increments():
-    noises = laws._Noises.of(BINS, np.array([[0.0, 3, 0], [0, 0, 20], [0.5, 0.3, 0.2]]))
-    curves = np.array([[0, -0.5], [-1, -1], [0.8, 0.2], [laws.STEADY, laws.SLOWING]])
-    found = laws._regress(BINS, noises, curves, np.zeros((len(BINS.times), 0)), 1.0)
-    names = [laws.LAWS[law] for law in found.law]
+    noises = Noises.of(BINS, *np.array([[0.0, 3, 0], [0, 0, 20], [0.5, 0.3, 0.2]]))
+    curves = Curves(*np.array([[0, -0.5], [-1, -1], [0.8, 0.2]]), np.array([STEADY, SLOWING]))
+    found = regress(BINS, noises, curves, np.zeros((len(BINS.times), 0)), 1.0)
+    names = [LAWS[law] for law in found.law]
     assert names == ["steady", "slowing", *2 * ["random increments", "slowing"]]
 
 
 def test_no_wear_is_a_weighted_mean_with_white_noise():
-    found = laws._no_wear(BINS)
+    found = no_wear(BINS, 0.1)
     freedom = len(BINS.counts) - 1
     squares = np.sum((np.repeat(BINS.values, BINS.counts) - VALUES.mean()) ** 2)
     factor = 0.1 * np.sqrt(np.prod(BINS.counts.astype(float)) / 50)
-    assert (found.law[0], found.has_jumps[0], found.freedom[0]) == (laws.NONE, 0, freedom)
+    assert (found.law[0], found.has_jumps[0], found.freedom[0]) == (NONE, 0, freedom)
     assert found.squares[0] == pytest.approx(squares)
     assert_allclose(found.state[0], [VALUES.mean(), 0])
     assert_allclose(found.state_covariance[0], [[1 / 50, 0], [0, 0]])
@@ -85,7 +97,7 @@ def test_no_wear_is_a_weighted_mean_with_white_noise():
 
 
 def test_a_candidate_without_a_curve_has_jumps_under_the_law_of_events():
-    found = laws.steady_candidate(laws.EVENTS, np.array([1.0, 2]), np.eye(2), 3.0, 4)
+    found = Candidates.without_curve(EVENTS, np.array([1.0, 2]), np.eye(2), 3.0, 4)
     assert found.has_jumps[0]
     assert not np.any([found.rate, found.growth, found.wiener_variance, found.wander_variance])
 
@@ -99,16 +111,16 @@ def test_the_pvalue_of_a_rise_is_that_of_the_slope(sign):
 def test_the_odds_of_no_wear_are_at_most_ten_times_that_pvalue(monkeypatch):
     monkeypatch.setattr(laws, "_log_pvalue_of_rise", lambda *_: np.log(0.002))
     found = weigh_laws(NOISE / 5, TIMES, NO_ROWS, NO_ROWS)
-    (none,) = softmax(found.log_weight)[found.law == laws.NONE]
+    (none,) = softmax(found.log_weight)[found.law == NONE]
     assert none / (1 - none) == pytest.approx(0.02)
 
 
 def test_the_priors_of_the_curves_and_noises_are_shared_out():
-    growth, _, prior, law = laws._CURVES
+    growth, _, prior, law = CURVES
     assert_allclose(np.bincount(law.astype(int), prior), [0.3, 0.4, 0.1])
     assert_allclose(np.sign(growth), np.array([0, 1, -1])[law.astype(int)])
     wiener, wander, prior = laws._noise_grid(20)
-    assert_allclose([prior.sum(), prior @ (wiener > 0), prior @ (wander > 0)], [1, 0.5, 0.3])
+    assert_allclose([prior.sum(), prior @ (wiener > 0), prior @ (wander > 0)], [1, 0.3, 0.3])
     assert_allclose(np.unique(wiener)[[1, -1]], [10 / 20, 100 * 20])
     assert_allclose(np.unique(wander)[[1, -1]], [100 / 20, 100 * 20**3])
     assert laws._noise_grid(10**4)[1].max() == pytest.approx(1e10)
@@ -118,13 +130,12 @@ def test_the_priors_of_the_curves_and_noises_are_shared_out():
 def regressions(monkeypatch):
     """The bins, noises, events and prior of each group of candidates."""
     calls = []
-    regress = laws._regress
 
     def spy(bins, noises, curves, events, prior):
-        calls.append((bins, noises.grid, events, prior))
-        return regress(bins, noises, curves[:, :1], events, prior)
+        calls.append((bins, np.array(noises[:3]), events, prior))
+        return regress(bins, noises, Curves._make(field[:1] for field in curves), events, prior)
 
-    monkeypatch.setattr(laws, "_regress", spy)
+    monkeypatch.setattr(laws, "regress", spy)
     return calls
 
 
@@ -138,7 +149,7 @@ def test_events_are_measured_backwards_on_bins_that_part_at_them(regressions):
     assert_allclose(both, np.column_stack([steps, (TIMES[34] - bins.times).clip(0)]))
     assert white.ravel().tolist() == [0, 0, 1]
     assert found.has_jumps[:-1].tolist() == 49 * [0] + 48 * [1]  # 48 noises, and no wear
-    assert found.law[-1] == laws.EVENTS
+    assert found.law[-1] == EVENTS
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ from scipy.integrate import solve_ivp
 from scipy.stats import invgauss, linregress
 
 from skchange_graph import MonotoneTrendForecaster
-from skchange_graph.prognostics.laws import wear_curve, weigh_laws
+from skchange_graph.prognostics.curves import wear_curve
+from skchange_graph.prognostics.laws import weigh_laws
 
 T = np.arange(100.0)
 NOISE = np.random.default_rng(0).normal(size=(40, 100))
@@ -117,3 +118,17 @@ def test_the_probability_of_the_limit_agrees_with_the_interval():
     for arguments in ({}, {"within": -1}, {"within": "2024-05-29"}, {"by": 50}):
         with pytest.raises(ValueError, match=r"within|by"):
             forecaster.probability_of_limit(15, **arguments)
+
+
+def test_late_intervals_cover_an_acceleration_that_ends():
+    # Like a filter that clogs: an exponential fits the record well, but the rest is straight.
+    wear = np.expm1(T / 15) / np.expm1(99 / 15)
+    limit = 1 + 12 * (wear[-1] - wear[-2])
+    lives = [fitted(y, shape="convex").time_to_limit(limit) for y in wear + NOISE[:10] / 200]
+    assert all(life.time < 12 < life.high_time < 36 for life in lives)
+
+
+def test_intervals_cover_a_knee_that_has_not_come_yet():
+    # The line would take 200 more rows. From row 130 its rate doubles every 15, and it takes 82.
+    lives = [fitted(y, shape="convex").time_to_limit(3) for y in T / 100 + NOISE[:10] / 200]
+    assert all(40 < life.low_time < 82 < life.high_time for life in lives)

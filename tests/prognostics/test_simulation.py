@@ -8,9 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skchange_graph.prognostics import laws, simulation
-from skchange_graph.prognostics.laws import Candidates
-from skchange_graph.prognostics.simulation import Draws, Futures
+from skchange_graph.prognostics import cycle, simulation
+from skchange_graph.prognostics.curves import EVENTS, NONE, SLOWING, STEADY
+from skchange_graph.prognostics.draws import Draws, antithetic_normal, draw_futures
+from skchange_graph.prognostics.regression import Candidates
+from skchange_graph.prognostics.simulation import Futures
 
 MANY = 20_000
 TIMES = np.array([10.0, 11, 13, 16, 17, 20, 22, 23, 27, 28, 30, 33, 34, 36, 42, 45])
@@ -36,23 +38,26 @@ def trend(resets=(4,), sign=1):
     )
 
 
+def futures_of(values, times, fit, law, *options):
+    return Futures.of(cycle.last_cycle(values, times, fit, law), *options)
+
+
 @pytest.fixture
 def given(monkeypatch):
     """What the futures were drawn from."""
     seen = SimpleNamespace()
-    draw = simulation._draw
 
-    def spy(candidates, sizes, mean_rate, rng):
-        vars(seen).update(candidates._asdict(), sizes=sizes, mean_rate=mean_rate)
-        return draw(candidates, sizes, mean_rate, rng)
+    def spy(candidates, sizes, has_worn, rng):
+        vars(seen).update(candidates._asdict(), sizes=sizes, has_worn=has_worn)
+        return draw_futures(candidates, sizes, has_worn, rng)
 
-    monkeypatch.setattr(simulation, "_draw", spy)
+    monkeypatch.setattr(simulation, "draw_futures", spy)
     return seen
 
 
 def candidates(n, **fields):
     plain = dict.fromkeys(Candidates._fields, 0.0) | {
-        "law": laws.STEADY,
+        "law": STEADY,
         "blow_up": -1.0,
         "squares": 4e8,  # a noise of exactly 2
         "freedom": 1e8,
@@ -63,14 +68,15 @@ def candidates(n, **fields):
     return Candidates(**{k: np.full((n, *np.shape(v)), v) for k, v in (plain | fields).items()})
 
 
-def draw(n=MANY, sizes=((0.0, 0.0),), mean_rate=0.9, **fields):
+def draw(n=MANY, sizes=((0.0, 0.0),), has_worn=True, **fields):
     rng = np.random.default_rng(0)
-    return simulation._draw(candidates(n, **fields), np.array(sizes), mean_rate, rng)
+    return draw_futures(candidates(n, **fields), np.array(sizes), has_worn, rng)
 
 
 def futures(n=1, step=0.1, scale=3.0, event_rates=(0, 0), event_sizes=(0, 0), **fields):
     """The value is 7 + scale * level, and the record is 20 long."""
-    plain = dict.fromkeys(Draws._fields, 0.0) | {"blow_up": -1, "change_time": np.inf, "pace": 1}
+    plain = dict.fromkeys(Draws._fields, 0.0) | {"blow_up": -1, "change_wear": np.inf, "pace": 1}
+    plain["knee_time"] = np.inf
     draws = Draws(**{k: np.full(n, v, dtype=float) for k, v in (plain | fields).items()})
     draws = draws._replace(event_rates=np.outer(event_rates, np.ones(n)))
     draws = draws._replace(event_sizes=np.outer(event_sizes, np.ones(n)))
@@ -84,12 +90,12 @@ def paths(n_leads, **fields):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_futures_start_from_the_last_reading_in_units_of_the_last_cycle(given, sign):
-    found = Futures.of(sign * VALUES, TIMES, trend(sign=sign), "events", False, 3, 5)
+    found = futures_of(sign * VALUES, TIMES, trend(sign=sign), "events", False, 3, 5)
     units = np.array([1, 25]) / 17  # ten readings, from 0 at time 17 to 17 at time 42
     assert (found.now, found.span, found.seed) == (42, 25, 5)
     assert (found.offset, found.scale) == (sign * 15, sign * 17)
     assert found.step == 0.1  # the mean gap, 32 / 12, is more than a tenth of the span
-    assert given.mean_rate == pytest.approx((9 + 14) / (6 + 25) * units[1])
+    assert given.has_worn
     assert_allclose(given.sizes, [[1.5, 0], [0, 0.2], [0, 0]] * units)
     assert_allclose(given.state[0], [0, 0.7 * units[1]])
     assert_allclose(given.state_covariance[0], COVARIANCE * [[1, 25], [25, 625]] / 0.5**2)
@@ -98,53 +104,53 @@ def test_futures_start_from_the_last_reading_in_units_of_the_last_cycle(given, s
 
 
 def test_a_fresh_cycle_borrows_the_length_range_and_pace_of_earlier_ones(given):
-    found = Futures.of(VALUES, TIMES, trend(resets=(4, 12)), "auto", False, 3, 0)
+    found = futures_of(VALUES, TIMES, trend(resets=(4, 12)), "auto", False, 3, 0)
     rate = (9 + 9 + 4) / (6 + 16 + 8)
     assert (found.span, found.scale) == (30 / 2, 24)
     assert found.offset == pytest.approx(np.mean([11 + 8 * rate, 12 + 6 * rate, 17]))
     assert_allclose(given.state[0], [0, rate * 15 / 24])
     assert_allclose(given.state_covariance[0], [[1 / 3, 0], [0, 0]])
     assert given.freedom[0] == 13 - 2
-    assert found.law_weights[laws.EVENTS] == 1
+    assert found.law_weights[EVENTS] == 1
 
 
 @pytest.mark.parametrize(("reset", "span"), [(6, 42 - 22), (7, 12 + 19)])
 def test_a_cycle_is_fresh_until_its_eighth_reading(reset, span):
-    assert Futures.of(VALUES, TIMES, trend(resets=(reset,)), "events", False, 1, 0).span == span
+    assert futures_of(VALUES, TIMES, trend(resets=(reset,)), "events", False, 1, 0).span == span
 
 
 def test_readings_at_the_same_time_count_once_towards_a_full_cycle():
     times = np.where(TIMES == 23, 22, TIMES)
-    assert Futures.of(VALUES, times, trend(resets=(6,)), "events", False, 1, 0).span == 10 + 20
+    assert futures_of(VALUES, times, trend(resets=(6,)), "events", False, 1, 0).span == 10 + 20
 
 
 def test_the_shortest_lead_is_the_mean_gap_between_readings():
-    found = Futures.of(VALUES, TIMES, trend(resets=()), "events", False, 1, 0)
+    found = futures_of(VALUES, TIMES, trend(resets=()), "events", False, 1, 0)
     assert found.step == pytest.approx(1 / 12)
 
 
 @pytest.mark.parametrize(("n", "weighed"), [(2, False), (3, True)])
 def test_laws_are_weighed_from_three_times_on(n, weighed):
     values = np.where(np.isin(np.arange(16), [0, 1, 3][:n]), VALUES, np.nan)
-    found = Futures.of(values, TIMES, trend(resets=()), "auto", False, 1, 0)
-    assert (found.law_weights[laws.EVENTS] == 0) == weighed
+    found = futures_of(values, TIMES, trend(resets=()), "auto", False, 1, 0)
+    assert (found.law_weights[EVENTS] == 0) == weighed
 
 
 def test_futures_follow_the_laws_of_the_last_cycle_in_proportion(given, monkeypatch):
     weighed = candidates(4)._replace(
-        law=np.array([laws.STEADY, laws.SLOWING, laws.SLOWING, laws.EVENTS]),
+        law=np.array([STEADY, SLOWING, SLOWING, EVENTS]),
         log_weight=np.log([1.2, 2.6, 3.0, 3.2]),
     )
     calls = []
-    monkeypatch.setattr(laws, "weigh_laws", lambda *arguments: calls.append(arguments) or weighed)
-    found = Futures.of(VALUES, TIMES, trend(), "auto", False, 10, 0)
+    monkeypatch.setattr(cycle, "weigh_laws", lambda *arguments: calls.append(arguments) or weighed)
+    found = futures_of(VALUES, TIMES, trend(), "auto", False, 10, 0)
     values, ages, jumps, inflections = calls[0]
     rows = [4, 5, 6, 7, 8, 10, 11, 12, 13, 14]
     assert_allclose(values, (VALUES[rows] - 15) / 17)
     assert_allclose(ages, (TIMES[rows] - 17) / 25)
     assert (jumps.tolist(), inflections.tolist()) == ([3], [6, 8])
     assert_allclose(found.law_weights, [0.12, 0, 0.56, 0, 0.32, 0])
-    assert given.law.tolist() == [laws.STEADY] + 6 * [laws.SLOWING] + 3 * [laws.EVENTS]
+    assert given.law.tolist() == [STEADY] + 6 * [SLOWING] + 3 * [EVENTS]
     assert_allclose(given.state[[0, -1], 1], [0, 0.7 * 25 / 17])  # events go on from the trend
 
 
@@ -173,78 +179,88 @@ def test_the_state_has_its_mean_given_the_rate_and_its_covariance():
 
 def test_the_rates_and_sizes_of_events_have_their_gamma_posteriors():
     sizes = [[0.1, 0], [0.3, 0.7], [0.2, 0]]
-    found = draw(sizes=sizes, law=laws.EVENTS, has_jumps=1.0)
+    found = draw(sizes=sizes, law=EVENTS, has_jumps=1.0)
     assert_allclose(found.event_rates.mean(axis=1), [3.5, 1.5], rtol=0.03)
     assert_allclose((1 / found.event_sizes).mean(axis=1), [4 / 0.6, 2 / 0.7], rtol=0.03)
-    assert not draw(4, law=laws.EVENTS, has_jumps=1.0).event_rates.any()
+    assert not draw(4, law=EVENTS, has_jumps=1.0).event_rates.any()
 
 
 @pytest.mark.parametrize(
-    ("law", "has_jumps", "goes_on", "mean_rate"),
+    ("law", "has_jumps", "goes_on"),
     [
-        (laws.EVENTS, 1.0, [True, True], 0.9 - 0.4),
-        (laws.STEADY, 1.0, [True, False], 0.9 - 0.4),
-        (laws.STEADY, 0.0, [False, False], 0.9),
-        (laws.NONE, 0.0, [False, False], 0),
+        (EVENTS, 1.0, [True, True]),
+        (STEADY, 1.0, [True, False]),
+        (STEADY, 0.0, [False, False]),
+        (NONE, 0.0, [False, False]),
     ],
 )
-def test_events_go_on_only_under_a_law_that_has_them(law, has_jumps, goes_on, mean_rate):
+def test_events_go_on_only_under_a_law_that_has_them(law, has_jumps, goes_on):
     found = draw(4, sizes=[[0.1, 0], [0.3, 0.7]], law=law, has_jumps=has_jumps)
     assert found.event_rates.any(axis=1).tolist() == goes_on
-    assert_allclose(found.mean_rate, mean_rate)
 
 
-def test_a_law_lasts_by_gotts_rule_and_then_changes_its_pace():
+def test_the_pace_changes_by_gotts_rule_and_a_knee_has_a_hazard_over_the_age():
     found = draw()
-    z = 2 * np.log(found.pace)
-    assert stats.kstest(found.change_time, lambda lead: 1 - 1 / (1 + lead)).statistic < 0.02
-    assert_allclose(found.change_time[::2], found.change_time[1::2])
-    assert z.std() == pytest.approx(1, abs=0.03)
-    assert_allclose(found.runaway, 4 * z.clip(0), atol=1e-12)
+    grows = found.knee_growth > 0
+    samples = [found.change_wear, found.pace, found.knee_time, found.knee_growth[grows]]
+    laws = [
+        stats.lomax(1),
+        stats.lognorm(1, scale=0.8),
+        stats.lomax(1.5),
+        stats.lognorm(1, scale=2),
+    ]
+    for sample, law in zip(samples, laws, strict=True):
+        assert stats.kstest(sample, law.cdf).statistic < 0.001
+    assert grows.mean() == 0.5
+    ranks = stats.spearmanr(np.column_stack([*samples[:3], found.knee_growth])).statistic
+    assert_allclose(ranks, np.eye(4), atol=0.03)
 
 
-def test_no_fault_sets_in_without_wear_or_on_an_exact_constant():
-    assert not draw(4, law=laws.NONE).runaway.any()
-    assert not draw(4, squares=0.0, mean_rate=0.0).runaway.any()
-    assert draw(4, squares=0.0).runaway.any()
-    assert draw(4, mean_rate=0.0).runaway.any()
+def test_no_knee_comes_without_wear_or_on_an_exact_constant():
+    assert np.isinf(draw(4, law=NONE).knee_time).all()
+    assert np.isinf(draw(4, squares=0.0, has_worn=False).knee_time).all()
+    assert np.isfinite(draw(4, squares=0.0).knee_time).all()
+    assert np.isfinite(draw(4, has_worn=False).knee_time).all()
 
 
 def test_gaussian_draws_come_in_opposite_pairs_and_an_odd_one_is_zero():
     a, b = np.random.default_rng(0).standard_normal(2)
-    assert simulation._normal(np.random.default_rng(0), 5).tolist() == [-a, a, -b, b, 0]
+    assert antithetic_normal(np.random.default_rng(0), 5).tolist() == [-a, a, -b, b, 0]
 
 
-def test_leads_grow_by_the_step_then_by_a_tenth_and_far_ahead_by_half():
+def test_leads_grow_by_the_step_and_then_by_a_tenth():
     leads, _ = paths(33, step=0.09)
     assert_allclose(leads[:11], 0.09 * np.arange(11))
-    assert_allclose(leads[10:29], 0.9 * 1.1 ** np.arange(19))  # the last is the first beyond 5
-    assert_allclose(leads[29:] / leads[28:-1], 1.5)
+    assert_allclose(leads[10:], 0.9 * 1.1 ** np.arange(23))
 
 
-def test_a_future_follows_its_curve_and_slope_on_a_clock_that_changes_pace():
-    law = {"level": 0.2, "rate": 2.0, "growth": 1.5, "slope": 0.3, "mean_rate": 1.0}
-    leads, levels = paths(15, change_time=0.23, pace=1.7, **law)
-    age = leads + 0.7 * (leads - 0.23).clip(0)
+def test_a_future_follows_its_curve_and_slope_on_a_clock_that_runs_at_its_pace():
+    leads, levels = paths(15, level=0.2, rate=2.0, growth=1.5, slope=0.3, change_wear=0, pace=1.7)
+    age = 1.7 * leads
     assert_allclose(levels, 0.2 + 2 * ((1 + age) ** 2.5 - 1) / 2.5 + 0.3 * age)
 
 
-@pytest.mark.parametrize(("slope", "before"), [(0.2, 0.2), (-0.2, 0)])
-def test_slow_wear_never_falls_and_returns_to_the_mean_pace_after_the_change(slope, before):
-    leads, levels = paths(15, slope=slope, mean_rate=0.9, change_time=0.23, pace=1.7)
-    assert_allclose(levels, before * leads.clip(None, 0.23) + 1.7 * 0.9 * (leads - 0.23).clip(0))
+@pytest.mark.parametrize(("slope", "change_time"), [(2.0, 0.23), (10.0, 0.046)])
+def test_the_pace_changes_after_so_much_wear(slope, change_time):
+    leads, levels = paths(9, level=5.0, slope=slope, change_wear=0.46, pace=0.3)
+    assert_allclose(levels, 5 + slope * (leads - 0.7 * (leads - change_time).clip(0)))
 
 
-def test_a_new_fault_grows_exponentially_up_to_four_e_folds():
-    _, levels = paths(7, change_time=0.24, runaway=15.0, pace=2.0)
-    rates = np.expm1([0, 0, 15 * 0.03, 15 * 0.11, 15 * 0.21, 4])  # in the middle of each stretch
-    assert_allclose(np.diff(levels), rates * [0, 0, 0.06, 0.1, 0.1, 0.1])
+@pytest.mark.parametrize(("slope", "before", "after"), [(0.2, 0.2, 1), (-0.2, 0, 1), (3, 3, 3)])
+def test_wear_never_falls_and_has_at_least_its_mean_pace_after_a_knee(slope, before, after):
+    leads, levels = paths(15, slope=slope, knee_time=0.23)
+    assert_allclose(levels, before * leads.clip(None, 0.23) + after * (leads - 0.23).clip(0))
 
 
-@pytest.mark.parametrize(("mean_rate", "most"), [(0.5, 2000), (3.0, 3000)])
-def test_a_crack_that_has_blown_up_goes_on_at_a_finite_rate(mean_rate, most):
-    crack = {"rate": 2.0, "growth": 8.0, "blow_up": 4.0, "mean_rate": mean_rate}
-    _, levels = paths(7, change_time=0.0, pace=1.5, **crack)
+def test_after_a_knee_the_rate_grows_exponentially_up_to_a_thousand():
+    _, levels = paths(7, knee_time=0.24, knee_growth=25.0)
+    rates = [0, 0, *np.exp(25 * np.array([0.03, 0.11, 0.21])), 1000]  # in the middle of a stretch
+    assert_allclose(np.diff(levels), np.multiply(rates, [0, 0, 0.06, 0.1, 0.1, 0.1]))
+
+
+@pytest.mark.parametrize(("rate", "most"), [(2.0, 2000), (0.5, 1000)])
+def test_a_crack_that_has_blown_up_goes_on_at_a_finite_rate(rate, most):
+    _, levels = paths(7, change_wear=0.0, pace=1.5, rate=rate, growth=8.0, blow_up=4.0)
     assert_allclose(np.diff(levels)[2:], most * 1.5 * 0.1)
 
 
@@ -258,7 +274,7 @@ def test_a_crack_that_has_blown_up_goes_on_at_a_finite_rate(mean_rate, most):
     ],
 )
 def test_random_wear_has_the_moments_of_its_process_on_its_own_clock(law, mean, variance):
-    _, levels = paths(4, n=MANY, slope=10.0, change_time=0.0, pace=2.0, **law)  # to the age 0.6
+    _, levels = paths(4, n=MANY, slope=10.0, change_wear=0.0, pace=2.0, **law)  # to the age 0.6
     assert levels[-1].mean() - 6 == pytest.approx(mean, rel=0.03, abs=1e-9)
     assert levels[-1].var() == pytest.approx(variance, rel=0.06)
 

@@ -27,6 +27,8 @@ CORRECTED = {
     "calibrated interval -1.265 to 2.176": "calibrated interval -1.667 to 2.326",
     "# whitened": "# calibrated",
 }
+# Saved with a model that has been corrected, and so fitted again on their rows when they load.
+REFITTED = {"format-2-MonotoneTrendForecaster"}
 
 
 def programs_of(release):
@@ -71,7 +73,7 @@ def test_a_saved_estimator_goes_on(path):
     """With the answers of its release or, where none are recorded, like a new one."""
     saved = pickle.loads(path.read_bytes())
     expected = pins.read(path.with_name("behaviour.json")).get(path.stem)
-    if expected is None:
+    if expected is None or _name(path) in REFITTED:
         expected = pins.behaviour(pins.fitted_on_example(saved.clone()))
     assert repr(saved) == repr(saved.clone())
     assert_allclose(pins.behaviour(saved), expected, rtol=1e-6, atol=1e-6)
