@@ -131,7 +131,7 @@ class AnyIndexForecaster(SklearnBridge, BaseForecaster):
         Parameters
         ----------
         fh : number, list or ForecastingHorizon, optional
-            As in :meth:`predict`.
+            Steps after the last row, or dates; with another index, units of its time.
         X : None
             Ignored.
         coverage : float or list of float, default=0.9
@@ -153,7 +153,7 @@ class AnyIndexForecaster(SklearnBridge, BaseForecaster):
         Parameters
         ----------
         fh : number, list or ForecastingHorizon, optional
-            As in :meth:`predict`.
+            Steps after the last row, or dates; with another index, units of its time.
         X : None
             Ignored.
         alpha : float or list of float, optional

@@ -26,6 +26,8 @@ CORRECTED = {
     "calibrated interval -4.586 to -1.111": "calibrated interval -5.455 to -0.2",
     "calibrated interval -1.265 to 2.176": "calibrated interval -1.667 to 2.326",
     "# whitened": "# calibrated",
+    "# 32 days, from 24 to 46": "# 34 days, from 19 to 87",
+    "# 8% by 15 April": "# 13% by 15 April",
 }
 # Saved with a model that has been corrected, and so fitted again on their rows when they load.
 REFITTED = {"format-2-MonotoneTrendForecaster"}
