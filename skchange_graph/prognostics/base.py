@@ -31,8 +31,13 @@ class AnyIndexForecaster(SklearnBridge, BaseForecaster):
     observations_: pd.Series
     forecasters_: pd.DataFrame
 
-    _uses_sktime = True
-    _counts_rows = False  # whether the index held labels that are no times
+    # Set only without sktime. They have no defaults, as sktime's reset spares what a class defines.
+    _fits_a_table: bool
+    _counts_rows: bool  # whether the index held labels that are no times
+
+    @property
+    def _uses_sktime(self) -> bool:
+        return not hasattr(self, "_fits_a_table")
 
     def _points_at(self, labels: pd.Index) -> FloatArray:
         """The point forecast at each time label."""
@@ -246,7 +251,6 @@ class AnyIndexForecaster(SklearnBridge, BaseForecaster):
             ]
             columns = [one.name for one in parts[0]] if len(parts[0]) > 1 else _ONLY
             self.forecasters_ = pd.DataFrame(members, keys, columns)
-        self._uses_sktime = False
         self._fits_a_table = isinstance(y, pd.DataFrame)
         self._fh = fh
         self._state = "fitted"
@@ -256,7 +260,8 @@ class AnyIndexForecaster(SklearnBridge, BaseForecaster):
         _, parts = _split(y)
         members = self.forecasters_.to_numpy() if hasattr(self, "forecasters_") else [[self]]
         for member, series in _pairs(members, parts):
-            if member._counts_rows or not time_index.holds_times(series.index):
+            counts_rows = getattr(member, "_counts_rows", False)
+            if counts_rows or not time_index.holds_times(series.index):
                 raise ValueError(
                     "update needs times as the index of y, both here and in fit; labels do not "
                     "say which rows are new. Call fit on all the rows."
@@ -269,7 +274,6 @@ class AnyIndexForecaster(SklearnBridge, BaseForecaster):
         """Whole numbers may be followed by fractions, which sktime cannot index."""
         if self._uses_sktime:
             self._fits_a_table = self._y_metadata["mtype"] != "pd.Series"
-            self._uses_sktime = False
 
     def _answer(self, fh: Any, table_of: Callable[[Self, pd.Index], Any]) -> Any:
         """Each series' table at the horizon, side by side for columns and stacked for a panel."""

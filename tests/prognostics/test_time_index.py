@@ -76,6 +76,9 @@ def test_labels_are_counted_as_rows_and_cannot_be_updated():
     assert forecaster.time_to_limit(20).time == pytest.approx(5)
     with pytest.raises(ValueError, match="Call fit on all the rows"):
         forecaster.update(pd.Series([12.0]))
+    forecaster.fit(y.reset_index(drop=True)).update(pd.Series([12.0], [6]))
+    assert forecaster.cutoff.tolist() == [6]
+    assert forecaster.update(pd.Series([13.0], [6.5])).time_to_limit(20).time == pytest.approx(3.5)
 
 
 def test_what_cannot_be_answered_is_refused():
