@@ -181,16 +181,17 @@ def _worn(cycle: FloatArray) -> float:
 
 
 def _lasting_drop(before: FloatArray, after: FloatArray) -> float:
-    """How far the first rows ``after`` lie below where the wear would be at its mean pace.
+    """How far the wear lies below its old course, some time after the drop.
 
-    A rested battery recovers, but is soon back on its old course. A repair that undoes a share of a
-    cycle's wear should show for that share of its length.
+    A rested battery recovers, but is soon back on that course. A repair that undoes a share of a
+    cycle's wear should show for that share of a cycle's length.
     """
-    n_rows = max(round(RESETS.undone_share * len(before)), RESETS.level_rows)
+    shorter = min(len(before), len(after))
+    n_rows = max(round(RESETS.undone_share * shorter), RESETS.level_rows)
     rows = after[:n_rows]
     pace = max(_worn(before), 0) / len(before)
     course = before[-RESETS.level_rows :].mean() + pace * np.arange(1, len(rows) + 1)
-    return float(np.mean(course - rows))
+    return float(np.mean((course - rows)[-RESETS.level_rows :]))
 
 
 def _drop(before: FloatArray, after: FloatArray) -> float:

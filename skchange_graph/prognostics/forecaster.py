@@ -22,7 +22,7 @@ from skchange_graph.prognostics.cycle import last_cycle
 from skchange_graph.prognostics.results import TimeToLimitResult
 from skchange_graph.prognostics.simulation import Futures
 
-_MOST_FUTURES = 10**6  # 0.5 GB and 20 s
+_MOST_FUTURES = 10**6  # about 0.5 GB
 
 
 @with_shared_parameters
