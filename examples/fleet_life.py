@@ -12,13 +12,13 @@ failed = sg.datasets.make_fleet(20)
 in_service = sg.datasets.make_fleet(3, max_age=[85, 40, 70], random_state=1)
 
 regressor = sg.RemainingLifeRegressor().fit(failed.data)
-table = regressor.predict_interval(in_service.data, coverage=0.9)
-table["median"] = regressor.predict(in_service.data)
+table = regressor.report(in_service.data, coverage=0.9)
 table["risk"] = regressor.failure_probability(in_service.data, within=30)[30]
 
 for unit, row in table.iterrows():
     print(
-        f"Unit {unit}: {row['median']:.0f} cycles left ({row['low']:.0f} to {row['high']:.0f}), "
+        f"Unit {unit}: {row['remaining_life']:.0f} cycles left "
+        f"({row['low']:.0f} to {row['high']:.0f}), mainly by {row['main_sensor']}, "
         f"{row['risk']:.0%} risk before the stop. It really had {in_service.remaining[unit]:.0f}."
     )
 

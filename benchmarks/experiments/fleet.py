@@ -11,7 +11,7 @@ from skchange_graph import ApproximationWarning, RemainingLifeRegressor
 from skchange_graph.datasets import make_fleet
 from skchange_graph.datasets.fleets import WearLaw
 
-FLEETS = {1: 12, 3: 10, 6: 6, 30: 2}  # how many fleets of each size
+FLEETS = {1: 12, 3: 10, 6: 6, 12: 4, 30: 2}  # how many fleets of each size
 RUNNING_UNITS = 180  # for each cell; about two in three are still running at their random age
 
 

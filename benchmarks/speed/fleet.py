@@ -1,5 +1,6 @@
 """The fleet regressor beside monotone fits, and the Gaussian filter beside its peers."""
 
+import time
 import warnings
 
 import numpy as np
@@ -34,8 +35,21 @@ def fleet_row() -> list[object]:
     return ["Fit 100 engines, predict 100", "monotone_trend of 2,100 sensors", theirs, ours]
 
 
+def growth_rows() -> list[list[object]]:
+    """CPU time of fitting a fleet of the turbofan data's shape, and predicting as many units."""
+    rows = []
+    for n in (100, 1000):
+        failed = make_fleet(n, n_sensors=21, life=200, noise=0.2).data
+        running = make_fleet(n, n_sensors=21, life=200, noise=0.2, max_age=120, random_state=1).data
+        start = time.process_time()
+        RemainingLifeRegressor(progress=False).fit(failed).predict(running)
+        rows.append([n, time.process_time() - start])
+    return rows
+
+
 def main() -> None:
     warnings.filterwarnings("ignore", ".*large drop in wear")  # noisy sensors, timed only
+    warnings.filterwarnings("ignore", ".*unlike all that fit has seen")
     y = np.random.default_rng(0).normal(size=10**6).cumsum()
     ours = best_time(lambda: GaussianTrendFilter().fit_transform(y))
     causal = best_time(lambda: GaussianTrendFilter(window=1000).fit_transform(y))
@@ -57,6 +71,7 @@ def main() -> None:
         ["Job", "Peer", "Its seconds", "Our seconds", "Ratio"],
         [[*row, row[2] / row[3]] for row in rows],
     )
+    print_table("Fitting and predicting a fleet", ["Engines", "CPU seconds"], growth_rows())
     print_table(
         "GaussianTrendFilter on ten million rows",
         ["Options", "Peak MB"],

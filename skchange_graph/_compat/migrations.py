@@ -12,11 +12,14 @@ import numpy as np
 from skchange_graph.kalman.llr.detector import KalmanLLRDetector
 from skchange_graph.kalman.state_space.innovations import KalmanInnovations
 from skchange_graph.monotone.resets import NotMonotoneWarning
+from skchange_graph.prognostics.fleet.regressor import RemainingLifeRegressor
 from skchange_graph.prognostics.forecaster import MonotoneTrendForecaster
 
 
 def upgrade(estimator: Any, version: int) -> None:
     """Give a freshly loaded estimator the attributes that its format lacked."""
+    if isinstance(estimator, RemainingLifeRegressor) and estimator.is_fitted:
+        estimator._describe(np.where(estimator.lives_.isna(), np.nan, 0))  # it knew of one mode
     if version == 1:
         _upgrade_format_1(estimator)
     if version == 2 and isinstance(estimator, MonotoneTrendForecaster):

@@ -48,7 +48,7 @@ _MOVED = {
     "base.stretches": "_compat.stretches",
     "plotting.changes": "plotting",
     "plotting.trends": "plotting",
-    "trend.fleet.kernels.ensemble": "prognostics.fleet.kernels.ensemble",
+    "trend.fleet.kernels.ensemble": "_compat.fleets",
     "trend.fleet.kernels.life": "prognostics.fleet.kernels.life",
     "trend.fleet.kernels.present_level": "prognostics.fleet.kernels.present_level",
     "trend.fleet.kernels.wear_paths": "prognostics.fleet.kernels.wear_paths",

@@ -4,6 +4,7 @@ A record is a dataclass or a named tuple. Its plain form is a dictionary of its 
 """
 
 import dataclasses
+from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 
@@ -19,6 +20,8 @@ def to_plain(value: Any) -> Any:
 
 def from_plain(plain: Any, kind: Any) -> Any:
     """Undo ``to_plain``. ``kind`` is the type to build; its annotations give those of its parts."""
+    if isinstance(kind, UnionType):  # a record or None
+        kind = get_args(kind)[0]
     if get_origin(kind) is list:
         (item_kind,) = get_args(kind)
         return [from_plain(item, item_kind) for item in plain]

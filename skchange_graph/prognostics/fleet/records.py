@@ -26,6 +26,11 @@ class Record(NamedTuple):
     ages: FloatArray
     values: FloatArray
 
+    def until(self, life: float) -> "Record":
+        """Without the rows after ``life``; all of them if that is NaN."""
+        n = int(np.searchsorted(self.ages, life, side="right"))
+        return Record(self.ages[:n], self.values[:n])
+
     def until_failure(self, life: float) -> "Record":
         """Without the rows after ``life``; the first of them is interpolated back to it."""
         n = int(np.searchsorted(self.ages, life, side="right"))

@@ -10,6 +10,7 @@ from sklearn.utils import RegressorTags, Tags
 from sktime.base import BaseEstimator
 
 from skchange_graph._input.parameters import (
+    as_generator,
     check_choice,
     check_flag,
     check_integer,
@@ -17,17 +18,16 @@ from skchange_graph._input.parameters import (
     check_probability,
 )
 from skchange_graph._progress import progress_bar
-from skchange_graph._typing import FloatArray, TimeUnit
+from skchange_graph._typing import FloatArray, Seed, TimeUnit
 from skchange_graph._warning import warn
 from skchange_graph.base.bridge import SklearnBridge
 from skchange_graph.exceptions import ApproximationWarning
-from skchange_graph.prognostics.fleet.kernels.ensemble import FEWEST_UNITS, SCORES
+from skchange_graph.prognostics.fleet.kernels.calibration import FORECASTS, MEDIAN, SCORES
+from skchange_graph.prognostics.fleet.kernels.ensemble import Forecast
+from skchange_graph.prognostics.fleet.kernels.settings import FLEET
 from skchange_graph.prognostics.fleet.learning import FleetModel, learn_fleet
 from skchange_graph.prognostics.fleet.records import AgeFrom, AgeScale, Fleet, read_fleet
 from skchange_graph.prognostics.fleet.scoring import SHARES, check_fold, error_on_cut_records
-
-_MOST_MISFIT = 50.0  # a record that lies seven standard deviations from every path of the fleet
-_MOST_LIVES = 3.0  # times the longest life seen
 
 
 class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
@@ -39,9 +39,13 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
 
         p(L | index so far)  ~  p(L) * p(index so far | L),   for L beyond the unit's age
 
-    This is averaged with the time that the fleet lasted from the unit's present level. The weights
-    and the width of the intervals are set on units that are left out in turn. With fewer than five
-    failed units, ``fit`` warns and the intervals are widened.
+    This is averaged with the time that the fleet lasted from the unit's present level and, given
+    ten failed units, with a forecast that trees and a kernel regression learn from all the sensors.
+    The weights and the width of the intervals are set on units that are left out in turn. With
+    fewer than five failed units, ``fit`` warns and the intervals are widened.
+
+    Operating conditions that units switch between are found and removed. If units fail in clearly
+    different ways, each failure mode gets an index of its own; see ``report``.
 
     Parameters
     ----------
@@ -62,6 +66,8 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         The most units that one call accepts.
     progress : bool, default=True
         Whether to show a progress bar on long work.
+    random_state : int, Generator or None, default=0
+        Seeds the trees. It has no effect with fewer than ten failed units.
 
     Attributes
     ----------
@@ -69,6 +75,16 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         The life of each unit given to ``fit``; NaN for those that were still running.
     sensor_weights_ : Series
         What one unit of each sensor adds to the health index; 0 for those that are ignored.
+    sensor_importances_ : Series
+        Each sensor's share in the forecasts. The shares sum to 1, and similar sensors split theirs.
+    forecast_weights_ : Series
+        The weights of "share_of_life", "from_failure" and "present_level", which forecast from the
+        health index, and of "all_sensors".
+    failure_modes_ : Series
+        The failure mode of each unit given to ``fit``, from 0 for the commonest; all 0 if there is
+        only one. It is NaN for a unit that was not seen to fail, or was not used.
+    condition_columns_ : list
+        The columns whose levels were taken for operating conditions.
     paths_ : list of Series
         The health index of the failed units by age, averaged over short stretches.
     ridge_ : float
@@ -94,6 +110,8 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
 
     R. Zhou, N. Serban and N. Gebraeel (2011), "Degradation Modeling Applied to Residual Lifetime
     Prediction Using Functional Data Analysis", Annals of Applied Statistics 5(2B).
+
+    N. Meinshausen (2006), "Quantile Regression Forests", Journal of Machine Learning Research 7.
 
     Examples
     --------
@@ -127,6 +145,7 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         time_unit: TimeUnit | None = None,
         max_size: int = 100_000,
         progress: bool = True,
+        random_state: Seed = 0,
     ) -> None:
         self.ridge = ridge
         self.prior_weight = prior_weight
@@ -134,6 +153,7 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         self.time_unit = time_unit
         self.max_size = max_size
         self.progress = progress
+        self.random_state = random_state
         super().__init__()
 
     def __sklearn_tags__(self) -> Tags:
@@ -166,6 +186,7 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
             The fitted regressor.
         """
         ridge = self._check_params()
+        seed = int(as_generator(self.random_state).integers(2**32))
         fleet = read_fleet(X, self.time_unit, self.max_size, self.progress)
         if fleet.panel is None:
             raise ValueError(
@@ -176,11 +197,11 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         records = fleet.records(scale)
         lives = np.array([record.ages[-1] for record in records]) + fleet.remaining(y, running)
         named = dict(zip(fleet.units, records, strict=True))
-        model = learn_fleet(named, lives, ridge, self.prior_weight, self.progress)
-        if (n_failed := np.count_nonzero(~np.isnan(lives))) < FEWEST_UNITS:
+        model, modes = learn_fleet(named, lives, ridge, self.prior_weight, seed, self.progress)
+        if (n_failed := np.count_nonzero(~np.isnan(lives))) < FLEET.fewest_units:
             message = (
                 f"Only {n_failed} unit(s) failed, too few to check the intervals on, so they are "
-                f"widened. Add failed units; {FEWEST_UNITS} are the least for a check."
+                f"widened. Add failed units; {FLEET.fewest_units} are the least for a check."
             )
             warn(message, ApproximationWarning)
         self._model = model
@@ -189,6 +210,7 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         self.lives_ = pd.Series(lives, fleet.names, name="life")
         self.sensor_weights_ = pd.Series(model.sensor_weights(), fleet.columns, name="weight")
         self.paths_ = [pd.Series(path.values, path.ages) for path in model.failed_paths]
+        self._describe(modes)
         self.ridge_ = model.ridge
         self.time_unit_ = scale.clock.unit
         self.n_features_in_ = len(fleet.columns)
@@ -211,7 +233,7 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         ndarray of shape (n_units,)
             The median remaining life in ``time_unit_``, in the order of the panel.
         """
-        return self._quantiles(X).to_numpy()[:, len(SCORES) // 2].copy()
+        return _medians(self._forecasts(self._read_sensors(X)))
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> pd.DataFrame:
         """Bound the life that each unit has left.
@@ -228,10 +250,48 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         DataFrame
             The columns ``low`` and ``high``, with a row for each unit.
         """
-        score = ndtri((1 + check_probability("coverage", coverage)) / 2)
-        table = self._quantiles(X)
-        bounds = [np.interp([-score, score], SCORES, row) for row in table.to_numpy()]
-        return pd.DataFrame(bounds, table.index, ["low", "high"])
+        check_probability("coverage", coverage)
+        fleet = self._read_sensors(X)
+        return pd.DataFrame(_bounds(self._forecasts(fleet), coverage), fleet.names)
+
+    def report(self, X: Any, coverage: float = 0.9) -> pd.DataFrame:
+        """Forecast each unit, and say what it is heading for and how well the fleet knows it.
+
+        Parameters
+        ----------
+        X : DataFrame or list of DataFrame
+            A panel of running units with the sensors given to ``fit``, or the record of one.
+        coverage : float, default=0.9
+            The probability that the interval holds the life. The rest is shared by both sides.
+
+        Returns
+        -------
+        DataFrame
+            A row for each unit, with these columns:
+
+            - ``remaining_life``, ``low``, ``high``: as ``predict`` and ``predict_interval``.
+            - ``failure_mode``, ``mode_probability``: the likeliest of the modes in
+              ``failure_modes_``, and its share among the fleet's most similar units.
+            - ``main_sensor``: the one whose move since the unit's first rows, times its
+              importance, is largest.
+            - ``novelty``: how far the unit is from the fleet. Above 1 it gets a warning, and its
+              interval is widened.
+        """
+        check_probability("coverage", coverage)
+        fleet = self._read_sensors(X)
+        forecasts = self._forecasts(fleet)
+        modes = np.array([each.mode_probabilities for each in forecasts])
+        importances = self.sensor_importances_.to_numpy()
+        moves = np.array([self._model.moves(record) for record in fleet.records(self._age_scale)])
+        columns = {
+            "remaining_life": _medians(forecasts),
+            **_bounds(forecasts, coverage),
+            "failure_mode": modes.argmax(axis=1),
+            "mode_probability": modes.max(axis=1),
+            "main_sensor": self.sensor_importances_.index[(importances * moves).argmax(axis=1)],
+            "novelty": [each.novelty for each in forecasts],
+        }
+        return pd.DataFrame(columns, fleet.names)
 
     def failure_probability(self, X: Any, within: float | Sequence[float]) -> pd.DataFrame:
         """Give the probability that each unit fails within some time of its last row.
@@ -249,10 +309,11 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
             A row for each unit, and a column for each horizon.
         """
         horizons = [check_number("within", time, minimum=0) for time in np.ravel(within).tolist()]
-        table = self._quantiles(X)
+        fleet = self._read_sensors(X)
         levels = ndtr(SCORES)
-        rows = [np.interp(horizons, row, levels, 0, 1) for row in table.to_numpy()]
-        return pd.DataFrame(rows, table.index, pd.Index(np.ravel(within), name="within"))
+        forecasts = self._forecasts(fleet)
+        rows = [np.interp(horizons, each.quantiles, levels, 0, 1) for each in forecasts]
+        return pd.DataFrame(rows, fleet.names, pd.Index(np.ravel(within), name="within"))
 
     def health_index(self, X: Any) -> pd.DataFrame:
         """Sum the sensors of each row into the health index.
@@ -271,9 +332,9 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         fleet = self._read_sensors(X)
         parts = {}
         for key, record in zip(fleet.units, fleet.records(self._age_scale), strict=True):
-            observed = ~np.isnan(record.values[:, self._model.sensors.used]).all(axis=1)
+            path = self._model.unit(record).path
             parts[key] = np.column_stack([record.ages, np.full(len(record.ages), np.nan)])
-            parts[key][observed, 1] = self._model.path(record).values
+            parts[key][np.isin(record.ages, path.ages), 1] = path.values
         if fleet.panel is None:
             return pd.DataFrame(parts[0], fleet.units[0].index, ["age", "health_index"])
         values = fleet.panel.join_rows(parts)
@@ -311,29 +372,39 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         self.check_is_fitted()
         return read_fleet(X, self.time_unit, self.max_size, self.progress)
 
-    def _quantiles(self, X: Any) -> pd.DataFrame:
-        """Each unit's remaining life at the normal scores ``SCORES``."""
-        fleet = self._read_sensors(X)
-        rows = []
-        strangers = []
-        oldest = _MOST_LIVES * self.lives_.max()
+    def _describe(self, modes: FloatArray) -> None:
+        """Set the attributes that explain the model, given each unit's failure mode."""
+        model = self._model
+        sensors = self.sensor_weights_.index
+        weights = pd.Series(model.life.weights, FORECASTS[: len(model.life.weights)], name="weight")
+        self.forecast_weights_ = weights.reindex(FORECASTS, fill_value=0.0)
+        self.sensor_importances_ = pd.Series(model.sensor_importances(), sensors, name="importance")
+        self.failure_modes_ = pd.Series(modes, self.lives_.index, name="failure_mode")
+        self.condition_columns_ = [sensors[setting.column] for setting in model.settings]
+
+    def _forecasts(self, fleet: Fleet) -> list[Forecast]:
+        """Forecast each unit, and warn of those that are unlike the fleet."""
+        forecasts = {}
+        longest_life = self.lives_.max()
         with progress_bar(len(fleet.units), "unit", self.progress) as bar:
             for key, record in zip(fleet.units, fleet.records(self._age_scale), strict=True):
-                path = self._model.path(record)
-                if not len(path.ages):
-                    raise ValueError(f"Unit {key!r} has no reading of a sensor that shows wear.")
-                quantiles, misfit = self._model.life.quantiles(path, record.ages[-1])
-                rows.append(quantiles)
-                if misfit > _MOST_MISFIT or record.ages[-1] > oldest:
-                    strangers.append(key)
+                unit = self._model.unit(record)
+                if not len(unit.path.ages):
+                    raise ValueError(
+                        f"Unit {key!r} has no reading of a sensor that shows wear"
+                        + "".join(f", beside one of {name!r}" for name in self.condition_columns_)
+                        + "."
+                    )
+                forecasts[key] = self._model.life.forecast(unit, record.ages[-1], longest_life)
                 bar.update()
-        if strangers:
+        if strangers := [key for key, forecast in forecasts.items() if forecast.novelty > 1]:
             message = (
                 f"{len(strangers)} unit(s), such as {strangers[0]!r}, are unlike all that fit has "
-                "seen, so their forecasts are guesses. Check the units of the sensors and the time."
+                "seen, so their intervals are widened; report(X) gives each unit's novelty. Check "
+                "the units of the sensors and the time, or add failed units of their kind."
             )
             warn(message, ApproximationWarning)
-        return pd.DataFrame(rows, fleet.names)
+        return list(forecasts.values())
 
     def _read_sensors(self, X: Any) -> Fleet:
         """Read units that have the sensors seen in ``fit``."""
@@ -351,6 +422,18 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameter sets for sktime's checks."""
         return [{}, {"ridge": 0.1, "age_from": "first_row"}]
+
+
+def _medians(forecasts: list[Forecast]) -> FloatArray:
+    return np.array([forecast.quantiles[MEDIAN] for forecast in forecasts])
+
+
+def _bounds(forecasts: list[Forecast], coverage: float) -> dict[str, list[float]]:
+    score = ndtri((1 + coverage) / 2)
+    return {
+        "low": [np.interp(-score, SCORES, forecast.quantiles) for forecast in forecasts],
+        "high": [np.interp(score, SCORES, forecast.quantiles) for forecast in forecasts],
+    }
 
 
 def life_score(

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 from scipy.special import ndtri
 
 from skchange_graph.prognostics.fleet.kernels.binning import Bins, bin_means
-from skchange_graph.prognostics.fleet.kernels.ensemble import SCORES, _calibrate
+from skchange_graph.prognostics.fleet.kernels.calibration import SCORES, Correction, calibrate
 from skchange_graph.prognostics.fleet.kernels.health_index import fit_index
 from skchange_graph.prognostics.fleet.kernels.life import Evidence, fit_prior
 from skchange_graph.prognostics.fleet.kernels.present_level import fit_level_curve
@@ -86,12 +86,34 @@ def test_the_index_cancels_a_disturbance_that_sensors_share():
 def test_calibration_stretches_forecasts_to_the_spread_of_the_truth(spread):
     truth = spread * ndtri((np.arange(2000) + 0.5) / 2000)
     forecasts = np.tile(SCORES, (2000, 3, 1))
-    assert _calibrate(forecasts, truth, 500)[1] == pytest.approx(spread, rel=0.02)
+    assert calibrate(forecasts, truth, 500)[1] == pytest.approx(spread, rel=0.02)
     # Four units may widen the intervals, but not narrow them below what is expected of so few.
-    assert _calibrate(forecasts, truth, 4)[1] == pytest.approx(max(spread, 1.2), rel=0.02)
+    assert calibrate(forecasts, truth, 4)[1] == pytest.approx(max(spread, 1.2), rel=0.02)
 
 
 def test_calibration_weighs_the_forecast_that_was_right():
     truth = ndtri((np.arange(200) + 0.5) / 200)
     forecasts = np.tile(SCORES, (200, 3, 1)) + np.array([[4], [0], [4]])
-    assert _calibrate(forecasts, truth, 50)[0] == pytest.approx([0, 1, 0], abs=0.05)
+    assert calibrate(forecasts, truth, 50)[0] == pytest.approx([0, 1, 0], abs=0.05)
+
+
+def test_a_few_wild_cases_do_not_decide_the_weights():
+    errors = 0.1 * np.random.default_rng(0).normal(size=(200, 3, 1)) * [[1], [2], [50]]
+    errors[:4, 0] = 20  # by the mean loss, the first forecast is now worse than the second
+    weights, _ = calibrate(errors + 0.1 * SCORES, np.zeros(200), 50)
+    assert weights[0] > weights[1]
+
+
+def test_the_correction_undoes_a_pull_to_the_mean_but_not_a_shift():
+    rng = np.random.default_rng(0)
+    medians = 4 + rng.normal(size=4000)
+    truth = 4 + 1.25 * (medians - 4) + 0.2 * rng.normal(size=4000)
+    forecasts = medians[:, None] + SCORES
+    corrected = Correction.of(forecasts, truth, 1000).apply(6 + SCORES)
+    assert_allclose(corrected, 6.5 + 0.2 * SCORES, atol=0.04)
+    assert Correction.of(forecasts, truth - 1, 1000).apply(4 + SCORES)[30] == pytest.approx(4, 0.01)
+
+
+def test_all_sensors_get_half_of_the_weight_until_held_out_units_say_otherwise():
+    weights, _ = calibrate(np.empty((0, 4, len(SCORES))), np.empty(0), 10**9)
+    assert_allclose(weights, [1 / 6, 1 / 6, 1 / 6, 1 / 2])

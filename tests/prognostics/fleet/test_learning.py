@@ -1,5 +1,6 @@
 """What the regressor hands to the index and the life model, and makes of their answers."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy.stats import norm
 
 from skchange_graph import ApproximationWarning, RemainingLifeRegressor
 from skchange_graph.prognostics.fleet import learning
-from skchange_graph.prognostics.fleet.kernels.ensemble import SCORES
+from skchange_graph.prognostics.fleet.kernels.calibration import SCORES
+from skchange_graph.prognostics.fleet.kernels.ensemble import LifeModel
 from skchange_graph.prognostics.fleet.kernels.health_index import IndexWeights
 from skchange_graph.prognostics.fleet.records import Record
 
@@ -34,11 +36,18 @@ def given(monkeypatch):
     def fit_index(ages, values, folds, ridge):
         vars(seen).update(last_ages=[each[-1] for each in ages], own_folds=folds, ridge=ridge)
         weights = np.outer(1 + np.arange(6), seen.weights[: values[0].shape[1]])
-        return IndexWeights(10.0 * np.arange(6), weights, 0.125)
+        return IndexWeights(10.0 * np.arange(6), weights, 0.125, np.empty(0), np.empty(0))
 
-    def fit_life_model(paths, lives, folds, prior_weight, advance):
+    def fit_life_model(units, lives, modes, folds, prior_weight, seed, advance):
+        paths = [each.path for each in units]
         vars(seen).update(paths=paths, lives=lives, folds=folds, prior_weight=prior_weight)
-        return SimpleNamespace(quantiles=lambda path, age: (age + 2 * SCORES, seen.misfit))
+        index_model = SimpleNamespace(log_quantiles=lambda path, scores: ([scores], seen.misfit))
+        real = LifeModel(index_model, np.ones(1), 1.0)
+
+        def forecast(unit, age, longest_life):
+            return real.forecast(unit, age, longest_life)._replace(quantiles=age + 2 * SCORES)
+
+        return SimpleNamespace(forecast=forecast, weights=real.weights, sensor_model=None)
 
     monkeypatch.setattr(learning, "fit_index", fit_index)
     monkeypatch.setattr(learning, "fit_life_model", fit_life_model)
@@ -116,7 +125,7 @@ def test_sensors_that_say_nothing_of_wear_are_refused(given):
     ("n_failed", "n_running", "kept"), [(8, 5, [4, 3]), (4, 76, [2, 38]), (3, 30, [3, 30])]
 )
 def test_a_large_fleet_is_thinned_evenly(monkeypatch, n_failed, n_running, kept):
-    monkeypatch.setattr(learning, "_MOST_UNITS", 4)
+    monkeypatch.setattr(learning, "FLEET", replace(learning.FLEET, most_units=4))
     lives = np.r_[1.0 + np.arange(n_failed), np.full(n_running, NAN)]
     records = [Record(np.array([0.0, 1]), np.zeros((2, 1)))] * len(lives)
     chosen = lives[learning._in_order_of_life(records, lives)]

@@ -18,6 +18,7 @@ from skchange_graph.model_selection import make_life_scorer
 from skchange_graph.plotting import plot_remaining_life
 from skchange_graph.prognostics.fleet.kernels import ensemble
 from skchange_graph.prognostics.fleet.records import AgeScale, Record, read_fleet
+from tests.release.pins import SAVED
 
 FLEET, PAIR = make_fleet(12).data, make_fleet(2).data
 RUNNING = make_fleet(4, max_age=[30, 50, 60, 70], random_state=1).data
@@ -41,15 +42,16 @@ def cut_at_random(n, seed, **options):
     return fleet.data.loc[left.index], left
 
 
+@pytest.mark.filterwarnings("ignore:1 unit.*unlike")  # of a hundred
 @pytest.mark.parametrize("law", ["accelerating", "onset", "gamma"])
 def test_intervals_cover_at_any_age_and_the_sensors_beat_the_age(law):
     fleet, (X, left) = make_fleet(20, law=law), cut_at_random(120, 1, law=law)
     regressor = RemainingLifeRegressor().fit(fleet.data)
-    low, high = regressor.predict_interval(X).T.to_numpy()
+    median, low, high = regressor.report(X)[["remaining_life", "low", "high"]].T.to_numpy()
     assert 0.82 <= np.mean((low <= left) & (left <= high)) <= 0.98
     ages = X.groupby(level=0).size() - 1
     from_age = [np.median([*fleet.lives[fleet.lives > age] - age] or 1) for age in ages]
-    assert relative_error(left, regressor.predict(X)) < 0.9 * relative_error(left, from_age)
+    assert relative_error(left, median) < 0.9 * relative_error(left, from_age)
 
 
 def test_small_fleets_warn_and_still_cover():
@@ -96,7 +98,9 @@ def test_rows_after_a_failure_are_left_out():
 def test_the_answer_depends_on_no_unit_order_or_constant_sensor(fitted):
     def changed(panel):
         return [
-            (1e9 * (5 - unit)).assign(idle=3.0, serial=float(len(unit))).set_axis(10.0 * unit.index)
+            (1e9 * (5 - unit.iloc[:, ::-1]))
+            .assign(idle=3.0, serial=float(len(unit)))
+            .set_axis(10.0 * unit.index)
             for unit in frames(panel)[::-1]
         ]
 
@@ -163,7 +167,9 @@ def test_time_without_readings_counts_as_survived(fitted):
 def test_idle_sensors_get_no_weight():
     noise = np.random.default_rng(0).normal(size=(len(FLEET), 200))
     X = FLEET.join(pd.DataFrame(noise, FLEET.index).add_prefix("idle"))
-    weights = RemainingLifeRegressor().fit(X).sensor_weights_
+    regressor = RemainingLifeRegressor().fit(X)
+    assert regressor.sensor_importances_.iloc[:3].sum() > 0.99
+    weights = regressor.sensor_weights_
     assert weights.iloc[3:].abs().sum() < 0.01
     # Equal shares of the three true sensors would have the least noise.
     shares = weights.iloc[:3] * [1, -2, 3]
@@ -183,7 +189,7 @@ def test_the_calibration_on_held_out_units_sets_the_intervals(monkeypatch):
             assert (forecasts.shape[:2], truth.shape, n) == ((8, 3), (8,), 2)  # four cuts a unit
             return np.array(weights), stretch
 
-        monkeypatch.setattr(ensemble, "_calibrate", calibrate)
+        monkeypatch.setattr(ensemble, "calibrate", calibrate)
         with pytest.warns(ApproximationWarning):
             regressor = RemainingLifeRegressor().fit(PAIR)
         return np.log(regressor.predict_interval(RUNNING.loc[3]).to_numpy()[0])
@@ -233,6 +239,37 @@ def test_a_unit_far_older_than_the_fleet_is_named(fitted):
 def test_a_unit_unlike_the_fleet_is_named(fitted):
     with pytest.warns(ApproximationWarning, match="1 unit.*such as 1.*unlike"):
         fitted.predict([RUNNING.loc[3], 1.8 * RUNNING.loc[3] + [300, 0, 0]])
+
+
+def test_a_unit_is_widened_as_far_as_it_is_novel(fitted):
+    unit = RUNNING.loc[3]
+    # The sensors move apart, but their health index stays as it is.
+    weights = fitted.sensor_weights_.to_numpy()
+    with pytest.warns(ApproximationWarning, match="1 unit.*such as 1.*unlike"):
+        report = fitted.report([unit, unit + 0.5 * np.array([1 / weights[0], -1 / weights[1], 0])])
+    assert report["novelty"].iloc[0] < 1 < report["novelty"].iloc[1]
+    # Knowing nothing, the log remaining life has the standard deviation 1.
+    doubt = 1 - 1 / report["novelty"].iloc[1]
+    log_widths = np.log(report["high"] / report["low"])
+    assert log_widths.iloc[0] < 2 * 1.645 * doubt < log_widths.iloc[1]
+
+
+def test_the_report_agrees_with_the_other_methods(fitted):
+    report = fitted.report(RUNNING, coverage=0.5)
+    assert report[["low", "high"]].equals(fitted.predict_interval(RUNNING, coverage=0.5))
+    assert_allclose(report["remaining_life"], fitted.predict(RUNNING))
+    assert (report[["failure_mode", "mode_probability"]] == [0, 1]).all(axis=None)
+    assert (fitted.failure_modes_ == 0).all()
+    assert fitted.condition_columns_ == []
+    assert fitted.forecast_weights_.sum() == pytest.approx(1)
+
+
+def test_a_regressor_of_the_last_release_explains_itself():
+    saved = pickle.loads((SAVED / "format-2" / "RemainingLifeRegressor.pickle").read_bytes())
+    assert set(vars(saved)) == set(vars(clone(saved).fit(FLEET.loc[:4])))
+    assert saved.forecast_weights_["all_sensors"] == 0
+    assert_allclose(saved.sensor_importances_, 1 / 3, atol=0.1)  # they have the same noise
+    assert saved.report(RUNNING)["failure_mode"].tolist() == [0] * 4
 
 
 def test_the_score_cuts_failed_units_and_skips_running_ones(fitted):

@@ -21,6 +21,11 @@ def graded_shares(n: int) -> FloatArray:
     return 0.3 * even + 0.7 * np.sin(np.pi / 2 * even)
 
 
+def evenly_spaced(n: int, most: int) -> IntArray:
+    """Up to ``most`` of ``n`` positions, from the middles of equal parts."""
+    return ((np.arange(min(n, most)) + 0.5) * n / min(n, most)).astype(np.int64)
+
+
 def bin_means(ages: FloatArray, values: FloatArray, edges: FloatArray) -> Bins:
     """Average the rows between ``edges``, which are shares of the span of the record."""
     starts = np.unique(np.searchsorted(ages, ages[0] + edges[:-1] * (ages[-1] - ages[0])))

@@ -1,170 +1,200 @@
-"""Three forecasts of the remaining life, weighed and calibrated on units that were left out.
+"""The forecasts from the health index and from all the sensors, joined into one.
 
-The forecasts are the two stagings of the path model, and the time that others lasted from the
-present level. Their log quantiles are averaged (Vincentization), with weights that favour a low
-pinball loss. The result is stretched about its median until 90% of the held-out lives fall in their
-90% intervals, as in conformalised quantile regression (Romano, Patterson and Candes 2019).
+A fleet with failure modes has a health index for each mode as well, which takes the place of the
+common one once it is clear where a unit is heading.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skchange_graph._typing import FloatArray, IntArray
-from skchange_graph.prognostics.fleet.kernels.binning import Bins, bin_means, graded_shares
-from skchange_graph.prognostics.fleet.kernels.life import (
-    Evidence,
-    LifePrior,
-    fit_prior,
-    weigh_lives,
+from skchange_graph._typing import BoolArray, FloatArray, IntArray
+from skchange_graph.prognostics.fleet.kernels.binning import evenly_spaced
+from skchange_graph.prognostics.fleet.kernels.calibration import (
+    MEDIAN,
+    SCORES,
+    Correction,
+    calibrate,
 )
-from skchange_graph.prognostics.fleet.kernels.present_level import LevelCurve, fit_level_curve
-from skchange_graph.prognostics.fleet.kernels.wear_paths import KNOTS, PathModel, Staging, fit_paths
-
-FEWEST_UNITS = 5  # below this, held-out units are too few to let them narrow the intervals
-N_FOLDS = 5
-SCORES = ndtri(0.95) * np.arange(-30, 31) / 12  # the normal scores at which quantiles are kept
-_LOW, _MEDIAN, _HIGH = 18, 30, 42  # where 5%, 50% and 95% lie among them
-_EDGES = graded_shares(16)
-_CUTS = (0.3, 0.5, 0.7, 0.9)  # the shares of life at which a held-out unit is forecast
-_MOST_HELD_OUT = 50
-_WEIGHTS = np.array([(a, b, 10 - a - b) for a in range(11) for b in range(11 - a)]) / 10
-# Chosen for the interval score on simulated fleets of 1 to 30 units, under six laws of wear.
-_LEVEL_PREFERENCE = 4.0  # over the number of units: log prior odds for the present level alone
-_LOSS_POWER = 3.0  # times the number of units: weights fall with this power of their loss
-_SMALL_FLEET_STRETCH = 0.8  # over the number of units: the widening expected before calibration
-_STRETCH_PRIOR_UNITS = 6.0
-_COVERAGE_MARGIN = 0.4  # over the number of units: the finite-sample correction of the 90%
+from skchange_graph.prognostics.fleet.kernels.features import History, Windows
+from skchange_graph.prognostics.fleet.kernels.index_model import IndexFitter, IndexModel, Path
+from skchange_graph.prognostics.fleet.kernels.sensor_model import (
+    Examples,
+    SensorModel,
+    fit_sensor_model,
+)
+from skchange_graph.prognostics.fleet.kernels.settings import FLEET
 
 
-class Path(NamedTuple):
-    """A unit's health index at each of its ages."""
+class Unit(NamedTuple):
+    """A unit's common health index, that of each failure mode, and its sensors, row by row."""
 
-    ages: FloatArray
-    values: FloatArray
+    path: Path
+    mode_paths: list[Path]
+    history: History
 
-    def until(self, age: float) -> "Path":
+    def until(self, age: float) -> "Unit":
         """The rows up to an age, and at least one."""
-        n = max(int(np.searchsorted(self.ages, age, side="right")), 1)
-        return Path(self.ages[:n], self.values[:n])
-
-    def binned(self, edges: FloatArray = _EDGES) -> Bins:
-        """A few means that stand for the rows."""
-        return bin_means(self.ages, self.values, edges)
+        n = max(int(np.searchsorted(self.path.ages, age, side="right")), 1)
+        history = History(self.history.ages[:n], self.history.values[:n])
+        return Unit(self.path.first(n), [path.first(n) for path in self.mode_paths], history)
 
 
-class _Forecasters(NamedTuple):
-    prior: LifePrior
-    path_models: list[PathModel]
-    level_curve: LevelCurve
+class Forecast(NamedTuple):
+    """What is expected of one unit."""
 
-    def log_quantiles(self, path: Path) -> tuple[FloatArray, float]:
-        """A row for each forecast, and how badly the path fits the fleet's."""
-        unit = path.binned()
-        age = path.ages[-1]
-        evidence = [weigh_lives(model, self.prior, unit, age) for model in self.path_models]
-        rows = [each.log_quantiles(self.prior, ndtr(SCORES)) for each in evidence]
-        rows.append(self.level_curve.log_quantiles(*path, SCORES))
-        return np.array(rows), min(each.misfit for each in evidence)
+    quantiles: FloatArray  # of the remaining life, at SCORES
+    novelty: float  # above 1 if the unit is unlike the fleet
+    mode_probabilities: FloatArray
+
+
+class _Parts(NamedTuple):
+    log_quantiles: FloatArray  # a row for each forecast
+    misfit: float  # of the index to the fleet's paths
+    distance: float  # of the sensors from the fleet's
+    mode_probabilities: FloatArray
 
 
 class LifeModel(NamedTuple):
-    """All that is learned from the health indices of a fleet."""
+    """The forecasts, their weights, and what the held-out units have shown of their errors."""
 
-    forecasters: _Forecasters
+    forecasters: IndexModel
     weights: FloatArray
     stretch: float
+    sensor_model: SensorModel | None = None  # a small fleet has none
+    mode_models: list[IndexModel | None] = []  # None for a mode of few units
+    usual_distance: float = np.inf
+    correction: Correction = Correction()
 
-    def quantiles(self, path: Path, age: float) -> tuple[FloatArray, float]:
-        """The remaining life at ``SCORES`` of a unit that has reached ``age``, and its misfit."""
-        rows, misfit = self.forecasters.log_quantiles(path)
-        pooled = self.weights @ rows
-        quantiles = np.exp(pooled[_MEDIAN] + self.stretch * (pooled - pooled[_MEDIAN]))
-        if unobserved := age - path.ages[-1]:  # it has survived since its last reading
+    def forecast(self, unit: Unit, age: float, longest_life: float) -> Forecast:
+        """Forecast a unit that has reached ``age``, which may be after its last reading."""
+        parts = self.parts(unit)
+        novelty = max(
+            np.sqrt(parts.misfit / FLEET.most_misfit),
+            parts.distance / (FLEET.most_distance * self.usual_distance),
+            age / (FLEET.most_lives * longest_life),
+        )
+        pooled = self.weights @ parts.log_quantiles
+        spread = self.stretch * (pooled - pooled[MEDIAN])
+        # The stranger a unit is, the nearer its spread comes to that of knowing nothing.
+        doubt = FLEET.unknown_spread * (1 - 1 / max(novelty, 1))
+        quantiles = np.exp(pooled[MEDIAN] + np.sign(SCORES) * np.hypot(spread, doubt * SCORES))
+        if unobserved := age - unit.path.ages[-1]:  # it has survived since its last reading
             survival = ndtr(-np.interp(unobserved, quantiles, SCORES))
             later = np.interp(-ndtri(survival * ndtr(-SCORES)), SCORES, quantiles)
             quantiles = np.maximum(later - unobserved, 0)
-        return quantiles, misfit
+        return Forecast(quantiles, float(novelty), parts.mode_probabilities)
+
+    def parts(self, unit: Unit) -> _Parts:
+        """Each forecast on its own, and how far the unit is from those that they learned from."""
+        if self.sensor_model is None:
+            return _Parts(*self.forecasters.log_quantiles(unit.path, SCORES), 0.0, np.ones(1))
+        learned = self.sensor_model.forecast(unit.history, SCORES)
+        mode = _clear_mode(learned.mode_probabilities)
+        if mode is not None and (model := self.mode_models[mode]) is not None:
+            rows, misfit = model.log_quantiles(unit.mode_paths[mode], SCORES)
+        else:
+            rows, misfit = self.forecasters.log_quantiles(unit.path, SCORES)
+        rows = np.vstack([rows, self.correction.apply(learned.log_quantiles)])
+        return _Parts(rows, misfit, learned.distance, learned.mode_probabilities)
 
 
 def fit_life_model(
-    paths: list[Path],
+    units: list[Unit],
     lives: FloatArray,
+    modes: BoolArray,
     folds: IntArray,
     prior_weight: float,
+    seed: int,
     advance: Callable[[], object],
 ) -> LifeModel:
     """Fit to units in order of life, which is NaN for those that are still running.
 
-    ``advance`` is called after each fold.
+    ``modes``, shape (units, modes), flags each unit's failure mode, if that is known. ``advance``
+    is called after each fold.
     """
-    known = ~np.isnan(lives)
-    lives = lives.copy()
-    failed = np.flatnonzero(known)
-    n = int(known.sum())
-    running: dict[int, Evidence] = {}
-    if not known.all():
-        # A running unit joins the others at the median of its life, given all that is known.
-        first = _fit(
-            [paths[i] for i in failed], lives[known], fit_prior(lives[known], []), prior_weight
-        )
-        for i in np.flatnonzero(~known).tolist():
-            age = paths[i].ages[-1]
-            running[i] = weigh_lives(first.path_models[0], first.prior, paths[i].binned(), age)
-        prior = fit_prior(lives[known], list(running.values()))
-        for i, unit in running.items():
-            lives[i] = unit.age + np.exp(unit.log_quantiles(prior, np.array([0.5]))[0])
-
-    def fit(units: np.ndarray) -> _Forecasters:
-        prior = fit_prior(lives[units & known], [running[i] for i in running if units[i]])
-        return _fit([paths[i] for i in np.flatnonzero(units)], lives[units], prior, prior_weight)
-
-    held_out = failed[evenly_spaced(n, _MOST_HELD_OUT)] if n > 1 else failed[:0]
-    forecasts = []
-    truth = []
+    fitter = _Fitter(units, lives, modes, prior_weight, seed)
+    failed = np.flatnonzero(~np.isnan(lives))
+    n = len(failed)
+    held_out = failed[evenly_spaced(n, FLEET.most_held_out)] if n > 1 else failed[:0]
+    cases = []
+    remaining = []
     for fold in np.unique(folds[held_out]):
-        others = fit(folds != fold)
+        others = fitter.fit(folds != fold, FLEET.fold_size)
         for i in held_out[folds[held_out] == fold]:
-            for seen in (paths[i].until(cut * lives[i]) for cut in _CUTS):
-                forecasts.append(others.log_quantiles(seen)[0])
-                truth.append(np.log(lives[i] - seen.ages[-1]))
+            for seen in (units[i].until(cut * lives[i]) for cut in FLEET.cuts):
+                cases.append(others.parts(seen))
+                remaining.append(lives[i] - seen.path.ages[-1])
         advance()
-    weights, stretch = _calibrate(np.array(forecasts), np.array(truth), n)
-    return LifeModel(fit(folds >= 0), weights, stretch)
+    return _calibrated(fitter.fit(folds >= 0, FLEET.final_size), cases, np.log(remaining), n)
 
 
-def evenly_spaced(n: int, most: int) -> IntArray:
-    """Up to ``most`` of ``n`` positions, from the middles of equal parts."""
-    return ((np.arange(min(n, most)) + 0.5) * n / min(n, most)).astype(np.int64)
+def _calibrated(model: LifeModel, cases: Sequence[_Parts], truth: FloatArray, n: int) -> LifeModel:
+    shape = len(cases), len(model.weights), len(SCORES)
+    forecasts = np.reshape([case.log_quantiles for case in cases], shape)
+    if model.sensor_model is not None:
+        correction = Correction.of(forecasts[:, -1], truth, n)
+        forecasts[:, -1] = correction.apply(forecasts[:, -1])
+        usual = np.quantile([case.distance for case in cases], FLEET.usual_share)
+        usual = max(float(usual), FLEET.least_distance)
+        model = model._replace(correction=correction, usual_distance=usual)
+    weights, stretch = calibrate(forecasts, truth, n)
+    return model._replace(weights=weights, stretch=stretch)
 
 
-def _fit(paths: list[Path], lives: FloatArray, prior: LifePrior, weight: float) -> _Forecasters:
-    units = [path.binned(KNOTS) for path in paths]
-    typical = float(np.exp(np.log(lives).mean()))
-    stagings = [Staging(typical, prior.scale, from_failure) for from_failure in (False, True)]
-    models = [fit_paths(units, lives, staging, weight) for staging in stagings]
-    curve = fit_level_curve([path.ages for path in paths], [path.values for path in paths], lives)
-    return _Forecasters(prior, models, curve)
+def _clear_mode(probabilities: FloatArray) -> int | None:
+    """The one of several modes that a unit is clearly heading for, if there is such a mode."""
+    is_clear = len(probabilities) > 1 and probabilities.max() >= FLEET.clear_mode
+    return int(probabilities.argmax()) if is_clear else None
 
 
-def _calibrate(forecasts: FloatArray, truth: FloatArray, n: int) -> tuple[FloatArray, float]:
-    """The forecasts' weights and the stretch, each shrunk to what is expected of ``n`` units."""
-    belief = np.exp(_LEVEL_PREFERENCE / n * _WEIGHTS[:, 2])
-    expected = 1 + _SMALL_FLEET_STRETCH / n
-    if not len(truth):
-        return belief @ _WEIGHTS / belief.sum(), expected
-    m = len(truth) / len(_CUTS)
-    central = slice(_LOW, _HIGH + 1, 4)
-    errors = truth[:, None, None] - _WEIGHTS @ forecasts[..., central]
-    levels = ndtr(SCORES[central])
-    loss = np.maximum(levels * errors, (levels - 1) * errors).mean(axis=(0, 2))
-    belief *= (loss / loss.min()) ** (-_LOSS_POWER * m)
-    weights = belief @ _WEIGHTS / belief.sum()
-    low, median, high = (weights @ forecasts)[:, [_LOW, _MEDIAN, _HIGH]].T
-    needed = (truth - median) / (np.where(truth > median, high, low) - median)
-    measured = np.quantile(needed, min(0.9 + _COVERAGE_MARGIN / m, 1))
-    trust = m / (m + _STRETCH_PRIOR_UNITS)
-    stretch = float(measured**trust * expected ** (1 - trust))
-    return weights, max(stretch, expected) if n < FEWEST_UNITS else stretch
+class _Fitter:
+    """Fits all forecasts to any part of a fleet. They get equal weights."""
+
+    def __init__(
+        self, units: list[Unit], lives: FloatArray, modes: BoolArray, prior_weight: float, seed: int
+    ) -> None:
+        self._failed = ~np.isnan(lives)
+        self._seed = seed
+        self._common = IndexFitter([unit.path for unit in units], lives, prior_weight)
+        self._examples = None
+        self._by_mode: list[tuple[BoolArray, IndexFitter]] = []
+        if self._failed.sum() >= FLEET.fewest_for_sensors:
+            histories = [unit.history for unit in units]
+            self._windows = Windows.of(histories, self._common.lives)
+            self._examples = Examples.of(self._windows, histories, self._common.lives, modes)
+            if modes.shape[1] > 1:
+                for mode, members in enumerate(self._members(histories, modes, self._examples).T):
+                    paths = [units[i].mode_paths[mode] for i in np.flatnonzero(members)]
+                    fitter = IndexFitter(paths, lives[members], prior_weight)
+                    self._by_mode.append((members, fitter))
+
+    def fit(self, part: BoolArray, size: tuple[int, int]) -> LifeModel:
+        """Fit to the flagged units, with a sensor model of this size."""
+        common = self._common.fit(part)
+        n_forecasts = len(common.path_models) + 1
+        if self._examples is None:
+            return LifeModel(common, np.full(n_forecasts, 1 / n_forecasts), 1.0)
+        examples = self._examples.subset(part[self._examples.units])
+        sensor_model = fit_sensor_model(self._windows, examples, size, self._seed)
+        mode_models = []
+        for members, fitter in self._by_mode:
+            has_enough = (members & part & self._failed).sum() >= FLEET.fewest_units
+            mode_models.append(fitter.fit(part[members]) if has_enough else None)
+        weights = np.full(n_forecasts + 1, 1 / (n_forecasts + 1))
+        return LifeModel(common, weights, 1.0, sensor_model, mode_models)
+
+    def _members(self, histories: list[History], modes: BoolArray, examples: Examples) -> BoolArray:
+        """The units of each mode, with those that are clearly heading for it."""
+        known = modes.sum(axis=1) > 0
+        members = modes.copy()
+        if not known.all():
+            examples = examples.subset(known[examples.units])
+            model = fit_sensor_model(self._windows, examples, FLEET.fold_size, self._seed)
+            for i in np.flatnonzero(~known):
+                mode = _clear_mode(model.forecast(histories[i], SCORES).mode_probabilities)
+                if mode is not None:
+                    members[i, mode] = True
+        return members

@@ -14,12 +14,9 @@ import numpy as np
 
 from skchange_graph._stats.outliers import OUTLIERS
 from skchange_graph._typing import BoolArray, FloatArray, IntArray
+from skchange_graph.prognostics.fleet.kernels.settings import FLEET
 
-_NEW, _FAILED = 0.1, 0.025  # of a record: wear is slow at its start, and fast at its end
-_ROWS_AVERAGED = 2  # C is the covariance of a mean of this many rows
 _RIDGES = 10.0 ** np.arange(1, -8.1, -0.5)  # from each sensor on its own to no penalty
-_RIDGE_FOR_ONE_UNIT = 0.01
-_NOISE_ROWS, _NOISE_VALUES = 20_000, 2_000_000  # the most used to estimate the noise
 
 
 class IndexWeights(NamedTuple):
@@ -28,6 +25,8 @@ class IndexWeights(NamedTuple):
     intercepts: FloatArray
     weights: FloatArray
     ridge: float
+    rises: FloatArray  # (units, d): each sensor's move from new to failed
+    rise_errors: FloatArray  # (d,): the move that noise alone would give
 
 
 class _Ends(NamedTuple):
@@ -47,10 +46,10 @@ def fit_index(
     ages: list[FloatArray], sensors: list[FloatArray], folds: IntArray, ridge: float | None
 ) -> IndexWeights:
     """Weigh the sensors. Leaving folds out chooses the ridge, and whether to screen them."""
-    fleet = _summarise(ages, sensors)
+    fleet, errors = _summarise(ages, sensors)
     held_out = [folds == k for k in range(folds.max() + 1)] if folds.any() else []
     parts = [fleet, *(fleet.of(~units) for units in held_out)]
-    searched = _RIDGES if held_out else np.array([_RIDGE_FOR_ONE_UNIT])
+    searched = _RIDGES if held_out else np.array([FLEET.ridge_for_one_unit])
     ridges = searched if ridge is None else np.array([ridge])
     paths = [
         np.hstack([_discriminants(part, ridges, screen) for screen in (False, True)])
@@ -62,7 +61,8 @@ def fit_index(
     best = int(np.argmax(np.where(paths[0].any(axis=0), separation, -np.inf)))
     weights = np.array([path[:, best] for path in paths])
     intercepts = -(np.array(origins) * weights).sum(axis=1)
-    return IndexWeights(intercepts, weights, float(ridges[best % len(ridges)]))
+    chosen_ridge = float(ridges[best % len(ridges)])
+    return IndexWeights(intercepts, weights, chosen_ridge, fleet.ends - fleet.starts, errors)
 
 
 def _separation(
@@ -79,24 +79,31 @@ def _separation(
     return (ends - starts).mean(axis=0) / np.where(spread, spread, np.inf)
 
 
-def _summarise(ages: list[FloatArray], sensors: list[FloatArray]) -> _Ends:
+def _summarise(ages: list[FloatArray], sensors: list[FloatArray]) -> tuple[_Ends, FloatArray]:
+    """The units' ends, and the typical standard error of each sensor's move between them."""
     starts = []
     ends = []
     steps = []
-    most = max(min(_NOISE_ROWS, _NOISE_VALUES // sensors[0].shape[1]) // len(ages), 2)
+    most = max(
+        min(FLEET.most_noise_rows, FLEET.most_noise_values // sensors[0].shape[1]) // len(ages), 2
+    )
     for age, values in zip(ages, sensors, strict=True):
         share = (age - age[0]) / (age[-1] - age[0])
-        starts.append(values[share <= _NEW])
-        ends.append(values[share >= 1 - _FAILED])
+        starts.append(values[share <= FLEET.new_rows])
+        ends.append(values[share >= 1 - FLEET.failed_rows])
         rows = np.linspace(1, len(age) - 1, min(most, len(age) - 1)).astype(int)
         steps.append(values[rows] - values[rows - 1])
     # Gross outliers are taken out of the index later, so they are not its noise.
     usual = np.quantile(np.abs(np.vstack(steps)), 0.9, axis=0)
     bound = np.where(usual, OUTLIERS.gross_sigmas * usual, np.inf)
     steps = [rows[(np.abs(rows) <= bound).all(axis=1)] for rows in steps]
-    noise = [rows / np.sqrt(2 * len(rows) * _ROWS_AVERAGED) for rows in steps]
+    noise = [rows / np.sqrt(2 * len(rows) * FLEET.rows_averaged) for rows in steps]
     means = (np.array([_usual_mean(rows, bound) for rows in side]) for side in (starts, ends))
-    return _Ends(next(means), next(means), noise)
+    variances = [
+        FLEET.rows_averaged * (rows**2).sum(axis=0) * (1 / len(start) + 1 / len(end))
+        for rows, start, end in zip(noise, starts, ends, strict=True)
+    ]
+    return _Ends(next(means), next(means), noise), np.sqrt(np.mean(variances, axis=0))
 
 
 def _usual_mean(rows: FloatArray, bound: FloatArray) -> FloatArray:

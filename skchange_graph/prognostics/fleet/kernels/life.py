@@ -7,15 +7,16 @@ from scipy.interpolate import CubicSpline
 
 from skchange_graph._typing import FloatArray
 from skchange_graph.prognostics.fleet.kernels.binning import Bins
+from skchange_graph.prognostics.fleet.kernels.settings import FLEET
 from skchange_graph.prognostics.fleet.kernels.wear_paths import PathModel, log_likelihood
 
-_PRIOR_SPREAD = 0.3  # of the log life, counted as one unit; typical of wear-out failures
-_MOST_DF = 10  # lives are never quite log-normal, so the tails stay heavy
 _EM_ROUNDS = 20
 _N_COARSE = 32
 _N_CLOSE = 48
 _N_POINTS = 400
 _NEGLIGIBLE = 12.0  # in log density below the peak
+# A cubic spline from one even grid to a finer one is the same linear map wherever they lie.
+_SPLINE = CubicSpline(np.linspace(0, 1, _N_CLOSE), np.eye(_N_CLOSE))(np.linspace(0, 1, _N_POINTS))
 
 
 class LifePrior(NamedTuple):
@@ -59,9 +60,9 @@ def fit_prior(lives: FloatArray, running: list[Evidence]) -> LifePrior:
     means = known
     unknown = 0.0
     for _ in range(_EM_ROUNDS):
-        variance = means.var() + (_PRIOR_SPREAD**2 + unknown) / len(means)
+        variance = means.var() + (FLEET.life_spread**2 + unknown) / len(means)
         scale = np.sqrt(variance * (1 + 1 / len(known)))
-        prior = LifePrior(means.mean(), scale, min(len(known) + 1, _MOST_DF))
+        prior = LifePrior(means.mean(), scale, min(len(known) + 1, FLEET.most_life_df))
         if not running:
             break
         mass = np.array([unit.posterior(prior) for unit in running])
@@ -82,4 +83,4 @@ def weigh_lives(model: PathModel, prior: LifePrior, unit: Bins, age: float) -> E
     grid = np.linspace(*ends, _N_CLOSE)
     points = np.linspace(*ends, _N_POINTS)
     values, misfit = log_likelihood(model, unit, age + np.exp(grid))
-    return Evidence(age, points, CubicSpline(grid, values)(points), float(misfit.min()))
+    return Evidence(age, points, _SPLINE @ values, float(misfit.min()))

@@ -10,10 +10,9 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import isotonic_regression
 
 from skchange_graph._typing import FloatArray
+from skchange_graph.prognostics.fleet.kernels.settings import FLEET
 
-_RECENT = 0.04  # of a typical life: the rows whose mean is the present level
 _SHARES = (np.arange(50) + 0.5) / 50  # of each life, at which it is looked at
-_PRIOR_SPREAD = 0.4  # of the log remaining life, among units that a single one stands for
 
 
 class LevelCurve(NamedTuple):
@@ -35,7 +34,7 @@ def fit_level_curve(
     ages: list[FloatArray], indices: list[FloatArray], lives: FloatArray
 ) -> LevelCurve:
     """The isotonic regression of the log remaining life on the present level."""
-    span = _RECENT * float(np.median(lives))
+    span = FLEET.level_window * float(np.median(lives))
     samples = []
     for age, index, life in zip(ages, indices, lives, strict=True):
         when = np.unique((_SHARES * life).clip(age[0], min(age[-1], _SHARES[-1] * life)))
@@ -54,5 +53,5 @@ def fit_level_curve(
     level, variance = (np.add.reduceat(x, starts) / counts for x in (levels, variances))
     n = len(lives)
     return LevelCurve(
-        span, level, fit.x[starts], np.sqrt(variance * (1 + 1 / n) + _PRIOR_SPREAD**2 / n)
+        span, level, fit.x[starts], np.sqrt(variance * (1 + 1 / n) + FLEET.level_spread**2 / n)
     )

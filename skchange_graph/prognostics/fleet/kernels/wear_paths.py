@@ -10,21 +10,16 @@ inverse-Wishart prior, so a small fleet keeps it and a large one shows its own c
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from skchange_graph._typing import FloatArray
 from skchange_graph.prognostics.fleet.kernels.binning import Bins, graded_shares
+from skchange_graph.prognostics.fleet.kernels.settings import FLEET
 
 KNOTS = graded_shares(31)  # paths are straight between these stages
 _APART = np.abs(KNOTS[:, None] - KNOTS)
 _RANKS_APART = np.abs(np.subtract.outer(*[np.linspace(0, 1, len(KNOTS))] * 2))
 # A Matern 3/2 process: the mean may have any smooth shape, a sharp end included.
 _MEAN_PRIOR = (1 + 3 * _RANKS_APART) * np.exp(-3 * _RANKS_APART)
-# Weak priors, checked on simulated fleets by benchmarks.experiments.fleet.
-_LIFE_EFFECT = 0.3  # the prior covariance of b, as a multiple of that of d
-_STUDENT_DF = 6.0
-_PSEUDO_UNITS = 3.0  # over the number of units: how firmly a variance is held to its first guess
-_MOST_DEVIATIONS = 3.0  # of the log life, beyond which its effect is not extrapolated
 _N_NOISES = 3
 _N_DEVIATIONS = 5
 _MM_ROUNDS = 16
@@ -51,7 +46,7 @@ class Staging(NamedTuple):
     def standardised(self, lives: FloatArray) -> FloatArray:
         """The x of each life."""
         x = np.log(lives / self.typical_life) / self.log_life_scale
-        return x.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+        return x.clip(-FLEET.most_deviations, FLEET.most_deviations)
 
 
 class PathModel(NamedTuple):
@@ -73,18 +68,18 @@ def fit_paths(
     fleet = _Fleet(units, lives, staging)
     mean = KNOTS
     variances = np.ones(_N_NOISES + _N_DEVIATIONS)
-    pseudo = np.full(len(variances), _PSEUDO_UNITS / n)
+    pseudo = np.full(len(variances), FLEET.pseudo_units / n)
     pseudo[0] = 1e-4  # even one unit shows its white noise
     noise, deviation = variances[:_N_NOISES], variances[_N_NOISES:]  # views
     for _ in range(_MM_ROUNDS):
         kinds = _kinds_of_deviation(mean)
-        fit = fleet.solve(np.tensordot(deviation, kinds, 1), noise)
+        fit = fleet.solve(kinds.T @ deviation, noise)
         mean = fit.coefficients[: len(KNOTS)]
-        seen = np.append(fit.noise_seen, np.tensordot(kinds, fit.seen))
-        due = np.append(fit.noise_due, np.tensordot(kinds, fit.due))
+        seen = np.append(fit.noise_seen, (kinds * fit.seen).sum(axis=(1, 2)))
+        due = np.append(fit.noise_due, (kinds * fit.due).sum(axis=(1, 2)))
         # The MM algorithm takes the root of this ratio; the full step saves half of the rounds.
         variances *= (variances * seen + pseudo / variances) / (variances * due + pseudo)
-    covariance = structured = np.tensordot(deviation, kinds, 1)
+    covariance = structured = kinds.T @ deviation
     for _ in range(_EM_ROUNDS):
         fit = fleet.solve(covariance, noise)
         scatter = n * covariance + covariance @ (fit.seen - fit.due) @ covariance
@@ -103,18 +98,20 @@ def log_likelihood(
     m = len(unit.ages)
     x = model.staging.standardised(lives)[:, None]
     basis = _interpolation(model.staging.stages(unit.ages, lives))
-    prior = model.covariance + x[..., None] ** 2 * model.life_effect_covariance
+    spread = basis @ model.covariance + x[..., None] ** 2 * (basis @ model.life_effect_covariance)
     kinds = _kinds_of_noise(unit, lives, model.staging.typical_life)
     noise = sum(map(np.multiply, model.noise_variances, kinds))
     residuals = unit.means - basis @ model.mean - x * (basis @ model.life_effect)
     # The last row of the Cholesky factor of this bordered matrix holds the whitened residuals.
     bordered = np.full((len(lives), m + 1, m + 1), 1e300)
-    bordered[:, :m, :m] = basis @ prior @ basis.mT + noise
+    bordered[:, :m, :m] = spread @ basis.mT + noise
     bordered[:, m, :m] = bordered[:, :m, m] = residuals
     factor = np.linalg.cholesky(bordered)
     distance = (factor[:, m, :m] ** 2).sum(axis=1)
     half_log_det = np.log(np.diagonal(factor, axis1=1, axis2=2)[:, :m]).sum(axis=1)
-    return -half_log_det - (_STUDENT_DF + m) / 2 * np.log1p(distance / _STUDENT_DF), distance / m
+    return -half_log_det - (FLEET.path_df + m) / 2 * np.log1p(
+        distance / FLEET.path_df
+    ), distance / m
 
 
 def _kinds_of_deviation(mean: FloatArray) -> FloatArray:
@@ -151,7 +148,12 @@ def _kinds_of_noise(unit: Bins, lives: FloatArray, typical_life: float) -> tuple
 def _interpolation(stages: FloatArray) -> FloatArray:
     """The weights of the knots at each stage, along a new last axis."""
     place = np.interp(stages, KNOTS, np.arange(len(KNOTS)))
-    return np.maximum(1 - np.abs(place[..., None] - np.arange(len(KNOTS))), 0)
+    below = np.minimum(place.astype(np.int64), len(KNOTS) - 2).ravel()
+    share = place.ravel() - below
+    weights = np.zeros((place.size, len(KNOTS)))
+    weights[np.arange(place.size), below] = 1 - share
+    weights[np.arange(place.size), below + 1] = share
+    return weights.reshape(*place.shape, len(KNOTS))
 
 
 class _Solution(NamedTuple):
@@ -194,11 +196,14 @@ class _Fleet:
         basis = self._basis
         design = self._design
         size = len(KNOTS)
-        noise = np.tensordot(noise_variances, self._noise, 1) + self._padding
+        kinds = self._noise.reshape(_N_NOISES, -1)
+        noise = (noise_variances @ kinds).reshape(self._padding.shape) + self._padding
         inverse = np.linalg.inv(basis @ covariance @ basis.mT + noise)
         weighted = inverse @ design
         flat = weighted.reshape(-1, 2 * size)
-        prior = block_diag(_MEAN_PRIOR, _LIFE_EFFECT * covariance)
+        prior = np.zeros((2 * size, 2 * size))
+        prior[:size, :size] = _MEAN_PRIOR
+        prior[size:, size:] = FLEET.life_effect * covariance
         information = design.reshape(flat.shape).T @ flat
         error = np.linalg.solve(np.eye(2 * size) + prior @ information, prior)
         coefficients = error @ (self._values.ravel() @ flat)
@@ -210,6 +215,6 @@ class _Fleet:
             error,
             at_knots.T @ at_knots,
             basis.reshape(-1, size).T @ (projection @ basis).reshape(-1, size),
-            np.tensordot(self._noise, scores[:, :, None] * scores[:, None], 3),
-            np.tensordot(self._noise, projection, 3),
+            kinds @ (scores[:, :, None] * scores[:, None]).ravel(),
+            kinds @ projection.ravel(),
         )

@@ -1,0 +1,110 @@
+"""Fleets that one health index cannot hold."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skchange_graph import RemainingLifeRegressor
+from skchange_graph.datasets import make_fleet
+from skchange_graph.metrics import relative_error
+from skchange_graph.prognostics.fleet.conditions import find_settings
+from skchange_graph.prognostics.fleet.kernels.failure_modes import find_modes
+from skchange_graph.prognostics.fleet.records import Record
+
+AGES = np.arange(60.0)
+
+
+def pumps(n, seed):
+    """Every third unit wears the other way round, and all switch between three loads."""
+    rng = np.random.default_rng(seed)
+    fleet = make_fleet(n, life=60, random_state=seed)
+    units = []
+    for i in range(n):
+        wear = fleet.wear.loc[i].to_numpy()
+        load = rng.integers(3, size=len(wear))
+        moves = np.outer(wear - wear[0], [-2, 0, 0] if i % 3 == 0 else [1, 0.5, 0])
+        values = moves + 20 * np.eye(3)[load] + 0.03 * rng.normal(size=moves.shape)
+        units.append(pd.DataFrame(values, columns=["flow", "heat", "idle"]).assign(load=load))
+    return units
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    units = pumps(21, 0)
+    units[19:] = [unit[:-8] for unit in units[19:]]
+    return RemainingLifeRegressor().fit(units, running=[19, 20])
+
+
+def test_the_modes_the_condition_and_the_sensors_are_found(fitted):
+    assert fitted.failure_modes_[:19].tolist() == [i % 3 == 0 for i in range(19)]
+    assert fitted.failure_modes_[19:].isna().all()
+    assert fitted.condition_columns_ == ["load"]
+    importances = fitted.sensor_importances_
+    assert importances["flow"] > importances["heat"] > 0.02 > importances[["idle", "load"]].sum()
+    assert importances.sum() == pytest.approx(1)
+
+
+def test_a_running_unit_gets_its_mode_and_that_modes_forecast(fitted):
+    units = pumps(18, 1)
+    seen = [unit[: int(0.85 * len(unit))] for unit in units]
+    left = pd.Series([len(unit) - len(part) for unit, part in zip(units, seen, strict=True)])
+    report = pickle.loads(pickle.dumps(fitted)).report(seen).reset_index(drop=True)
+    assert report["failure_mode"].tolist() == [i % 3 == 0 for i in range(18)]
+    assert report["mode_probability"].between(0.75, 0.999).all()
+    assert (report["main_sensor"][::3] == "flow").all()
+    assert relative_error(left, report["remaining_life"]) < 0.2
+    assert left.between(report["low"], report["high"]).mean() > 0.8
+    # The modes cancel in the common index, so the index of a mode must be what earns this weight.
+    assert fitted.forecast_weights_["all_sensors"] < 0.6
+
+
+def test_a_new_units_mode_is_open_and_a_row_without_its_condition_has_no_index(fitted):
+    young = [unit[:3] for unit in pumps(6, 2)]
+    assert fitted.report(young)["mode_probability"].mean() < 0.85
+    young[0].loc[1, "load"] = np.nan
+    assert fitted.health_index(young[0])["health_index"].isna().tolist() == [False, True, False]
+
+
+def test_modes_need_a_gap_a_few_units_and_more_than_noise():
+    def n_modes(degrees, errors=0.01):
+        angles = np.radians(degrees + np.random.default_rng(0).normal(size=len(degrees)))
+        rises = np.column_stack([np.cos(angles), np.sin(angles)])
+        return find_modes(rises, np.full(2, errors)).max() + 1
+
+    assert n_modes(np.repeat([0, 90, 200], [10, 5, 3])) == 3
+    assert n_modes(np.linspace(0, 120, 40)) == 1
+    assert n_modes(np.repeat([0, 90], [20, 2])) == 1
+    assert n_modes(np.repeat([35, 55], 10)) == 1
+    assert n_modes(np.repeat([0, 90], 10), errors=0.5) == 1
+
+
+def test_two_settings_add_up_and_leave_the_wear():
+    rng = np.random.default_rng(0)
+    records = []
+    for _ in range(5):
+        speed = np.repeat(rng.integers(2, size=12), 5)
+        valve = rng.integers(3, size=60)
+        sensor = AGES / 60 + 30 * speed + 2 * valve**2 + 0.001 * rng.normal(size=60)
+        records.append(Record(AGES, np.column_stack([sensor, speed, valve, rng.normal(size=60)])))
+    record = records[0]
+    for setting in find_settings(records):
+        record = setting.remove(record)
+    assert_allclose(record.values[:, 0] - record.values[0, 0], AGES / 60, atol=0.02)
+
+
+def test_coarse_readings_of_wear_or_of_noise_are_no_settings():
+    rng = np.random.default_rng(0)
+    records = []
+    for _ in range(5):
+        gauge = np.round(AGES / 15 + 0.3 * rng.normal(size=60))
+        columns = [gauge, 25.4 * gauge, rng.integers(2, size=60), rng.normal(size=60)]
+        records.append(Record(AGES, np.column_stack(columns)))
+    assert find_settings(records) == []
+
+
+def test_a_few_rows_of_noise_hold_no_settings():
+    values = np.random.default_rng(0).normal(size=(3, 5, 20))
+    assert find_settings([Record(AGES[:5], each) for each in values]) == []
