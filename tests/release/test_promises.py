@@ -28,6 +28,10 @@ CORRECTED = {
     "# whitened": "# calibrated",
     "# 32 days, from 24 to 46": "# 34 days, from 19 to 87",
     "# 8% by 15 April": "# 13% by 15 April",
+    "[12. 89. 74.]": "[13. 92. 73.]",
+    "9.0   18.0": "9.0   20.0",
+    "56.0  161.0": "56.0  152.0",
+    "48.0  133.0": "46.0  125.0",
 }
 # Saved with a model that has been corrected, and so fitted again on their rows when they load.
 REFITTED = {"format-2-MonotoneTrendForecaster"}
@@ -152,7 +156,9 @@ def test_what_is_saved_now_names_no_internal_class(path):
 @pytest.mark.parametrize("name", pins.examples())
 def test_a_new_estimator_and_its_report_name_no_internal_class(name):
     fitted = pins.fitted_on_example(pins.examples()[name])
-    report = fitted.report(pins.SERIES) if hasattr(fitted, "report") else None
+    is_fleet = isinstance(fitted, sg.RemainingLifeRegressor)
+    X = sg.datasets.make_fleet(1, max_age=50).data if is_fleet else pins.SERIES
+    report = fitted.report(X) if hasattr(fitted, "report") else None
     assert internal_names_in([fitted, report]) == set()
 
 

@@ -128,6 +128,8 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
         "authors": "skchange-graph developers",
         "maintainers": "skchange-graph developers",
         "object_type": "estimator",
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
     }
 
     _record_attributes: ClassVar[dict[str, type]] = {"_model": FleetModel, "_age_scale": AgeScale}

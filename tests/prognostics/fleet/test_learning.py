@@ -39,6 +39,7 @@ def given(monkeypatch):
         return IndexWeights(10.0 * np.arange(6), weights, 0.125, np.empty(0), np.empty(0))
 
     def fit_life_model(units, lives, modes, folds, prior_weight, seed, advance):
+        seen.seed = seed
         paths = [each.path for each in units]
         vars(seen).update(paths=paths, lives=lives, folds=folds, prior_weight=prior_weight)
         index_model = SimpleNamespace(log_quantiles=lambda path, scores: ([scores], seen.misfit))
@@ -65,6 +66,15 @@ def test_options_reach_the_models(given):
     assert regressor.lives_.tolist() == LIVES
     assert fit().ridge_ == 0.125
     assert given.ridge is None
+
+
+def test_the_seed_is_fixed_unless_it_is_none(given):
+    seeds = []
+    for options in ({}, {}, {"random_state": 1}, {"random_state": None}, {"random_state": None}):
+        fit(**options)
+        seeds.append(given.seed)
+    assert seeds[0] == seeds[1]
+    assert len(set(seeds)) == 4
 
 
 @pytest.mark.parametrize("options", [{"ridge": 0}, {"prior_weight": -1}, {"max_size": 0}])

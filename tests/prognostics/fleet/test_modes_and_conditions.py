@@ -51,7 +51,10 @@ def test_a_running_unit_gets_its_mode_and_that_modes_forecast(fitted):
     units = pumps(18, 1)
     seen = [unit[: int(0.85 * len(unit))] for unit in units]
     left = pd.Series([len(unit) - len(part) for unit, part in zip(units, seen, strict=True)])
-    report = pickle.loads(pickle.dumps(fitted)).report(seen).reset_index(drop=True)
+    saved = pickle.dumps(fitted)
+    assert saved.count(b"skchange_graph") == 1  # the regressor's own class
+    assert b"sklearn" not in saved
+    report = pickle.loads(saved).report(seen).reset_index(drop=True)
     assert report["failure_mode"].tolist() == [i % 3 == 0 for i in range(18)]
     assert report["mode_probability"].between(0.75, 0.999).all()
     assert (report["main_sensor"][::3] == "flow").all()
