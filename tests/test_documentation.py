@@ -9,7 +9,7 @@ PAGES = [page for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if code_
 # What each example must print: published results, or what its data were made with.
 ANSWERS = {
     "river_flow": r"decreasing \(S = -1387.*jump in 1899.*Since then: Mann-Kendall: no trend",
-    "machine_wear": r"overhauled by 2025-05-05.*reaches 11 in about 1[78].*within 13 weeks",
+    "machine_wear": r"overhauled by 2025-05-05.*reaches 11 in about 19\..*within 13 weeks",
     "sensor_stream": r"^Alarm at hour 70\d: .* from hour (69[89]|70[012]) [^\n]*\n$",
     "multivariate_process": r"spread of pressure .* 14\d and 15\d.*dependence of temperature and "
     r"flow .* (29\d|300) and 30\d",

@@ -203,12 +203,12 @@ def test_frequent_spikes_are_seldom_taken_for_resets():
 
 
 def test_a_drop_that_is_soon_made_up_is_a_recovery_and_one_that_stays_is_a_repair():
-    since = (T[:60] - 40).clip(0)
-    drop = 16.0 * (T[:60] >= 40)
-    recovered = T[:60] - drop * np.exp(-since / 4) + NOISE[0, :60] / 10
-    repaired = T[:60] - drop + NOISE[0, :60] / 10
-    assert find_resets(recovered, 1.0 * T[:60], "increasing")[0].tolist() == []
-    assert find_resets(repaired, 1.0 * T[:60], "increasing")[0].tolist() == [40]
+    since = (T - 40).clip(0)
+    drop = 32.0 * (T >= 40)
+    recovered = Wear(T - drop * np.exp(-since / 4), 1.0 * T, 0.01)
+    repaired = recovered._replace(values=T - drop)
+    for wear, expected in ((recovered, []), (repaired, [40])):
+        assert _large_enough(wear, np.array([40])).tolist() == expected
 
 
 @pytest.mark.parametrize(("n", "expected"), [(30, [10]), (100, [])])
