@@ -1,6 +1,7 @@
 """Fleets that one health index cannot hold."""
 
 import pickle
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from skchange_graph import RemainingLifeRegressor
 from skchange_graph.datasets import make_fleet
 from skchange_graph.metrics import relative_error
 from skchange_graph.prognostics.fleet.conditions import find_settings
+from skchange_graph.prognostics.fleet.kernels import ensemble
 from skchange_graph.prognostics.fleet.kernels.failure_modes import find_modes
 from skchange_graph.prognostics.fleet.records import Record
 
@@ -32,10 +34,23 @@ def pumps(n, seed):
 
 
 @pytest.fixture(scope="module")
-def fitted():
+def fit_and_lives():
+    """The regressor, and the lives from which its common index and each mode's have learned."""
     units = pumps(21, 0)
     units[19:] = [unit[:-8] for unit in units[19:]]
-    return RemainingLifeRegressor().fit(units, running=[19, 20])
+    with mock.patch.object(ensemble, "IndexFitter", wraps=ensemble.IndexFitter) as fitter:
+        regressor = RemainingLifeRegressor().fit(units, running=[19, 20])
+    return regressor, [call.args[1] for call in fitter.call_args_list]
+
+
+@pytest.fixture
+def fitted(fit_and_lives):
+    return fit_and_lives[0]
+
+
+def test_running_units_count_in_the_mode_that_they_are_heading_for(fit_and_lives):
+    counts = [(len(lives), np.isnan(lives).sum()) for lives in fit_and_lives[1]]
+    assert counts == [(21, 2), (14, 2), (7, 0)]
 
 
 def test_the_modes_the_condition_and_the_sensors_are_found(fitted):

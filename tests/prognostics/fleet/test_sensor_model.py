@@ -104,16 +104,22 @@ def test_a_centre_on_every_row_gives_kernel_ridge_regression():
     assert_allclose(found, peer.dual_coef_, atol=1e-3)
 
 
-def test_the_seed_alone_decides_the_model():
-    lives = np.array([60.0, 80, 99])
-    histories = [History(AGES[: int(life)], AGES[: int(life), None] / life) for life in lives]
-    examples = sensor_model.Examples.of(WINDOWS, histories, lives, np.ones((3, 1), bool))
-    unit = History(AGES[:45], AGES[:45, None] / 90)
-    first, again, other = (
-        sensor_model.fit_sensor_model(WINDOWS, examples, (10, 50), seed).forecast(
-            unit, np.zeros(1)
-        )[0]
-        for seed in (1, 1, 2)
-    )
-    assert first == again != other
-    assert np.exp(first) == pytest.approx(46, rel=0.15)
+def test_the_seed_decides_the_trees_but_the_order_and_the_signs_of_the_sensors_do_not():
+    lives = np.array([60.0, 80, 99, 90])
+    noise = 0.02 * np.random.default_rng(0).normal(size=(4, 100, 2))
+    values = (AGES / lives[:, None])[..., None] ** [1, 3] + noise
+    windows = Windows(np.arange(2), np.full(2, 10.0), 0.0, 100.0)
+
+    def median(values, seed):
+        histories = [History(AGES[:n], values[i, :n]) for i, n in enumerate([60, 80, 99, 45])]
+        examples = sensor_model.Examples.of(
+            windows, histories[:3], lives[:3], np.ones((3, 1), bool)
+        )
+        model = sensor_model.fit_sensor_model(windows, examples, (10, 50), seed)
+        return np.exp(model.forecast(histories[3], np.zeros(1)).log_quantiles[0])
+
+    first = median(values, 1)
+    assert 80 - 44 < first < 99 - 44  # it wears between the two longer lives
+    assert median(values[..., ::-1], 1) == pytest.approx(first)
+    assert median(-values, 1) == pytest.approx(first, rel=0.01)
+    assert median(values, 2) != pytest.approx(first)
