@@ -14,14 +14,19 @@ from skchange_graph.base.pipeline import DetectorPipeline
 from skchange_graph.kalman.llr.detector import KalmanLLRDetector
 from skchange_graph.kalman.state_space.innovations import KalmanInnovations
 from skchange_graph.monotone.resets import NotMonotoneWarning
+from skchange_graph.prognostics.fleet.regressor import RemainingLifeRegressor
 from skchange_graph.prognostics.forecaster import MonotoneTrendForecaster
 
 
 def upgrade(estimator: Any, version: int) -> None:
     """Give a freshly loaded estimator the attributes that its format lacked."""
+    if isinstance(estimator, RemainingLifeRegressor) and estimator.is_fitted:
+        estimator._describe(np.where(estimator.lives_.isna(), np.nan, 0))  # it knew of one mode
     if version == 1:
         _upgrade_format_1(estimator)
     state = vars(estimator)
+    if isinstance(estimator, MonotoneTrendForecaster) and version == 2 and "futures_" in state:
+        _refit(estimator, until=estimator.futures_.now)
     if isinstance(estimator, KalmanLLRDetector) and "stream_" in state:
         state["stream_"] = stream_of_format_3(state["stream_"], state["model_"])
         state["flicker_floor_"] = np.zeros(state["n_features_in_"])

@@ -200,3 +200,18 @@ def test_frequent_spikes_are_seldom_taken_for_resets():
     series = rng.normal(size=(200, 300)) + 15 * (rng.random((200, 300)) < 0.1)
     found = [len(find_resets(x, np.arange(300.0), "increasing")[0]) > 0 for x in series]
     assert np.mean(found) <= 0.02
+
+
+def test_a_drop_that_is_soon_made_up_is_a_recovery_and_one_that_stays_is_a_repair():
+    since = (T - 40).clip(0)
+    drop = 32.0 * (T >= 40)
+    recovered = Wear(T - drop * np.exp(-since / 4), 1.0 * T, 0.01)
+    repaired = recovered._replace(values=T - drop)
+    for wear, expected in ((recovered, []), (repaired, [40])):
+        assert _large_enough(wear, np.array([40])).tolist() == expected
+
+
+@pytest.mark.parametrize(("n", "expected"), [(30, [10]), (100, [])])
+def test_an_early_drop_is_small_beside_a_long_cycle_after_it(n, expected):
+    y = T[:n] - 10.0 * (T[:n] >= 10)
+    assert _large_enough(Wear(y, 1.0 * T[:n], 0.01), np.array([10])).tolist() == expected

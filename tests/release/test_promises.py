@@ -26,7 +26,15 @@ CORRECTED = {
     "calibrated interval -4.586 to -1.111": "calibrated interval -5.455 to -0.2",
     "calibrated interval -1.265 to 2.176": "calibrated interval -1.667 to 2.326",
     "# whitened": "# calibrated",
+    "# 32 days, from 24 to 46": "# 34 days, from 19 to 87",
+    "# 8% by 15 April": "# 13% by 15 April",
+    "[12. 89. 74.]": "[13. 92. 73.]",
+    "9.0   18.0": "9.0   20.0",
+    "56.0  161.0": "56.0  152.0",
+    "48.0  133.0": "46.0  125.0",
 }
+# Saved with a model that has been corrected, and so fitted again on their rows when they load.
+REFITTED = {"format-2-MonotoneTrendForecaster"}
 
 
 def programs_of(release):
@@ -71,7 +79,7 @@ def test_a_saved_estimator_goes_on(path):
     """With the answers of its release or, where none are recorded, like a new one."""
     saved = pickle.loads(path.read_bytes())
     expected = pins.read(path.with_name("behaviour.json")).get(path.stem)
-    if expected is None:
+    if expected is None or _name(path) in REFITTED:
         expected = pins.behaviour(pins.fitted_on_example(saved.clone()))
     assert repr(saved) == repr(saved.clone())
     assert_allclose(pins.behaviour(saved), expected, rtol=1e-6, atol=1e-6)
@@ -157,7 +165,9 @@ def test_what_is_saved_now_names_no_internal_class(path):
 @pytest.mark.parametrize("name", pins.examples())
 def test_a_new_estimator_and_its_report_name_no_internal_class(name):
     fitted = pins.fitted_on_example(pins.examples()[name])
-    report = fitted.report(pins.SERIES) if hasattr(fitted, "report") else None
+    is_fleet = isinstance(fitted, sg.RemainingLifeRegressor)
+    X = sg.datasets.make_fleet(1, max_age=50).data if is_fleet else pins.SERIES
+    report = fitted.report(X) if hasattr(fitted, "report") else None
     assert internal_names_in([fitted, report]) == set()
 
 
