@@ -25,8 +25,6 @@ def from_plain(plain: Any, kind: Any) -> Any:
     if get_origin(kind) is list:
         (item_kind,) = get_args(kind)
         return [from_plain(item, item_kind) for item in plain]
-    if get_origin(kind) is UnionType:  # a record, or None
-        kind = get_args(kind)[0]
     if not (isinstance(plain, dict) and _field_names(kind)):
         return plain
     kinds = get_type_hints(kind)

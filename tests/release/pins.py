@@ -33,6 +33,7 @@ def examples():
         "KalmanLLRDetector-known-shift": sg.KalmanLLRDetector(model, observation_shift=8000),
         "KalmanLLRDetector-given-model": sg.KalmanLLRDetector(model),
         "KalmanLLRDetector-drift-and-cycle": sg.KalmanLLRDetector(trend=True, period=5),
+        "RemainingLifeRegressor-forest": sg.RemainingLifeRegressor(random_state=1),
         "MonotoneTrendFilter-causal": sg.MonotoneTrendFilter(window=15),
         "GaussianTrendFilter-detrender": sg.GaussianTrendFilter(output="residual"),
     }
@@ -41,8 +42,9 @@ def examples():
 def fitted_on_example(estimator):
     if isinstance(estimator, sg.LearnedChangeDetector):
         return estimator.fit([SERIES, -SERIES, SERIES[8:], -SERIES[:40]], [[25], [], [17], []])
-    is_fleet = isinstance(estimator, sg.RemainingLifeRegressor)
-    return estimator.fit(sg.datasets.make_fleet(6).data if is_fleet else SEEN)
+    if isinstance(estimator, sg.RemainingLifeRegressor):  # ten units are enough for a forest
+        return estimator.fit(sg.datasets.make_fleet(10 if estimator.random_state else 6).data)
+    return estimator.fit(SEEN)
 
 
 def behaviour(fitted):
