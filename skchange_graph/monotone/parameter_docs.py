@@ -20,7 +20,7 @@ shape : {"auto", "convex", "concave", "any"}, default="auto"
 resets : list of times or "auto", optional
     When maintenance restored the unit, as labels like those of the time index, or row numbers if
     there is none. The fit restarts at the first observation at or after each; times outside the
-    record have no effect. "auto" finds sudden drops that undo a quarter of the wear or more. By
+    record have no effect. "auto" finds sudden, lasting drops that undo a large part of the wear. By
     default such a drop gets a :class:`NotMonotoneWarning`; ``[]`` says that there was no reset.
 order : {2, 1}, default=2
     1 has jumps and no slope; at ``jump_penalty=0`` it is isotonic regression.

@@ -160,6 +160,7 @@ def _beyond_wander(wear: Wear, cuts: IntArray) -> IntArray:
 def _large_enough(wear: Wear, cuts: IntArray) -> IntArray:
     """The cuts whose drop lasts, and undoes enough of the wear of the cycles on either side.
 
+    One that undoes nearly all of a clear wear is an overhaul, however much wear follows it.
     A cut that goes joins two cycles, which asks more of its neighbours. So this repeats.
     """
     resets: list[int] = []
@@ -167,8 +168,13 @@ def _large_enough(wear: Wear, cuts: IntArray) -> IntArray:
         start = resets[-1] if resets else 0
         before = wear.values[start:row]
         after = wear.values[row:stop]
-        least_drop = RESETS.undone_share * max(_worn(before), _worn(after))
-        is_large = _drop(before, after) > max(least_drop, RESETS.least_sigmas * wear.noise)
+        drop = _drop(before, after)
+        is_overhaul = (
+            drop > (1 - RESETS.undone_share) * _worn(before) > RESETS.clear_sigmas * wear.noise
+        )
+        worn = _worn(before) if is_overhaul else max(_worn(before), _worn(after))
+        least_drop = RESETS.undone_share * worn
+        is_large = drop > max(least_drop, RESETS.least_sigmas * wear.noise)
         if is_large and _lasting_drop(before, after) > least_drop:
             resets.append(row)
     kept = np.array(resets, np.int64)

@@ -101,6 +101,8 @@ class ResetSettings:
     undone_share: float = 1 / 4
     # Deviations of the noise. A smaller drop could not be placed within a row.
     least_sigmas: float = 2.0
+    # Deviations of the noise, by which a cycle has clearly worn. Chosen.
+    clear_sigmas: float = 10.0
     # Candidates that a warning looks at; it need not find every drop.
     drops_for_a_warning: int = 12
     # A series runs the other way if its own direction leaves so many times the squared error.

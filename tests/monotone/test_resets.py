@@ -211,7 +211,13 @@ def test_a_drop_that_is_soon_made_up_is_a_recovery_and_one_that_stays_is_a_repai
         assert _large_enough(wear, np.array([40])).tolist() == expected
 
 
-@pytest.mark.parametrize(("n", "expected"), [(30, [10]), (100, [])])
-def test_an_early_drop_is_small_beside_a_long_cycle_after_it(n, expected):
-    y = T[:n] - 10.0 * (T[:n] >= 10)
+@pytest.mark.parametrize(("n", "expected"), [(25, [10]), (100, [])])
+def test_an_early_partial_drop_is_small_beside_a_long_cycle_after_it(n, expected):
+    y = T[:n] - 7.0 * (T[:n] >= 10)
     assert _large_enough(Wear(y, 1.0 * T[:n], 0.01), np.array([10])).tolist() == expected
+
+
+def test_overhauls_stay_resets_before_a_long_run_to_failure():
+    wear = np.r_[np.tile(np.arange(20), 3), np.arange(100)]
+    y = wear + np.random.default_rng(0).normal(0, 0.2, 160)
+    assert find_resets(y, np.arange(160.0), "increasing")[0].tolist() == [20, 40, 60]

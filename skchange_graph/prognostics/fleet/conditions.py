@@ -8,6 +8,7 @@ cancel. Several settings are taken to add up.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from skchange_graph._stats.outliers import clip_extremes
 from skchange_graph._stats.rounding import SUM_ROUNDING
@@ -17,18 +18,26 @@ from skchange_graph.prognostics.fleet.records import Record
 
 
 class Setting(NamedTuple):
-    """A column, the values that part its levels, and a row of offsets for each level."""
+    """A column, and for each of its levels a row of what the sensors read."""
 
     column: int
-    edges: FloatArray
-    offsets: FloatArray
+    ranges: FloatArray  # (level, 2): its lowest and highest value
+    offsets: FloatArray  # (level, sensor): what it adds
+    means: FloatArray  # (level, sensor)
+    weights: FloatArray  # (sensor,): the inverse variance within a level; 0 unless it is shifted
 
     def remove(self, record: Record) -> Record:
-        """The readings as in the mean condition. A row whose setting is missing has none."""
-        setting = record.values[:, self.column]
-        values = record.values - self.offsets[np.searchsorted(self.edges, setting)]
-        values[np.isnan(setting)] = np.nan
-        return Record(record.ages, values)
+        """The readings as in the mean condition; offsets between two levels are interpolated."""
+        setting = record.values[:, self.column].copy()
+        is_missing = np.isnan(setting)
+        setting[is_missing] = self.ranges[self._nearest_levels(record.values[is_missing]), 0]
+        knots = self.ranges.ravel()
+        offsets = [np.interp(setting, knots, by_level.repeat(2)) for by_level in self.offsets.T]
+        return Record(record.ages, record.values - np.column_stack(offsets))
+
+    def _nearest_levels(self, values: FloatArray) -> IntArray:
+        """Where the column is missing, the sensors that it shifts tell its level."""
+        return np.nansum(self.weights * (values[:, None] - self.means) ** 2, axis=2).argmin(axis=1)
 
 
 def find_settings(records: list[Record]) -> list[Setting]:
@@ -40,21 +49,45 @@ def find_settings(records: list[Record]) -> list[Setting]:
         firsts = np.cumsum([len(record.ages) for record in records[:-1]], dtype=np.int64)
         steps = np.diff(values, axis=0)
         steps[firsts - 1] = np.nan
-        best = None
-        most_explained = 0.0
+        candidates = []
         for column in sorted(set(range(values.shape[1])) - {each.column for each in settings}):
             edges = _level_edges(values[:, column], ages)
-            if len(edges):
+            if len(edges) and _switches_back(values[:, column], edges, steps[:, column]):
                 offsets, shares = _fit_offsets(values[:, column], edges, steps)
-                shares[column] = 0
-                explained = shares[shares > FLEET.least_step_share].sum()
-                if explained > most_explained:
-                    best = Setting(column, edges, offsets)
-                    most_explained = explained
-        if best is None:
+                shares *= shares > FLEET.least_step_share
+                if np.delete(shares, column).any():
+                    candidates.append(_Candidate(column, edges, offsets, shares))
+        if not candidates:
             return settings
-        settings.append(best)
-        records = [best.remove(record) for record in records]
+        # Sensors that a setting shifts far have its levels too. The setting's own are the cleanest.
+        best = max(
+            candidates, key=lambda each: (round(each.shares.sum()), each.shares[each.column])
+        )
+        settings.append(_setting(best, values))
+        records = [settings[-1].remove(record) for record in records]
+
+
+class _Candidate(NamedTuple):
+    column: int
+    edges: FloatArray
+    offsets: FloatArray
+    shares: FloatArray  # as from ``_fit_offsets``, but 0 for the sensors that are hardly shifted
+
+
+def _setting(candidate: _Candidate, values: FloatArray) -> Setting:
+    table = pd.DataFrame(values).dropna(subset=[candidate.column])
+    by_level = table.groupby(np.searchsorted(candidate.edges, table[candidate.column]))
+    ranges = by_level[candidate.column].agg(["min", "max"]).to_numpy()
+    variances = by_level.var().mean().clip(lower=SUM_ROUNDING * table.var()).to_numpy()
+    is_shifted = candidate.shares > 0
+    weights = np.divide(1, variances, out=np.zeros(len(variances)), where=is_shifted)
+    return Setting(candidate.column, ranges, candidate.offsets, by_level.mean().to_numpy(), weights)
+
+
+def _switches_back(column: FloatArray, edges: FloatArray, steps: FloatArray) -> bool:
+    """Whether units move both up and down the levels, as they do not with the flag of a fault."""
+    moves = np.diff(np.searchsorted(edges, column))[~np.isnan(steps)]
+    return bool((moves > 0).any() and (moves < 0).any())
 
 
 def _level_edges(column: FloatArray, ages: FloatArray) -> FloatArray:

@@ -392,11 +392,7 @@ class RemainingLifeRegressor(SklearnBridge, BaseEstimator):
             for key, record in zip(fleet.units, fleet.records(self._age_scale), strict=True):
                 unit = self._model.unit(record)
                 if not len(unit.path.ages):
-                    raise ValueError(
-                        f"Unit {key!r} has no reading of a sensor that shows wear"
-                        + "".join(f", beside one of {name!r}" for name in self.condition_columns_)
-                        + "."
-                    )
+                    raise ValueError(f"Unit {key!r} has no reading of a sensor that shows wear.")
                 forecasts[key] = self._model.life.forecast(unit, record.ages[-1], longest_life)
                 bar.update()
         if strangers := [key for key, forecast in forecasts.items() if forecast.novelty > 1]:

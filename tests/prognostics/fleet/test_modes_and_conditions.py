@@ -79,11 +79,11 @@ def test_a_running_unit_gets_its_mode_and_that_modes_forecast(fitted):
     assert fitted.forecast_weights_["all_sensors"] < 0.6
 
 
-def test_a_new_units_mode_is_open_and_a_row_without_its_condition_has_no_index(fitted):
+def test_a_new_units_mode_is_open_and_its_sensors_tell_a_missing_condition(fitted):
     young = [unit[:3] for unit in pumps(6, 2)]
     assert fitted.report(young)["mode_probability"].mean() < 0.85
-    young[0].loc[1, "load"] = np.nan
-    assert fitted.health_index(young[0])["health_index"].isna().tolist() == [False, True, False]
+    index = fitted.health_index(young[0])["health_index"]
+    assert_allclose(fitted.health_index(young[0].assign(load=np.nan))["health_index"], index)
 
 
 def test_modes_need_a_gap_a_few_units_and_more_than_noise():
@@ -111,6 +111,24 @@ def test_two_settings_add_up_and_leave_the_wear():
     for setting in find_settings(records):
         record = setting.remove(record)
     assert_allclose(record.values[:, 0] - record.values[0, 0], AGES / 60, atol=0.02)
+
+
+def loaded(loads, seed=0):
+    noise = 0.001 * np.random.default_rng(seed).normal(size=60)
+    return Record(
+        AGES, np.column_stack([AGES / 600 + 50 * loads + noise, loads, 5 * loads + noise])
+    )
+
+
+def test_the_setting_is_the_cleanest_column_and_a_load_between_its_levels_is_interpolated():
+    (setting,) = find_settings([loaded(np.arange(60) % 3, seed) for seed in range(5)])
+    assert setting.column == 1
+    wear = setting.remove(loaded(np.linspace(0, 2, 60))).values[:, 0]
+    assert_allclose(wear - wear[0], AGES / 600, atol=0.02)
+
+
+def test_a_flag_that_never_switches_back_is_no_setting():
+    assert find_settings([loaded(1.0 * (np.arange(60) >= 56), seed) for seed in range(5)]) == []
 
 
 def test_coarse_readings_of_wear_or_of_noise_are_no_settings():
