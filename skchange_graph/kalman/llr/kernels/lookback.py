@@ -107,17 +107,18 @@ def _advance_means(noise: Noise, white: FloatArray, bank: Bank, scan: Scan, posi
             status.missed_until = n + window + 1
     if n < status.missed_until:
         _allow_for_missing(noise, bank, scan)
+    n_high = 0  # a column's own ratio is at most that of all
+    column_limit = status.column_limit
     for family in range(len(scan.ratio)):
         ratios = scan.ratio[family]
         limits = scan.limits[family, first:]
         for slot in range(window):
             above += ratios[slot] > limits[slot]
-    if status.column_limit < np.inf:
-        for p in range(len(scan.z)):
-            scores = scan.z[p]
-            limit = 2 * status.column_limit
-            for slot in range(window):
-                above += scores[slot] * scores[slot] > limit
+            n_high += ratios[slot] > column_limit
+    for p in range(len(scan.z) if n_high else 0):
+        scores = scan.z[p]
+        for slot in range(window):
+            above += scores[slot] * scores[slot] > 2 * column_limit
     return above > 0
 
 
@@ -190,6 +191,32 @@ def _advance_old_starts(
                 status.cusum += scan.settled[j] * (white[j] - scan.settled[j] / 2)
         status.cusum_age += 1
         return status.cusum > status.old_limit
+    return _count_old_starts_above(scan, n - window) if _may_pass(scan) else 0
+
+
+@step
+def _may_pass(scan: Scan) -> bool:
+    """Whether some column has its share of an old start's threshold. It takes no division."""
+    status = scan.status[0]
+    d = len(scan.settled)
+    least = 2 * min(status.column_limit, status.old_limit / d)
+    n_above = 0
+    for j in range(d):
+        total = scan.totals[SUMS, j]
+        count = scan.totals[COUNTS, j]
+        totals = scan.old_totals[SUMS, j]
+        counts = scan.old_totals[COUNTS, j]
+        for start in range(status.n_starts if scan.settled[j] else 0):
+            n_above += (total - totals[start]) ** 2 > least * (count - counts[start])
+        if n_above:
+            return True
+    return least <= 0
+
+
+@rare_step
+def _count_old_starts_above(scan: Scan, youngest: int) -> int:
+    status = scan.status[0]
+    d = len(scan.settled)
     ratios = scan.old_ratio[: status.n_starts]
     above = 0
     before = scan.old_starts[SEEN_BEFORE]
@@ -205,8 +232,8 @@ def _advance_old_starts(
             for start in range(len(ratios)):
                 square = (total - totals[start]) ** 2 / (count - counts[start])
                 ratios[start] += square
-                above += (square > limit) & (before[start] <= n - window)
+                above += (square > limit) & (before[start] <= youngest)
     limit = 2 * status.old_limit
     for start in range(len(ratios)):
-        above += (ratios[start] > limit) & (before[start] <= n - window)
+        above += (ratios[start] > limit) & (before[start] <= youngest)
     return above

@@ -16,6 +16,7 @@ from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.localisation import (
     DECISIVE,
     Alarm,
+    Moved,
     moved_directions,
     position_interval,
 )
@@ -53,10 +54,8 @@ def diagnose(
     lead = _lead_of_state(bank, scan)
     alarm, age, needed = _locate(sought, regime, scan, _STATES if lead > DECISIVE else _SENSORS)
 
-    response = _sensor_response(bank, regime, given, age)
-    design, errors = _since_start(response, regime, scan, age)
-    moved = moved_directions(*_normal_equations(design, errors, regime))
     if len(regime.spread.alternatives):
+        moved, design, errors = _fit_sensors(bank, regime, scan, given, age)
         shift = design[:, :, moved.directions] @ moved.sizes
         change = likelier_spread(regime, scan, alarm.position, shift, errors)
         if change is not None:
@@ -68,6 +67,7 @@ def diagnose(
         return None
     if not len(bank.roots):
         return alarm
+    moved, _, _ = _fit_sensors(bank, regime, scan, given, age)
     alarm = replace(alarm, signs=moved.signs())
     if is_young:
         column = moved.directions[0]
@@ -83,6 +83,14 @@ def diagnose(
         moved = moved_directions(*_normal_equations(design, errors, regime))
         moved = moved._replace(directions=np.flatnonzero(units)[moved.directions])
     return replace(alarm, size=moved.first_size(needed), coordinate=int(moved.directions[0]))
+
+
+def _fit_sensors(
+    bank: Bank, regime: Regime, scan: Scan, given: StateSpaceModel | None, age: int
+) -> tuple[Moved, FloatArray, FloatArray]:
+    """The columns that shifted so many rows ago, and what ``_since_start`` gave to find them."""
+    design, errors = _since_start(_sensor_response(bank, regime, given, age), regime, scan, age)
+    return moved_directions(*_normal_equations(design, errors, regime)), design, errors
 
 
 def _locate(sought: Sought, regime: Regime, scan: Scan, family: int) -> tuple[Alarm, int, float]:

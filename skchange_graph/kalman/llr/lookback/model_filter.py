@@ -72,7 +72,7 @@ class ModelFilter:
     def whiten(self, values: FloatArray, times: FloatArray) -> FloatArray:
         """The whitened innovations of the first rows, or of all; absent steps are missing rows."""
         first_gap = 1.0 if math.isnan(self.last_time) else times.item(0) - self.last_time
-        if first_gap == 1 and (len(times) == 1 or (np.diff(times) == 1).all()):
+        if first_gap == 1 and (len(times) == 1 or (times[1:] - times[:-1] == 1).all()):
             self.last_time = times.item(-1)
             return self.filter.whiten(values)
         gaps = np.append(first_gap, np.diff(times))

@@ -120,7 +120,7 @@ class Regime:
 
     def renew_correlations(self, position: int) -> None:
         """Whiten by the scatter so far, and let its oldest part fade."""
-        n_new = np.clip((position - self.start) // 2, *_RENEWALS)
+        n_new = min(max((position - self.start) // 2, _RENEWALS[0]), _RENEWALS[1])
         n_rows = self.scatter_rows + n_new
         # The rows of fit are in the scatter twice, once fitted and once scanned.
         self.set_correlations(n_rows / 2)
