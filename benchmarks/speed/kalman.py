@@ -1,5 +1,6 @@
 """Detection on a million rows beside statsmodels' filter, in many columns, and row by row."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -18,10 +19,10 @@ def with_changes(rows: np.ndarray, n_changes: int) -> np.ndarray:
     return rows + 3.0 * (np.arange(len(rows)) * (n_changes + 1) // len(rows))[:, None]
 
 
-def fit_predict_time(X: np.ndarray, **options: object) -> float:
+def fit_predict_time(X: np.ndarray, cuts: Iterable[int] = range(3), **options: object) -> float:
     """Each call has a length of its own, so that none reuses the calibration of another."""
     detector = KalmanLLRDetector(**options)
-    return min(best_time(partial(detector.fit_predict, X[cut:]), 1) for cut in range(3))
+    return min(best_time(partial(detector.fit_predict, X[cut:]), 1) for cut in cuts)
 
 
 def long_series() -> list[list[object]]:
@@ -31,14 +32,20 @@ def long_series() -> list[list[object]]:
     )
     peer.bind(X.copy())
     peer.initialize_stationary()
-    theirs, known = best_time(peer.filter, 2), {"model": MODEL, "observation_shift": 3}
+    known = {"model": MODEL, "observation_shift": 3}
     jobs = {
         "known model and shift": known,
         "known model": {"model": MODEL},
         "no arguments": {},
         "windowed test": known | {"lookback": False},
     }
-    times = {name: fit_predict_time(X, **options) for name, options in jobs.items()}
+    # Both sides take turns, so that a slow spell of the machine does not fall on one of them.
+    rounds = [
+        [best_time(peer.filter, 1), *(fit_predict_time(X, [cut], **job) for job in jobs.values())]
+        for cut in range(6)
+    ]
+    theirs, *least = np.min(rounds, axis=0).tolist()
+    times = dict(zip(jobs, least, strict=True))
     return [
         [f"1,000,000 rows, ten changes, {name}", "statsmodels' filter", theirs, ours, theirs / ours]
         for name, ours in times.items()
