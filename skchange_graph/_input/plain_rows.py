@@ -62,9 +62,9 @@ def _parts(X: Any) -> tuple[list[Any], list[Any], Any]:
         return list(X), list(X.values()), None
     index = X.index
     if X.ndim == 2 and len(index) == 1:
-        return X.columns.tolist(), X.values[0].tolist(), index.array[0]
+        return list(X.columns), X.values[0].tolist(), index.array[0]
     if X.ndim == 1 and type(index) is pd.DatetimeIndex and len(index) == 1:
         return [X.name], X.values.tolist(), index.array[0]
     if X.ndim == 1 and index.dtype.kind == "O" and len(index) <= _MOST_CELLS and X.name is not None:
-        return index.tolist(), X.tolist(), X.name
+        return list(index), X.tolist(), X.name
     return [], [], None

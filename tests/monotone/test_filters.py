@@ -14,6 +14,7 @@ from skchange_graph import (
     GaussianTrendFilter,
     KalmanLLRDetector,
     MonotoneTrendFilter,
+    SkippedSeriesWarning,
     StateSpaceModel,
     TooLargeError,
 )
@@ -156,12 +157,17 @@ def test_no_exact_inverse_is_claimed_as_new_rows_have_none(cls):
     ("second", "message"),
     [({"b": WEAR[:5]}, "before the rows"), ({"c": WEAR[70:]}, "not fitted on series 'c'")],
 )
-def test_a_failed_update_of_a_panel_changes_nothing(cls, second, message):
+def test_a_series_of_a_panel_that_refuses_its_rows_stays_as_it_was(cls, second, message):
     detrender = cls(output="residual").fit(pd.concat({"a": WEAR[:70], "b": WEAR[:70]}))
     before = pickle.dumps(detrender)
     with pytest.raises(ValueError, match=message):
-        detrender.update(pd.concat({"a": WEAR[70:], **second}))
+        detrender.update(pd.concat(second))
     assert pickle.dumps(detrender) == before
+    other = detrender.estimators_["b"]
+    with pytest.warns(SkippedSeriesWarning, match=message):
+        detrender.update(pd.concat({"a": WEAR[70:], **second}))
+    assert detrender.estimators_["b"] is other
+    assert len(detrender.estimators_["a"].values_) == len(WEAR)
 
 
 @pytest.mark.parametrize(
