@@ -10,7 +10,14 @@ from pytest import approx
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import skchange_graph as sg
-from benchmarks.experiments.kalman_events import EVENTS, ar, monitor, office_load, share_with_alarm
+from benchmarks.experiments.kalman_events import (
+    EVENTS,
+    ar,
+    flicker,
+    monitor,
+    office_load,
+    share_with_alarm,
+)
 from skchange_graph import ApproximationWarning, SkippedSeriesWarning
 
 Rng = np.random.default_rng
@@ -141,7 +148,9 @@ def test_steps_of_the_calendar_keep_their_phase_over_a_gap(freq):
     x = pd.Series(Rng(0).normal(size=500) + 5.0 * (np.arange(500) % 5))
     x.index = pd.date_range("1980", periods=500, freq=freq)
     x = x.drop(x.index[[100, 101, 350]])
-    assert monitor(period=5).fit(x[:300]).update_report(x[300:]).empty
+    detector = monitor(period=5).fit(x[:300])
+    assert detector.model_.state_cov[0, 0] == approx(1, abs=0.3)
+    assert detector.update_report(x[300:]).empty
 
 
 @pytest.mark.parametrize("n_absent", [3, 40])
@@ -369,3 +378,20 @@ def test_one_real_change_in_the_training_rows_costs_no_sensitivity():
     detector = monitor().fit(x[:600])
     assert detector.flicker_floor_ == 0
     assert detector.update_predict(x[600:])["ilocs"].tolist() == approx([1000], abs=30)
+
+
+@pytest.mark.filterwarnings("ignore:run_length")  # one of them also has a false alarm
+def test_a_plain_change_in_the_training_rows_seldom_passes_for_flicker():
+    runs = [rng.normal(size=600) + 2 * (np.arange(600) >= 450) for rng in map(Rng, range(20))]
+    assert np.mean([monitor().fit(x).flicker_floor_[0] > 0 for x in runs]) <= 0.1
+
+
+def test_the_flicker_floor_spares_wandering_sensors_most_of_their_false_alarms():
+    checked = unchecked = 0
+    for X in (flicker(Rng(seed), 8) for seed in range(8)):
+        detector = monitor().fit(X[:600])
+        checked += len(detector.update_report(X[600:]))
+        as_strict = sg.KalmanLLRDetector(threshold=detector.threshold_[0]).fit(X[:600])
+        unchecked += len(as_strict.update_report(X[600:]))
+    assert unchecked >= 8
+    assert checked <= unchecked / 3
