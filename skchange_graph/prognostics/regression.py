@@ -116,7 +116,7 @@ def regress(
     norms = np.einsum("hmk,hmk->hk", residuals, residuals)
     value_norm = norms[:, :1]
     information = norms[:, 1:] + (LEAST_NOISE * rises) ** 2
-    rate = (_transposed(residuals[..., :1]) @ residuals)[:, 0, 1:] / information
+    rate = (residuals[..., :1].mT @ residuals)[:, 0, 1:] / information
     squares = np.maximum(value_norm - rate**2 * information, ROUNDING * value_norm)
     squares += n_bins * LEAST_NOISE**2
     freedom = n_bins - n_events - 2
@@ -185,18 +185,14 @@ def _kriged_states(
     """
     gains = _orthogonal_part(noises.cross_covariance, basis)
     gains[..., 0] += basis[..., -1] / triangle[:, -1, -1:]
-    shared = _transposed(gains) @ noises.cross_covariance
-    covariance = noises.state_covariance + _transposed(gains) @ gains
-    covariance -= shared + _transposed(shared)
-    return table.T @ (_transposed(noises.whitening) @ gains), covariance
+    shared = gains.mT @ noises.cross_covariance
+    covariance = noises.state_covariance + gains.mT @ gains
+    covariance -= shared + shared.mT
+    return table.T @ (noises.whitening.mT @ gains), covariance
 
 
 def _orthogonal_part(columns: FloatArray, basis: FloatArray) -> FloatArray:
-    return columns - basis @ (_transposed(basis) @ columns)
-
-
-def _transposed(matrices: FloatArray) -> FloatArray:
-    return matrices.swapaxes(1, 2)
+    return columns - basis @ (basis.mT @ columns)
 
 
 def _log_student(squares: FloatArray, freedom: int) -> FloatArray:

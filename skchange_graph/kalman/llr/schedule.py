@@ -99,7 +99,9 @@ class Schedule:
             phases = self.phase + np.rint(gaps).cumsum()
         else:
             phases = self.cycle_clock.times(stamps)
-        for row in np.flatnonzero(gaps > _OTHER_STEP)[-1:]:
+        after_gaps = np.flatnonzero(gaps > _OTHER_STEP)
+        if len(after_gaps):
+            row = after_gaps[-1]
             self.last_gap = float(times[row] - gaps[row]), float(times[row])
         self.time = float(times[-1])
         self.last_values = values[-1].copy()

@@ -16,7 +16,7 @@ from skchange_graph.kalman.llr.schedule import Schedule, Stamps
 from skchange_graph.kalman.state_space.model import StateSpaceModel
 
 Findings = list[dict[str, Any]]
-_NO_MARGINS = np.empty(0)
+NO_MARGINS = np.empty(0)
 
 
 class SequentialTest(Protocol):
@@ -77,11 +77,11 @@ class Stream:
         """Take in rows, and return the changes that they reveal, with positions in the stream."""
         if not len(values):
             return []
-        return self._run(self.schedule.place(values, stamps), _NO_MARGINS, advance)
+        return self._run(self.schedule.place(values, stamps), NO_MARGINS, advance)
 
     def feed_row(self, values: FloatArray, stamp: pd.Timestamp | None) -> Findings:
         """As ``feed``, for one row that is later than the last."""
-        return self._run(self.schedule.place_row(values, stamp), _NO_MARGINS, None)
+        return self._run(self.schedule.place_row(values, stamp), NO_MARGINS, None)
 
     def margins(
         self, values: FloatArray, stamps: Stamps, advance: Callable[[int], Any]

@@ -26,6 +26,7 @@ from skchange_graph.kalman.llr.localisation import (
     position_interval,
 )
 from skchange_graph.kalman.llr.shifts import SETTLING_ROWS, KnownShift
+from skchange_graph.kalman.llr.stream import NO_MARGINS
 from skchange_graph.kalman.state_space.initialisation import (
     first_filter,
     is_stable,
@@ -43,7 +44,6 @@ from skchange_graph.kalman.state_space.model import StateSpaceModel
 _SOLVER_TOLERANCE = 1e-8  # of a ratio: what two ways of solving for it may differ by
 _BLOCK_COST = 100_000_000  # products between returns to Python
 _LEARNING_WINDOWS = 100  # the level's error then adds 1% to the variance of a score
-_NO_MARGINS = np.empty(0)
 # These names are the stored form of the test: changing one needs a new format version.
 _SAVED_OF_EVIDENCE = ("bias", "signature", "information", "root", "score", "ages")
 
@@ -119,7 +119,7 @@ class Run:
         self,
         rows: FloatArray,
         limits: FloatArray,
-        margins: FloatArray = _NO_MARGINS,
+        margins: FloatArray = NO_MARGINS,
         floor: float = -math.inf,
     ) -> int:
         """See ``scan_rows``."""

@@ -58,10 +58,10 @@ def drift_and_cycle(
     def rest() -> FloatArray:
         return without_spikes(series - drift * times - cycle[phases])
 
+    # The moving mean is biased at both ends, so the cycle takes several passes.
+    n_cycle_passes = ESTIMATE.n_backfits if width > 1 else 0
     for _ in range(ESTIMATE.n_backfits):
-        for _ in range(
-            ESTIMATE.n_backfits if width > 1 else 0
-        ):  # the moving mean is biased at both ends
+        for _ in range(n_cycle_passes):
             left = within(rest())
             sums = np.bincount(phases, left - _moving_mean(left, width), n_phases)
             cycle += sums / counts.clip(1)

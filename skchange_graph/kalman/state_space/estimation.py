@@ -129,9 +129,8 @@ def _with_gaps(deviations: FloatArray, rows: Rows) -> FloatArray:
     """With a missing row for each absent step, up to as many as no lag reaches over."""
     gaps = np.diff(rows.times, prepend=rows.times[0] - 1)
     takes_step = (gaps > 0) | ~np.isnan(rows.values).all(axis=1)
-    places = (
-        np.cumsum(np.rint(gaps[takes_step]).clip(1, ESTIMATE.max_order + 1).astype(np.int64)) - 1
-    )
+    n_steps = np.rint(gaps[takes_step]).clip(1, ESTIMATE.max_order + 1).astype(np.int64)
+    places = np.cumsum(n_steps) - 1
     filled = np.full((places[-1] + 1, deviations.shape[1]), np.nan)
     filled[places] = deviations[takes_step]
     return filled

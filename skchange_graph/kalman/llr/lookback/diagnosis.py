@@ -54,6 +54,7 @@ def diagnose(
     lead = _lead_of_state(bank, scan)
     alarm, age, needed = _locate(sought, regime, scan, _STATES if lead > DECISIVE else _SENSORS)
 
+    moved = None
     if len(regime.spread.alternatives):
         moved, design, errors = _fit_sensors(bank, regime, scan, given, age)
         shift = design[:, :, moved.directions] @ moved.sizes
@@ -67,7 +68,8 @@ def diagnose(
         return None
     if not len(bank.roots):
         return alarm
-    moved, _, _ = _fit_sensors(bank, regime, scan, given, age)
+    if moved is None:
+        moved, _, _ = _fit_sensors(bank, regime, scan, given, age)
     alarm = replace(alarm, signs=moved.signs())
     if is_young:
         column = moved.directions[0]

@@ -88,9 +88,8 @@ class FirstRegime:
         order = width // size
         own = np.einsum("bili->bil", self.lags.reshape(n_blocks, size, order, size))
         own = own.reshape(-1, order)
-        weights = np.zeros(
-            (len(own), order + STREAM.opening_gap)
-        )  # of an error, in later distances
+        # How much of one error is left in each later distance from the level.
+        weights = np.zeros((len(own), order + STREAM.opening_gap))
         weights[:, order] = 1.0
         for row in range(order + 1, weights.shape[1]):
             weights[:, row] = np.sum(weights[:, row - order : row] * own[:, ::-1], axis=1)

@@ -11,6 +11,7 @@ from skchange_graph.exceptions import ApproximationWarning
 from skchange_graph.kalman.llr.kernels.self_starting import Rows
 from skchange_graph.kalman.llr.kernels.settings import STREAM
 from skchange_graph.kalman.llr.lookback.scanning import LookbackTest
+from skchange_graph.kalman.llr.stream import NO_MARGINS
 from skchange_graph.kalman.llr.training.fitting import Training
 from skchange_graph.kalman.llr.training.flicker import flicker_floors
 from skchange_graph.kalman.state_space.estimation import Estimate, estimate_for_stream
@@ -69,7 +70,7 @@ def _watch(test: LookbackTest, rows: Rows) -> tuple[FloatArray, np.ndarray]:
     alarms = np.zeros(len(errors), dtype=bool)
     done = 0
     while done < len(errors):
-        n_taken, is_alarm = test.scan(rows.part(done, done + STREAM.recent_rows // 2), np.empty(0))
+        n_taken, is_alarm = test.scan(rows.part(done, done + STREAM.recent_rows // 2), NO_MARGINS)
         done += n_taken
         recent, positions = test.recent_errors()
         errors[positions] = recent.clip(-STREAM.clip, STREAM.clip)

@@ -109,9 +109,8 @@ def log_likelihood(
     factor = np.linalg.cholesky(bordered)
     distance = (factor[:, m, :m] ** 2).sum(axis=1)
     half_log_det = np.log(np.diagonal(factor, axis1=1, axis2=2)[:, :m]).sum(axis=1)
-    return -half_log_det - (FLEET.path_df + m) / 2 * np.log1p(
-        distance / FLEET.path_df
-    ), distance / m
+    misfit = (FLEET.path_df + m) / 2 * np.log1p(distance / FLEET.path_df)
+    return -half_log_det - misfit, distance / m
 
 
 def _kinds_of_deviation(mean: FloatArray) -> FloatArray:
